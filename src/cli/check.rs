@@ -1,0 +1,35 @@
+//! `segyflow check`.
+
+use super::{FlowArgs, console};
+use crate::error::Result;
+use crate::words::{counted, plain};
+
+/// Check a flow against its input, and print the plan with every default filled in
+#[derive(clap::Args)]
+pub struct Check {
+    #[command(flatten)]
+    flow: FlowArgs,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<()> {
+        let mut plan = self.flow.load()?;
+        plan.prepare()?;
+        let (input, sampling) = (&plan.input, plan.input.sampling());
+        let traces = input.survey().map_or("traces".into(), |survey| counted(survey.traces, "trace"));
+        let (samples, interval) = (counted(sampling.samples, "sample"), plain(sampling.interval_ms()));
+        let mut text = format!(
+            "{}: {}; {traces} of {samples} at {interval} ms\n",
+            input.name(),
+            input.layout().describe()
+        );
+        for (number, step) in (1..).zip(&plan.descriptions) {
+            text += &format!("\n{number}. {}\n", step.title());
+            text.extend(step.values().map(|(name, value)| format!("   {name:17} {value}\n")));
+        }
+        console::print(&text)?;
+        console::notes(&plan.inferred);
+        console::warnings(&plan.warnings);
+        Ok(())
+    }
+}

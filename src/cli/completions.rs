@@ -1,0 +1,23 @@
+//! `segyflow completions`.
+
+use std::io::Write;
+use std::path::Path;
+
+use clap::CommandFactory;
+
+use crate::error::{IoContext, Result};
+
+/// Print a completion script for a shell
+#[derive(clap::Args)]
+pub struct Completions {
+    #[arg(ignore_case = true)]
+    shell: clap_complete::Shell,
+}
+
+impl Completions {
+    pub fn execute(self) -> Result<()> {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut super::Cli::command(), "segyflow", &mut script);
+        std::io::stdout().write_all(&script).writing(Path::new("standard output"))
+    }
+}

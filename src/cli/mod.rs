@@ -1,0 +1,78 @@
+//! The command line: one file a command. All printing happens here.
+
+mod check;
+mod completions;
+mod console;
+mod demo;
+mod modules;
+mod progress;
+mod run;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::engine::Plan;
+use crate::error::{ErrorKind, Result};
+
+/// Runs ProMAX-style deconvolution flows on SEG-Y surveys.
+#[derive(Parser)]
+#[command(name = "segyflow", version, max_term_width = 100)]
+#[command(
+    after_help = "Exit codes: 0 success, 1 bad data or a failed read or write, 2 a mistake in the flow or the command line."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Check(check::Check),
+    Modules(modules::Modules),
+    Demo(demo::Demo),
+    Completions(completions::Completions),
+}
+
+/// A flow file and the changes to it.
+#[derive(Args)]
+struct FlowArgs {
+    /// The flow, a TOML file
+    flow: PathBuf,
+    /// Set a variable (survey=line12.sgy) or a step's parameter (decon.rate=0.1)
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl FlowArgs {
+    fn load(&self) -> Result<Plan> {
+        crate::flow::load(&self.flow, &self.set)
+    }
+}
+
+pub fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    crate::segy::explain_bus_errors();
+    // Caught, a file size limit shows up as a failed write, with a message.
+    _ = signal_hook::flag::register(
+        signal_hook::consts::SIGXFSZ,
+        std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false)),
+    );
+    let result = match command {
+        Command::Run(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Modules(command) => command.execute(),
+        Command::Demo(command) => command.execute(),
+        Command::Completions(command) => command.execute(),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.kind() == ErrorKind::ClosedPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            console::error(&error);
+            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Shows how a run is going, and stops it on a signal.
+
+use std::cell::Cell;
+use std::io::IsTerminal;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::console;
+use crate::engine::Observer;
+use crate::error::Error;
+
+/// A bar on a terminal. In a log, a plain line now and then, further apart as the run goes on.
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    next_line: Cell<Option<Duration>>,
+    began: Cell<Option<Instant>>,
+    signal: Arc<AtomicUsize>,
+    quiet: bool,
+}
+
+impl Progress {
+    pub fn new(quiet: bool) -> Self {
+        let bar = (!quiet && std::io::stderr().is_terminal()).then(ProgressBar::no_length);
+        let next_line = Cell::new((!quiet && bar.is_none()).then_some(Duration::from_secs(10)));
+        Self { bar, next_line, began: Cell::new(None), signal: Arc::default(), quiet }
+    }
+
+    /// Until traces flow there is nothing to save, and a signal may simply end the program.
+    fn begin(&self, has_end: bool) -> Instant {
+        for signal in [SIGINT, SIGTERM] {
+            _ = signal_hook::flag::register_usize(signal, self.signal.clone(), signal as usize);
+        }
+        if let Some(bar) = &self.bar {
+            let template = match has_end {
+                true => "{wide_bar} {human_pos}/{human_len} traces, {rate}, {eta} left",
+                false => "{spinner} {human_pos} traces, {rate}",
+            };
+            let rate = |state: &indicatif::ProgressState, out: &mut dyn std::fmt::Write| {
+                _ = write!(out, "{:.0} a second", state.per_sec())
+            };
+            bar.set_style(
+                ProgressStyle::with_template(template)
+                    .unwrap_or_else(|_| ProgressStyle::default_bar())
+                    .with_key("rate", rate),
+            );
+        }
+        let now = Instant::now();
+        self.began.set(Some(now));
+        now
+    }
+
+    pub fn clear(&self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}
+
+impl Observer for Progress {
+    fn progress(&self, done: u64, traces: &Range<u64>) {
+        let (done, total) =
+            (done - traces.start, (traces.end != u64::MAX).then(|| traces.end - traces.start));
+        let elapsed = self.began.get().unwrap_or_else(|| self.begin(total.is_some())).elapsed();
+        if let Some(bar) = &self.bar {
+            total.into_iter().for_each(|total| bar.set_length(total));
+            bar.set_position(done);
+        }
+        if self.next_line.get().is_some_and(|next| elapsed >= next) && done > 0 {
+            self.next_line.set(Some(elapsed + elapsed.min(Duration::from_secs(300))));
+            let rate = done as f64 / elapsed.as_secs_f64();
+            console::say(match total {
+                Some(total) => {
+                    let left = Duration::try_from_secs_f64(total.saturating_sub(done) as f64 / rate)
+                        .unwrap_or_default();
+                    format!(
+                        "{done} of {total} traces ({}%), {rate:.0} a second, {} left",
+                        100 * done / total,
+                        HumanDuration(left)
+                    )
+                }
+                None => format!("{done} traces, {rate:.0} a second"),
+            });
+        }
+    }
+
+    fn resumed(&self, next_trace: u64) {
+        if !self.quiet {
+            console::say(format_args!("resuming after trace {next_trace}"));
+        }
+    }
+
+    fn should_stop(&self) -> bool {
+        self.signal.load(Ordering::SeqCst) != 0
+    }
+
+    /// Dies of the signal, so that a shell loop around the program stops too.
+    fn stopped(&self, why: &Error) {
+        self.clear();
+        console::error(why);
+        _ = signal_hook::low_level::emulate_default_handler(self.signal.load(Ordering::SeqCst) as i32);
+    }
+}

@@ -1,0 +1,13 @@
+//! The numerics, on plain slices. Nothing here knows of files, headers or TOML.
+//!
+//! A kernel is a pair: a function that takes the vector `Level` and dispatches, and an
+//! `#[inline(always)]` body that is compiled once for each level. A kernel's struct owns its scratch.
+
+pub mod burg;
+pub mod lanes;
+pub mod lms;
+pub mod power;
+pub mod robust;
+pub mod sliding;
+pub mod toeplitz;
+pub mod wiener;

@@ -1,0 +1,252 @@
+//! Cuts the input into jobs: a cache-sized run of traces, with the neighbours or the whole gathers that it needs.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::{Arc, PoisonError};
+
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use crate::dsp::lanes::LANES;
+use crate::error::Result;
+use crate::modules::input::{Gathers, Source};
+use crate::modules::kit::{Place, Reach};
+use crate::segy::{Field, RawTrace, Selection, SuStream, Survey, TraceReader};
+
+/// With its encoded copy and a kernel's scratch, a chunk of this size stays near the second-level cache.
+const CHUNK_BYTES: usize = 400 << 10;
+/// Only the first gathers' keys are remembered, so that memory stays bounded.
+const REMEMBERED_KEYS: usize = 200_000;
+
+#[derive(Clone)]
+pub struct Entry {
+    pub raw: RawTrace,
+    pub place: Place,
+    /// It starts a gather whose key an earlier gather had.
+    pub key_returned: bool,
+}
+
+pub struct Job {
+    pub entries: Vec<Entry>,
+    pub own: std::ops::Range<usize>,
+}
+
+/// A point between two traces, from which a run can go on.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Cursor {
+    /// From 0.
+    pub next_trace: u64,
+    /// The gather and the index in it of the last trace read, if known.
+    pub last: Option<(u64, u64)>,
+}
+
+impl Cursor {
+    pub fn after(place: &Place) -> Self {
+        Self { next_trace: place.number + 1, last: Some((place.gather, place.index)) }
+    }
+}
+
+enum Feed<'a> {
+    Files(TraceReader<'a>),
+    Pipe(Box<SuStream>),
+}
+
+pub struct Cutter<'a> {
+    plan: &'a Plan,
+    feed: Feed<'a>,
+    keys: Arc<[(String, Field)]>,
+    /// The first `behind` belong to earlier jobs, and are kept as neighbours.
+    queue: VecDeque<Entry>,
+    behind: usize,
+    /// The key and the place of the last trace read.
+    last: Option<(u128, Place)>,
+    seen: HashSet<u128>,
+    /// The traces that this run answers for. A pipe's end is `u64::MAX`.
+    pub traces: std::ops::Range<u64>,
+    reach: Reach,
+    target: usize,
+}
+
+impl<'a> Cutter<'a> {
+    pub fn new(plan: &'a Plan, start: Cursor, end: u64) -> Result<Self> {
+        let input = &plan.input;
+        let feed = match &input.source {
+            Source::Files(survey) => {
+                // Reading stops at the end, unless neighbours past it are needed.
+                let stop = if plan.reach().overlap().1 == 0 { end } else { survey.traces };
+                Feed::Files(survey.read(start.next_trace..stop).only(&input.selection))
+            }
+            Source::Pipe(_, stream) => {
+                let mut stream = stream
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .take()
+                    .ok_or_else(super::stream_spent)?;
+                stream.selection = input.selection.clone();
+                Feed::Pipe(stream)
+            }
+        };
+        let (before, after) = plan.reach().overlap();
+        let by_cache = CHUNK_BYTES / (4 * input.sampling().samples + input.header_bytes());
+        let mut cutter = Self {
+            plan,
+            feed,
+            keys: input.gathers.keys(),
+            queue: VecDeque::new(),
+            behind: 0,
+            last: None,
+            seen: HashSet::new(),
+            traces: start.next_trace..end,
+            reach: plan.reach(),
+            // Overlapping traces are worked on twice, so they must be few against a job's own.
+            target: (by_cache / LANES * LANES).max((3 * (before + after)).next_multiple_of(LANES)).max(LANES),
+        };
+        if let Some(survey) = input.survey() {
+            cutter.look_back(survey, start)?;
+        }
+        Ok(cutter)
+    }
+
+    pub fn into_stream(self) -> Option<Box<SuStream>> {
+        if let Feed::Pipe(stream) = self.feed { Some(stream) } else { None }
+    }
+
+    /// Puts the cutter in the state that reading from the very start would have left it in.
+    fn look_back(&mut self, survey: &Survey, start: Cursor) -> Result<()> {
+        let input = &self.plan.input;
+        let mut earlier = backwards(survey, &input.selection, start.next_trace);
+        let Some(previous) = earlier.next().transpose()? else { return Ok(()) };
+        let key = previous.header().key(&self.keys);
+        let counts = matches!(self.reach, Reach::Neighbours { counts_traces: true, .. });
+        let before = self.reach.overlap().0;
+
+        // How far back the count must go, where it cannot be had from the trace number.
+        let by_position = !matches!(input.gathers, Gathers::Keys(_)) && input.selection.takes_all();
+        let must_count =
+            start.last.is_none() && !by_position && (counts || matches!(input.gathers, Gathers::Count(_)));
+        let (mut kept, mut passed) = (vec![previous], 0);
+        while must_count || kept.len() < before {
+            let Some(trace) =
+                earlier.next().transpose()?.filter(|trace| trace.header().key(&self.keys) == key)
+            else {
+                break;
+            };
+            passed += 1;
+            if kept.len() < before {
+                kept.push(trace);
+            }
+        }
+        let ordinal = if by_position { kept[0].number } else { passed };
+        let (gather, index) = start.last.unwrap_or(match input.gathers {
+            Gathers::Count(size) => (ordinal / size, ordinal % size),
+            _ => (0, ordinal),
+        });
+        self.last = Some((key, Place { number: kept[0].number, gather, index }));
+        self.seen.insert(key);
+        for (raw, index) in kept.into_iter().zip((0..=index).rev()).take(before) {
+            self.queue.push_front(Entry {
+                place: Place { number: raw.number, gather, index },
+                raw,
+                key_returned: false,
+            });
+        }
+        self.behind = self.queue.len();
+        Ok(())
+    }
+
+    /// The entry at `position` in the queue, read if need be.
+    fn peek(&mut self, position: usize) -> Result<Option<Place>> {
+        while self.queue.len() <= position {
+            let next = match &mut self.feed {
+                Feed::Files(reader) => reader.next(),
+                Feed::Pipe(stream) => stream.next(),
+            };
+            let Some(raw) = next.transpose()? else { return Ok(None) };
+            let key = raw.header().key(&self.keys);
+            let is_full = |last: &Place| matches!(self.plan.input.gathers, Gathers::Count(size) if last.index + 1 >= size);
+            let (gather, index) = match &self.last {
+                Some((last_key, last)) if *last_key == key && !is_full(last) => (last.gather, last.index + 1),
+                Some((_, last)) => (last.gather + 1, 0),
+                None => (0, 0),
+            };
+            let place = Place { number: raw.number, gather, index };
+            let key_returned = index == 0 && !self.keys.is_empty() && self.seen.contains(&key);
+            if index == 0 && self.seen.len() < REMEMBERED_KEYS {
+                self.seen.insert(key);
+            }
+            self.last = Some((key, place));
+            self.queue.push_back(Entry { raw, place, key_returned });
+        }
+        Ok(Some(self.queue[position].place))
+    }
+
+    fn owned(&mut self, position: usize) -> Result<Option<Place>> {
+        Ok(self.peek(position)?.filter(|place| place.number < self.traces.end))
+    }
+
+    pub fn next_job(&mut self) -> Result<Option<Job>> {
+        let (before, after) = self.reach.overlap();
+        let mut end = self.behind;
+        while end < self.behind + self.target && self.owned(end)?.is_some() {
+            end += 1;
+        }
+        if end == self.behind {
+            return Ok(None);
+        }
+        if matches!(self.reach, Reach::Gather { .. }) {
+            end = self.end_of_gathers(end)?;
+        } else if before + after >= LANES && self.owned(end)?.is_some() {
+            // A cut between gathers needs no overlap.
+            end = (self.behind + self.target / 3..=end)
+                .rev()
+                .find(|&at| self.queue[at].place.index == 0)
+                .unwrap_or(end);
+        }
+        let mut stop = end;
+        while stop < end + after && self.peek(stop)?.is_some_and(|place| place.index > 0) {
+            stop += 1;
+        }
+        let first =
+            self.behind - self.behind.min(self.queue[self.behind].place.index.min(before as u64) as usize);
+        let job = Job {
+            entries: self.queue.range(first..stop).cloned().collect(),
+            own: self.behind - first..end - first,
+        };
+        self.behind = before.min(end);
+        self.queue.drain(..end - self.behind);
+        Ok(Some(job))
+    }
+
+    /// The last cut between gathers up to `end`, or else the first after it.
+    fn end_of_gathers(&mut self, mut end: usize) -> Result<usize> {
+        if self.owned(end)?.is_some() {
+            end = (1..=end).rev().find(|&at| self.queue[at].place.index == 0).unwrap_or(end);
+        }
+        while self.owned(end)?.is_some_and(|place| place.index > 0) {
+            end += 1;
+            self.check_size(end - 1)?;
+        }
+        (0..end).try_for_each(|position| self.check_size(position))?;
+        Ok(end)
+    }
+
+    fn check_size(&self, position: usize) -> Result<()> {
+        let Entry { raw, place, .. } = &self.queue[position];
+        self.plan.check_gather_size(place.index + 1, || match raw.header().describe(&self.keys) {
+            keys if keys.is_empty() => format!("a gather of {}", self.plan.input.name()),
+            keys => format!("the gather with {keys} in {}", self.plan.input.name()),
+        })
+    }
+}
+
+/// The selected traces before number `end`, the nearest first.
+pub fn backwards<'a>(
+    survey: &'a Survey,
+    selection: &'a Selection,
+    end: u64,
+) -> impl Iterator<Item = Result<RawTrace>> + 'a {
+    const STRETCH: u64 = 256;
+    (0..end.div_ceil(STRETCH)).rev().flat_map(move |stretch| {
+        let traces = stretch * STRETCH..end.min((stretch + 1) * STRETCH);
+        survey.skim(traces).only(selection).collect::<Vec<_>>().into_iter().rev()
+    })
+}

@@ -1,0 +1,238 @@
+//! Keeps the threads fed, and hands their results on in order.
+//!
+//! A fixed number of tickets circulate. A ticket cuts a job and processes it, and is issued again
+//! when the result has been written, which bounds memory. Whoever finishes the next result in order
+//! does the writing, for the others too: a file takes one writer at a time, and this way none waits.
+//! No task blocks on another, so idle threads can help inside a large gather.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::Thread;
+use std::time::{Duration, Instant};
+
+use rayon::ScopeFifo;
+
+use super::Plan;
+use super::cutter::{Cutter, Job};
+use super::worker::{self, Parcel};
+use crate::error::{Error, ErrorKind, Result};
+use crate::modules::kit::Pool;
+
+/// Watches a run, from the thread that started it.
+pub trait Observer {
+    /// `done` is the next input trace. A pipe's `traces` end at `u64::MAX`.
+    fn progress(&self, _done: u64, _traces: &Range<u64>) {}
+
+    fn resumed(&self, _next_trace: u64) {}
+
+    fn should_stop(&self) -> bool {
+        false
+    }
+
+    /// Progress is saved. Workers may still be in a long gather or waiting on a pipe, so a program may exit here.
+    fn stopped(&self, _why: &Error) {}
+}
+
+impl Observer for () {}
+
+/// Takes the results, in the order of the input.
+pub trait Sink: Send {
+    /// How many of the plan's outputs it wants encoded.
+    fn outputs(&self) -> usize;
+
+    fn accept(&mut self, parcel: &mut Parcel) -> Result<()>;
+
+    /// The run will not finish. Saves what can be saved, and says so in the error that it returns.
+    fn abandon(&mut self, why: Error) -> Error {
+        why
+    }
+}
+
+struct Supply<'a> {
+    cutter: Cutter<'a>,
+    issued: u64,
+    /// A job that did not fit in memory beside those in work, and the tickets that wait with it.
+    held: Option<Job>,
+    waiting: usize,
+    bytes_in_work: usize,
+}
+
+#[derive(Default)]
+struct Order {
+    ready: BTreeMap<u64, Parcel>,
+    next: u64,
+    is_writing: bool,
+}
+
+struct Pump<'a, K> {
+    plan: &'a Plan,
+    supply: Mutex<Supply<'a>>,
+    order: Mutex<Order>,
+    sink: Mutex<K>,
+    outputs: usize,
+    spare: Pool<Parcel>,
+    failure: Mutex<Option<Error>>,
+    halted: AtomicBool,
+    done: AtomicU64,
+    tasks: AtomicUsize,
+    monitor: Thread,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn open<T>(mutex: Mutex<T>) -> T {
+    mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn run<'a, K: Sink>(
+    plan: &'a Plan,
+    cutter: Cutter<'a>,
+    sink: K,
+    threads: usize,
+    observer: &dyn Observer,
+) -> Result<(K, Cutter<'a>)> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let pool = pool
+        .map_err(|cause| Error::data(format!("cannot start {threads} threads: {cause}; lower --threads")))?;
+    let traces = cutter.traces.clone();
+    let pump = Pump {
+        plan,
+        supply: Mutex::new(Supply { cutter, issued: 0, held: None, waiting: 0, bytes_in_work: 0 }),
+        order: Mutex::default(),
+        outputs: sink.outputs(),
+        sink: Mutex::new(sink),
+        spare: Pool::default(),
+        failure: Mutex::new(None),
+        halted: AtomicBool::new(false),
+        done: AtomicU64::new(traces.start),
+        tasks: AtomicUsize::new(0),
+        monitor: std::thread::current(),
+    };
+    let stopped = pool.in_place_scope_fifo(|scope| {
+        (0..if threads == 1 { 1 } else { 2 * threads + 1 }).for_each(|_| pump.issue_ticket(scope));
+        while pump.tasks.load(SeqCst) > 0 {
+            if observer.should_stop() {
+                let why = pump.stop();
+                observer.stopped(&why);
+                return Some(why);
+            }
+            observer.progress(pump.done.load(SeqCst), &traces);
+            std::thread::park_timeout(Duration::from_millis(25));
+        }
+        None
+    });
+    let mut sink = open(pump.sink);
+    match (stopped, open(pump.failure)) {
+        (Some(why), _) => Err(why),
+        (None, Some(failure)) => Err(sink.abandon(failure)),
+        (None, None) => Ok((sink, open(pump.supply).cutter)),
+    }
+}
+
+/// Counts a task out even if it panics, so that the monitor does not wait for ever.
+struct TaskEnd<'a>(&'a AtomicUsize, &'a Thread);
+
+impl Drop for TaskEnd<'_> {
+    fn drop(&mut self) {
+        if self.0.fetch_sub(1, SeqCst) == 1 {
+            self.1.unpark();
+        }
+    }
+}
+
+impl<K: Sink> Pump<'_, K> {
+    fn issue_ticket<'s>(&'s self, scope: &ScopeFifo<'s>) {
+        self.tasks.fetch_add(1, SeqCst);
+        scope.spawn_fifo(move |scope| {
+            let _end = TaskEnd(&self.tasks, &self.monitor);
+            if let Err(error) = self.work(scope) {
+                lock(&self.failure).get_or_insert(error);
+                self.halted.store(true, SeqCst);
+            }
+        });
+    }
+
+    fn held_bytes(&self, traces: usize) -> usize {
+        traces * self.plan.bytes_per_held_trace().unwrap_or(0)
+    }
+
+    fn work<'s>(&'s self, scope: &ScopeFifo<'s>) -> Result<()> {
+        let Some((sequence, job)) = self.take_job()? else { return Ok(()) };
+        let mut parcel = self.spare.take();
+        worker::process(self.plan, job, self.outputs, &mut parcel)?;
+
+        let mut order = lock(&self.order);
+        order.ready.insert(sequence, parcel);
+        if std::mem::replace(&mut order.is_writing, true) {
+            return Ok(());
+        }
+        loop {
+            let next = order.next;
+            let Some(parcel) = order.ready.remove(&next) else { break };
+            order.next += 1;
+            drop(order);
+            self.write(parcel, scope)?;
+            order = lock(&self.order);
+        }
+        order.is_writing = false;
+        Ok(())
+    }
+
+    fn take_job(&self) -> Result<Option<(u64, Job)>> {
+        let mut supply = lock(&self.supply);
+        if self.halted.load(SeqCst) {
+            return Ok(None);
+        }
+        let job = match supply.held.take() {
+            Some(job) => Some(job),
+            None => supply.cutter.next_job()?,
+        };
+        let Some(job) = job else { return Ok(None) };
+        let bytes = self.held_bytes(job.entries.len());
+        if supply.bytes_in_work > 0 && supply.bytes_in_work + bytes > self.plan.input.memory_limit_bytes {
+            supply.held = Some(job);
+            supply.waiting += 1;
+            return Ok(None);
+        }
+        supply.bytes_in_work += bytes;
+        supply.issued += 1;
+        Ok(Some((supply.issued - 1, job)))
+    }
+
+    fn write<'s>(&'s self, mut parcel: Parcel, scope: &ScopeFifo<'s>) -> Result<()> {
+        {
+            let mut sink = lock(&self.sink);
+            if self.halted.load(SeqCst) {
+                return Ok(());
+            }
+            sink.accept(&mut parcel)?;
+        }
+        self.done.store(parcel.cursor().next_trace, SeqCst);
+        let (bytes, mut tickets) = (self.held_bytes(parcel.chunk.places.len()), 1);
+        self.spare.give_back(parcel);
+        if bytes > 0 {
+            let mut supply = lock(&self.supply);
+            supply.bytes_in_work -= bytes;
+            tickets += std::mem::take(&mut supply.waiting);
+        }
+        (0..tickets).for_each(|_| self.issue_ticket(scope));
+        Ok(())
+    }
+
+    /// Halts the writing and saves progress. A write that is stuck on a pipe is not waited for.
+    fn stop(&self) -> Error {
+        self.halted.store(true, SeqCst);
+        let (why, asked) = (Error::new(ErrorKind::Interrupted, "stopped by a signal"), Instant::now());
+        while asked.elapsed() < Duration::from_secs(2) {
+            if let Ok(mut sink) = self.sink.try_lock() {
+                return sink.abandon(why);
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        why
+    }
+}

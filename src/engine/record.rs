@@ -1,0 +1,97 @@
+//! The run record: JSON beside the last output, which also vouches for a shard's parts.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::identity::{self, FORMAT, FileState, Identity};
+use super::sink::is_stream;
+use super::staged::beside;
+use super::summary::Totals;
+use super::{Description, Plan, Shard, Summary};
+use crate::error::Result;
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    pub format: u32,
+    /// The release that wrote it.
+    pub version: String,
+    pub flow: String,
+    pub shard: Option<Shard>,
+    #[serde(flatten)]
+    pub identity: Identity,
+    pub steps: Vec<Description>,
+    pub outputs: Vec<Written>,
+    pub inferred: Vec<String>,
+    pub warnings: Vec<String>,
+    pub totals: Totals,
+    pub threads: usize,
+    /// On the clock.
+    pub seconds: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Written {
+    pub path: String,
+    pub traces: u64,
+    pub header_bytes: u64,
+    pub trailer_bytes: u64,
+    /// None for a stream.
+    pub file: Option<FileState>,
+}
+
+/// The last output that is a file.
+pub fn anchor(plan: &Plan, shard: Option<Shard>) -> Option<PathBuf> {
+    let whole = &plan.outputs.iter().rev().find(|output| !is_stream(output))?.path;
+    Some(shard.map_or(whole.clone(), |shard| shard.path(whole)))
+}
+
+impl Record {
+    pub fn path(anchor: &Path) -> PathBuf {
+        beside(anchor, ".run.json")
+    }
+
+    pub fn new(plan: &Plan, identity: &Identity, shard: Option<Shard>, summary: &Summary) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            flow: plan.flow_path.to_string_lossy().into(),
+            shard,
+            identity: identity.clone(),
+            steps: summary.steps.clone(),
+            outputs: summary.outputs.clone(),
+            inferred: plan.inferred.clone(),
+            warnings: summary.warnings().to_vec(),
+            totals: summary.totals.clone(),
+            threads: summary.threads,
+            seconds: summary.seconds,
+        }
+    }
+
+    /// The record of a shard or a whole run, if all that it wrote is still as it left it. Otherwise, what is wrong.
+    pub fn verified(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Result<Self, String> {
+        let anchor = anchor(plan, shard).unwrap_or_default();
+        let Some(record) = identity::load::<Self>(&Self::path(&anchor)).map_err(|error| error.to_string())?
+        else {
+            let started = super::staged::Staged::partial_path(&anchor).exists() || anchor.exists();
+            return Err(if started { "it has not finished" } else { "it is missing" }.into());
+        };
+        if let Some(conflict) = record.identity.conflict(identity) {
+            return Err(conflict);
+        }
+        if record.shard != shard || record.outputs.len() != plan.outputs.len() {
+            return Err(format!("{} belongs to other work", Self::path(&anchor).display()));
+        }
+        for (output, written) in plan.outputs.iter().zip(&record.outputs) {
+            let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));
+            let now =
+                FileState::of(&path).map_err(|_| format!("{} is missing or unreadable", path.display()))?;
+            if let Some(change) =
+                written.file.as_ref().map_or(Some("it went to a stream".into()), |then| then.change(&now))
+            {
+                return Err(change);
+            }
+        }
+        Ok(record)
+    }
+}

@@ -1,0 +1,123 @@
+//! What a run did.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::record::{Record, Written};
+use super::{Description, Plan};
+use crate::modules::kit::Tally;
+use crate::words::counted;
+
+/// Of the traces read, as they came in.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Counts {
+    pub traces: u64,
+    pub gathers: u64,
+    pub dead: u64,
+    pub auxiliary: u64,
+    pub all_zero: u64,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Totals {
+    pub counts: Counts,
+    /// The input's, and then each stage's.
+    pub steps: Vec<Tally>,
+    pub write_seconds: f64,
+}
+
+impl Totals {
+    pub fn absorb(&mut self, later: &Self) {
+        let (counts, added) = (&mut self.counts, later.counts);
+        counts.traces += added.traces;
+        counts.gathers += added.gathers;
+        counts.dead += added.dead;
+        counts.auxiliary += added.auxiliary;
+        counts.all_zero += added.all_zero;
+        self.write_seconds += later.write_seconds;
+        self.steps.resize_with(self.steps.len().max(later.steps.len()), Tally::default);
+        self.steps.iter_mut().zip(&later.steps).for_each(|(step, added)| step.absorb(added));
+    }
+}
+
+/// What a finished run did.
+#[derive(Debug, Clone)]
+pub struct Summary {
+    pub(crate) totals: Totals,
+    pub(crate) steps: Vec<Description>,
+    /// The plan's come first.
+    warnings: Vec<String>,
+    pub(crate) known_beforehand: usize,
+    pub(crate) outputs: Vec<Written>,
+    pub(crate) threads: usize,
+    pub(crate) seconds: f64,
+    /// An earlier run did the work, and this one found nothing left.
+    pub(crate) recalled: bool,
+}
+
+impl Summary {
+    /// How many traces were read.
+    pub fn traces(&self) -> u64 {
+        self.totals.counts.traces
+    }
+
+    /// Everything that the user should know of, as sentences.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    pub(super) fn new(plan: &Plan, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
+        let mut warnings = [plan.warnings.clone(), late_warnings].concat();
+        for (step, tally) in plan.descriptions.iter().zip(&totals.steps) {
+            for event in &tally.events {
+                let name = |(number, keys): &(u64, String)| match (keys.is_empty(), event.unit == "gather") {
+                    (true, _) => plan.name_trace(*number),
+                    (false, true) => format!("{keys} (from {})", plan.name_trace(*number)),
+                    (false, false) => format!("{} ({keys})", plan.name_trace(*number)),
+                };
+                let places = event.first.iter().map(name).collect::<Vec<_>>().join(", ");
+                let more = if event.more { ", and more" } else { "" };
+                warnings.push(format!(
+                    "{}: {} {}: {places}{more}",
+                    step.title(),
+                    counted(event.count, &event.unit),
+                    event.what
+                ));
+            }
+        }
+        let Counts { traces, dead, auxiliary, all_zero, .. } = totals.counts;
+        if traces > 0 && dead + auxiliary + all_zero == traces {
+            let cure = if all_zero < traces {
+                "; if header bytes 29-30 hold junk, set `ignore_trace_id = true` in the input step"
+            } else {
+                ""
+            };
+            warnings.push(format!("every trace is dead, auxiliary or all zero, so none was processed{cure}"));
+        }
+        let (steps, known_beforehand) = (plan.descriptions.clone(), plan.warnings.len());
+        Self {
+            totals,
+            steps,
+            warnings,
+            known_beforehand,
+            outputs: Vec::new(),
+            threads,
+            seconds: 0.0,
+            recalled: false,
+        }
+    }
+
+    pub(super) fn recalled(plan: &Plan, record: Record) -> Self {
+        Self {
+            outputs: record.outputs,
+            seconds: record.seconds,
+            recalled: true,
+            ..Self::new(plan, record.totals, Vec::new(), record.threads)
+        }
+    }
+
+    pub(super) fn finish(&mut self, outputs: Vec<Written>, elapsed: Duration) {
+        (self.outputs, self.seconds) = (outputs, elapsed.as_secs_f64());
+    }
+}

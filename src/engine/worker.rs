@@ -1,0 +1,103 @@
+//! Takes one job through every step, while it is in cache.
+
+use std::time::Instant;
+
+use super::Plan;
+use super::cutter::{Cursor, Job};
+use super::summary::{Counts, Totals};
+use crate::error::Result;
+use crate::modules::kit::Chunk;
+use crate::segy::TraceKind;
+
+/// A chunk and what became of it. They are recycled, so that a run allocates little.
+#[derive(Default)]
+pub struct Parcel {
+    pub chunk: Chunk,
+    pub totals: Totals,
+}
+
+impl Parcel {
+    pub fn cursor(&self) -> Cursor {
+        Cursor::after(&self.chunk.places[self.chunk.own.end - 1])
+    }
+}
+
+/// `outputs` is how many of the plan's outputs are encoded: all or none.
+pub fn process(plan: &Plan, job: Job, outputs: usize, Parcel { chunk, totals }: &mut Parcel) -> Result<()> {
+    let mut lap = Instant::now();
+    let mut close_tally = |chunk: &mut Chunk| {
+        chunk.tally.seconds = std::mem::replace(&mut lap, Instant::now()).elapsed().as_secs_f64();
+        std::mem::take(&mut chunk.tally)
+    };
+    chunk.encoded.resize_with(outputs, Default::default);
+    chunk.encoded.iter_mut().for_each(|encoded| encoded.clear());
+    decode(plan, job, chunk);
+    *totals = Totals { counts: count(plan, chunk), steps: vec![close_tally(chunk)], write_seconds: 0.0 };
+
+    for (index, stage) in plan.stages.iter().enumerate() {
+        if index > 0 {
+            chunk.find_live(plan.input.ignore_trace_id);
+        }
+        let all = 0..chunk.places.len();
+        let (before, after) = plan.reach_from(index + 1).overlap();
+        chunk.wanted = chunk.own.start.saturating_sub(before)..all.end.min(chunk.own.end + after);
+        stage.step.process(chunk)?;
+        totals.steps.push(close_tally(chunk));
+    }
+    Ok(())
+}
+
+/// Ends with the job dropped, which lets its part of the input be unmapped.
+fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
+    let (input, count) = (&plan.input, job.entries.len());
+    (chunk.sampling, chunk.header_bytes, chunk.keys) =
+        (input.sampling(), input.header_bytes(), input.gathers.keys());
+    chunk.data.resize(count * chunk.sampling.samples, 0.0);
+    chunk.headers.resize(count * chunk.header_bytes, 0);
+    chunk.places.clear();
+    chunk.dialects.clear();
+    chunk.own = job.own;
+    for (trace, entry) in job.entries.iter().enumerate() {
+        chunk.places.push(entry.place);
+        chunk.dialects.push(entry.raw.header().dialect);
+        let header = &mut chunk.headers[trace * chunk.header_bytes..][..chunk.header_bytes];
+        let samples = &mut chunk.data[trace * chunk.sampling.samples..][..chunk.sampling.samples];
+        let flaws = entry.raw.decode(chunk.level, header, samples);
+        let findings = [
+            (flaws.not_finite, "sample", "set to zero for being NaN or infinite"),
+            (
+                flaws.overflowed,
+                "sample",
+                "set to zero for overflowing a 4-byte float; if they are IEEE and not IBM, set `format = \"ieee\"`",
+            ),
+            (
+                flaws.odd_header.into(),
+                "trace",
+                "with another sample count or interval in the header than the rest; look at them, since the file may be damaged there",
+            ),
+            (
+                entry.key_returned.into(),
+                "gather",
+                "with the key of an earlier one, and processed apart from it; the input is not sorted by `gather`",
+            ),
+        ];
+        for (count, unit, what) in findings.into_iter().filter(|(count, ..)| *count > 0) {
+            chunk.count(trace, what, unit, count);
+        }
+    }
+    chunk.find_live(input.ignore_trace_id);
+}
+
+fn count(plan: &Plan, chunk: &Chunk) -> Counts {
+    let mut counts = Counts::default();
+    for trace in chunk.own.clone() {
+        counts.traces += 1;
+        counts.gathers += u64::from(chunk.places[trace].index == 0);
+        match if plan.input.ignore_trace_id { TraceKind::Seismic } else { chunk.header(trace).kind() } {
+            TraceKind::Dead => counts.dead += 1,
+            TraceKind::Auxiliary => counts.auxiliary += 1,
+            TraceKind::Seismic => counts.all_zero += u64::from(!chunk.is_live(trace)),
+        }
+    }
+    counts
+}

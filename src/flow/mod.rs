@@ -1,0 +1,41 @@
+//! From the text of a flow to a checked plan: variables, units, and errors that point at a line.
+
+mod document;
+mod mistakes;
+pub mod own_headers;
+mod planner;
+pub mod reference;
+mod text;
+mod units;
+mod values;
+mod variables;
+
+use std::path::Path;
+
+pub use units::Time;
+pub use values::parse_selection_term;
+
+use crate::engine::Plan;
+use crate::error::Result;
+use document::Document;
+use mistakes::Mistakes;
+
+/// Reads a flow, applies `--set` assignments, and checks it all against the input's headers.
+pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
+    let text = text::read(path)?;
+    let mut mistakes = Mistakes::default();
+    let plan = parse(&text, assignments, &mut mistakes)
+        .and_then(|document| planner::plan(path, &document, &mut mistakes));
+    match plan {
+        Some(plan) if mistakes.is_empty() => Ok(plan),
+        _ => Err(mistakes.into_error(path, &text)),
+    }
+}
+
+/// All that needs no other file.
+fn parse(text: &str, assignments: &[String], mistakes: &mut Mistakes) -> Option<Document> {
+    let mut document = Document::parse(text, mistakes)?;
+    variables::assign(&mut document, assignments, mistakes);
+    variables::substitute(&mut document, mistakes);
+    Some(document)
+}

@@ -1,0 +1,351 @@
+//! Checks each step against its module's declarations and the input, and builds the plan.
+
+use std::path::Path;
+
+use super::document::{self, Document, Entry, Raw, RawStep, find};
+use super::mistakes::{Mistakes, Origin};
+use super::own_headers;
+use super::values::{self, Scope};
+use crate::engine::{Claims, Description, Plan, Stage};
+use crate::modules::input::{self, Gathers, Input};
+use crate::modules::kit::{Context, Kind, Mistake, Module, Need, Settings, Spec, missing};
+use crate::segy::{FieldTable, Sampling};
+use crate::words::{closest, same_name, suggest};
+
+/// What every step takes, beside its module's parameters.
+const COMMON_KEYS: [&str; 3] = ["module", "name", "enabled"];
+
+/// An enabled step whose module is known.
+struct Known<'a> {
+    raw: &'a RawStep,
+    module: &'static Module,
+    name: String,
+}
+
+impl Known<'_> {
+    fn origin(&self, param: Option<&str>) -> &Origin {
+        let entry =
+            param.and_then(|param| find(&self.raw.entries, param)).or(find(&self.raw.entries, "module"));
+        entry.map_or(&self.raw.origin, |entry| &entry.origin)
+    }
+
+    fn report(&self, mistake: Mistake, mistakes: &mut Mistakes) {
+        mistakes.add_error(self.origin(mistake.param), mistake.error);
+    }
+}
+
+/// Goes on after a mistake, to find the others. The plan is only sound if none was added.
+pub fn plan(path: &Path, document: &Document, mistakes: &mut Mistakes) -> Option<Plan> {
+    let fields = own_headers::read(&document.headers, mistakes);
+    let mistakes_before = mistakes.count();
+    let steps = identify(&document.steps, mistakes);
+    let first = steps.first().filter(|step| step.module.name == input::MODULE.name);
+    if first.is_none() && mistakes.count() == mistakes_before {
+        let origin = steps.first().map_or(&Origin::WholeFlow, |step| step.origin(None));
+        mistakes.add(origin, "a flow starts with a `[[step]]` that has `module = \"input\"` and a `path`");
+    }
+    let opened = first.and_then(|first| open_input(first, &fields, mistakes));
+    let later = &steps[usize::from(first.is_some())..];
+    let Some((first, (input, settings))) = first.zip(opened) else {
+        for step in later {
+            read_settings(
+                step,
+                &Scope { sampling: None, fields: &fields },
+                |_| true,
+                &mut Settings::default(),
+                mistakes,
+            );
+        }
+        return None;
+    };
+
+    let written: String = steps
+        .iter()
+        .map(|step| fingerprinted(step.raw))
+        .chain([document::canonical(&document.headers)])
+        .collect();
+    let notes = input.notes();
+    let mut builder = Builder {
+        history: vec![format!("SEGYFLOW {}", env!("CARGO_PKG_VERSION"))],
+        output_origins: Vec::new(),
+        plan: Plan {
+            flow_path: path.into(),
+            fingerprint: format!("{:032x}", xxhash_rust::xxh3::xxh3_128(written.as_bytes())),
+            input,
+            stages: Vec::new(),
+            descriptions: Vec::new(),
+            outputs: Vec::new(),
+            side_inputs: Vec::new(),
+            inferred: notes.inferred,
+            warnings: notes.warnings,
+        },
+    };
+    builder.describe(first, settings);
+    later.iter().for_each(|step| builder.add(step, mistakes));
+    Some(builder.finish(first, mistakes))
+}
+
+/// A step's name changes nothing that it writes.
+fn fingerprinted(step: &RawStep) -> String {
+    let matters =
+        |entry: &&Entry| !["name", "enabled", "memory_limit"].iter().any(|key| same_name(key, &entry.key));
+    document::canonical(&step.entries.iter().filter(matters).cloned().collect::<Vec<_>>())
+}
+
+fn identify<'a>(steps: &'a [RawStep], mistakes: &mut Mistakes) -> Vec<Known<'a>> {
+    let (mut known, mut names) = (Vec::<Known>::new(), Vec::<&str>::new());
+    for raw in steps {
+        let [module, name, enabled] = COMMON_KEYS.map(|key| find(&raw.entries, key));
+        if let Some(entry) = name.filter(|entry| !entry.value.is_broken()) {
+            match entry.value.text().filter(|name| !name.trim().is_empty() && !name.contains(['.', '='])) {
+                None => mistakes.add(&entry.origin, "a step's `name` is text with no `.` or `=` in it"),
+                Some(name) if names.iter().any(|other| same_name(other, name)) => {
+                    mistakes
+                        .add(&entry.origin, format!("an earlier step is also named `{name}`; rename one"));
+                }
+                Some(name) => names.push(name),
+            }
+        }
+        match enabled
+            .filter(|entry| !entry.value.is_broken())
+            .map(|entry| (entry, values::flag("enabled", &entry.value)))
+        {
+            Some((_, Ok(false))) => continue,
+            Some((entry, Err(problem))) => mistakes.add(&entry.origin, problem),
+            _ => {}
+        }
+        let Some(entry) = module else {
+            mistakes.add(&raw.origin, "this step has no `module`; `segyflow modules` lists them");
+            continue;
+        };
+        match crate::modules::find(entry.value.text().unwrap_or_default()) {
+            Ok(module) => {
+                let earlier = known.iter().filter(|step| step.module.name == module.name).count();
+                let numbered = if earlier == 0 {
+                    module.name.into()
+                } else {
+                    format!("{} {}", module.name, earlier + 1)
+                };
+                known.push(Known {
+                    raw,
+                    module,
+                    name: name.and_then(|entry| entry.value.text()).map_or(numbered, str::to_owned),
+                });
+                check_keys(raw, module, mistakes);
+            }
+            Err(_) if entry.value.is_broken() => {}
+            Err(problem) => mistakes.add(&entry.origin, problem),
+        }
+    }
+    known
+}
+
+fn keys(module: &'static Module) -> impl Iterator<Item = &'static str> + Clone {
+    module.params.iter().map(|spec| spec.name).chain(COMMON_KEYS)
+}
+
+fn strangers<'a>(step: &'a RawStep, module: &'static Module) -> impl Iterator<Item = &'a Entry> {
+    step.entries.iter().filter(move |entry| !keys(module).any(|key| same_name(key, &entry.key)))
+}
+
+fn check_keys(step: &RawStep, module: &'static Module, mistakes: &mut Mistakes) {
+    for entry in strangers(step, module).take(100) {
+        mistakes.add(
+            &entry.key_origin,
+            format!(
+                "`{}` has no parameter `{}`; {}",
+                module.name,
+                entry.key,
+                suggest(&entry.key, keys(module))
+            ),
+        );
+    }
+}
+
+/// Reads the parameters that are `wanted`, and returns whether all were sound.
+fn read_settings(
+    step: &Known,
+    scope: &Scope,
+    wanted: impl Fn(&Spec) -> bool,
+    settings: &mut Settings,
+    mistakes: &mut Mistakes,
+) -> bool {
+    let mut sound = true;
+    for &spec in step.module.params.iter().filter(|spec| wanted(spec)) {
+        let given = find(&step.raw.entries, spec.name);
+        let parsed = match (given, spec.need) {
+            (Some(entry), _) if entry.value.is_broken() => Err(None),
+            (Some(entry), _) => values::parse(spec, &entry.value, scope, false).map(Some).map_err(Some),
+            (None, Need::Default(text)) => {
+                values::parse(spec, &Raw::Text(text.into()), scope, true).map(Some).map_err(Some)
+            }
+            (None, Need::Required) => {
+                // If it is only misspelt, that has been said.
+                let misspelt = strangers(step.raw, step.module)
+                    .any(|entry| closest(&entry.key, keys(step.module)) == Some(spec.name));
+                Err((!misspelt).then(|| missing(spec)))
+            }
+            (None, _) => Ok(None),
+        };
+        match parsed {
+            Ok(value) => settings.add(spec, value, given.is_some()),
+            Err(problem) => {
+                sound = false;
+                problem.into_iter().for_each(|problem| mistakes.add(step.origin(Some(spec.name)), problem));
+            }
+        }
+    }
+    sound
+}
+
+/// What header names mean depends on the kind of file, so those parameters are read once it is open.
+fn open_input(step: &Known, fields: &FieldTable, mistakes: &mut Mistakes) -> Option<(Input, Settings)> {
+    let names_headers = |spec: &Spec| matches!(spec.kind, Kind::Gathers | Kind::Selection);
+    let mut settings = Settings::default();
+    let sound = read_settings(
+        step,
+        &Scope { sampling: None, fields },
+        |spec| !names_headers(spec),
+        &mut settings,
+        mistakes,
+    );
+    let input = sound
+        .then(|| {
+            Input::open(&mut settings, fields.clone()).map_err(|mistake| step.report(mistake, mistakes)).ok()
+        })
+        .flatten();
+    let fields = input.as_ref().map_or(fields, |input| &input.fields);
+    read_settings(step, &Scope { sampling: None, fields }, names_headers, &mut settings, mistakes);
+
+    let mut input = input?;
+    input.arrange(&mut settings);
+    if let Err(problem) = own_headers::check_fit(&input.fields, input.header_bytes()) {
+        mistakes.add(&Origin::WholeFlow, problem);
+    }
+    settings
+        .entries
+        .sort_by_key(|entry| step.module.params.iter().position(|spec| spec.name == entry.spec.name));
+    Some((input, settings))
+}
+
+struct Builder {
+    plan: Plan,
+    history: Vec<String>,
+    output_origins: Vec<Origin>,
+}
+
+impl Builder {
+    fn add(&mut self, step: &Known, mistakes: &mut Mistakes) {
+        let Plan { input, outputs, side_inputs, .. } = &mut self.plan;
+        let mut settings = Settings::default();
+        if !read_settings(
+            step,
+            &Scope { sampling: Some(input.sampling()), fields: &input.fields },
+            |_| true,
+            &mut settings,
+            mistakes,
+        ) {
+            return;
+        }
+        let built = (step.module.build)(
+            &mut settings,
+            &mut Context { input, history: &self.history, outputs, side_inputs },
+        );
+        let added =
+            outputs[self.output_origins.len()..].iter().map(|output| step.origin(Some(output.param)).clone());
+        self.output_origins.extend(added.collect::<Vec<_>>());
+        match built {
+            Ok(built) => {
+                self.plan.stages.push(Stage { step: built });
+                self.describe(step, settings);
+            }
+            Err(mistake) => step.report(mistake, mistakes),
+        }
+    }
+
+    fn describe(&mut self, step: &Known, settings: Settings) {
+        let sampling: Sampling = self.plan.input.sampling();
+        let effective = || {
+            settings
+                .entries
+                .iter()
+                .filter(|entry| entry.used)
+                .filter_map(|entry| Some((entry, entry.value.as_ref()?)))
+        };
+        let parameters = effective().map(|(entry, value)| {
+            (entry.spec.name.into(), values::show(entry.spec, value, sampling, false).into())
+        });
+        let description = Description {
+            name: step.name.clone(),
+            module: step.module.name.into(),
+            parameters: parameters.collect(),
+        };
+
+        let idle = settings.entries.iter().filter(|entry| entry.given && !entry.used);
+        let idle =
+            idle.map(|entry| format!("`{}` has no effect with the step's other settings", entry.spec.name));
+        let warnings = idle
+            .chain(settings.warnings.iter().cloned())
+            .map(|warning| format!("{}: {warning}", description.title()));
+        self.plan.warnings.extend(warnings);
+
+        // Cards are few, so the history leaves out what does not shape the samples.
+        let shapes = |spec: &Spec, given: bool| {
+            (given || !matches!(spec.kind, Kind::Flag))
+                && spec.name != "memory_limit"
+                && !spec.name.ends_with("_out")
+        };
+        let terms = effective().filter(|(entry, _)| shapes(entry.spec, entry.given));
+        let terms = terms.map(|(entry, value)| {
+            format!(" {}={}", entry.spec.name, values::show(entry.spec, value, sampling, true))
+        });
+        if step.module.name != "output" {
+            self.history.push(format!("{}{}", step.module.name, terms.collect::<String>()));
+        }
+        self.plan.descriptions.push(description);
+    }
+
+    /// The checks that need the whole flow.
+    fn finish(mut self, first: &Known, mistakes: &mut Mistakes) -> Plan {
+        let plan = &mut self.plan;
+        let mut claims = Claims::of_inputs(plan);
+        for (output, origin) in plan.outputs.iter().zip(&self.output_origins) {
+            if let Err(error) = claims.write(&output.path) {
+                mistakes.add_error(origin, error);
+            }
+        }
+        for notes in plan.side_inputs.iter().map(|survey| survey.notes()) {
+            let is_new = |note: &String, known: &[String]| !known.contains(note);
+            plan.inferred.extend(
+                notes.inferred.into_iter().filter(|note| is_new(note, &plan.inferred)).collect::<Vec<_>>(),
+            );
+            plan.warnings.extend(
+                notes.warnings.into_iter().filter(|note| is_new(note, &plan.warnings)).collect::<Vec<_>>(),
+            );
+        }
+        let traces = plan
+            .input
+            .survey()
+            .filter(|_| plan.input.selection.takes_all())
+            .map_or(0, |survey| survey.traces);
+        let largest = match plan.input.gathers {
+            Gathers::WholeInput => traces,
+            Gathers::Count(size) => size.min(traces),
+            Gathers::Keys(_) => 0,
+        };
+        if let Err(error) = plan.check_gather_size(largest, || format!("a gather of {}", plan.input.name())) {
+            mistakes.add_error(first.origin(Some("gather")), error);
+        }
+        if plan.outputs.is_empty() {
+            plan.warnings.push("the flow has no `output` step, so no traces are written".into());
+        } else if let Some(last) = plan
+            .descriptions
+            .last()
+            .filter(|last| !last.values().any(|(name, _)| name == "path" || name.ends_with("_out")))
+        {
+            plan.warnings
+                .push(format!("{} comes after the last output, so its result is not written", last.title()));
+        }
+        self.plan
+    }
+}

@@ -1,0 +1,67 @@
+//! Decodes a flow file, however it was saved.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, IoContext, Result};
+
+pub const MAX_BYTES: u64 = 1 << 20;
+
+pub fn read(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    let read =
+        File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)).reading(path);
+    read.map_err(|error| Error::usage(error.to_string()))?;
+    decode(&bytes).map_err(|problem| Error::usage(format!("{}: {problem}", path.display())))
+}
+
+pub fn decode(bytes: &[u8]) -> Result<String, String> {
+    const NOT_A_FLOW: &str = "a flow is a short TOML text, and names the seismic data in its `input` step";
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(format!("this is over {} MiB, the limit for a flow file; {NOT_A_FLOW}", MAX_BYTES >> 20));
+    }
+    let zeros_at = |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    let text = match (Encoding::for_bom(bytes), std::str::from_utf8(bytes)) {
+        (Some((encoding, _)), _) => encoding.decode(bytes).0,
+        // In UTF-16 with no mark, the high byte of nearly every character is zero.
+        _ if zeros_at(1) * 3 > bytes.len() && zeros_at(0) == 0 => UTF_16LE.decode(bytes).0,
+        _ if zeros_at(0) * 3 > bytes.len() && zeros_at(1) == 0 => UTF_16BE.decode(bytes).0,
+        (None, Ok(text)) => text.into(),
+        (None, Err(_)) => WINDOWS_1252.decode(bytes).0,
+    };
+    if text.contains('\0') {
+        return Err(format!("this is not text in UTF-8, UTF-16 or Windows-1252; {NOT_A_FLOW}"));
+    }
+    // DOS editors end a file with Ctrl-Z.
+    Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_common_way_of_saving_reads_alike() {
+        let text = "path = \"línea\"\n";
+        let wide =
+            |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        let saved = [
+            marked.clone().into_bytes(),
+            wide(&marked, u16::to_le_bytes),
+            wide(&marked, u16::to_be_bytes),
+            wide(text, u16::to_le_bytes),
+            b"path = \"l\xednea\"\r".to_vec(),
+        ];
+        saved.iter().for_each(|bytes| assert_eq!(decode(bytes).unwrap(), text));
+    }
+
+    #[test]
+    fn seismic_data_is_not_taken_for_a_flow() {
+        assert!(decode(&[0xc3, 0x40, 0, 0, 1, 0, 0]).unwrap_err().contains("not text"));
+        assert!(decode(&vec![b' '; 1 << 21]).unwrap_err().contains("1 MiB"));
+    }
+}

@@ -1,0 +1,310 @@
+//! Reads a written value as the kind that its parameter declares, and words it again.
+
+use std::path::PathBuf;
+
+use super::document::{Raw, WINDOWS_PATH};
+use super::units::{Time, likelier_unit, quantity};
+use crate::modules::input::Gathers;
+use crate::modules::kit::{Bounds, Kind, Spec, Value};
+use crate::segy::{Field, FieldTable, Sampling, Selection, ValueRange};
+use crate::words::{counted, plain, same_name, suggest};
+
+/// The most lags in a filter.
+pub const MAX_LAGS: usize = 10_000;
+
+/// What values are read against.
+pub struct Scope<'a> {
+    /// Unknown if the input could not be opened. Times are then checked as far as they can be.
+    pub sampling: Option<Sampling>,
+    pub fields: &'a FieldTable,
+}
+
+/// A default is bent to fit odd sampling; what the user wrote is refused instead.
+pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<Value, String> {
+    let name = spec.name;
+    let one = || raw.text().ok_or_else(|| format!("`{name}` takes one value, not a list or a table"));
+    let each = || {
+        raw.items()
+            .iter()
+            .map(|item| item.text().ok_or_else(|| format!("`{name}` takes a value, or a plain list of them")))
+    };
+    let interval_ms = scope.sampling.map_or(1.0, |sampling| sampling.interval_ms());
+    match spec.kind {
+        Kind::Flag => flag(name, raw).map(Value::Flag),
+        Kind::Number(bounds) => number(name, one()?, bounds).map(Value::Number),
+        Kind::Count { min, max } => count(name, one()?, min, max).map(Value::Count),
+        Kind::Lags { .. } | Kind::Span => samples(spec, one()?, scope, is_default).map(Value::Count),
+        Kind::Interval => interval(name, one()?).map(Value::Number),
+        Kind::Gate => gate(name, &each().collect::<Result<Vec<_>, _>>()?, interval_ms),
+        Kind::Choice(options) => {
+            let (text, names) = (one()?, options.names());
+            let index = names.iter().position(|option| same_name(option, text));
+            index
+                .map(Value::Choice)
+                .ok_or_else(|| format!("`{name}` cannot be `{text}`; {}", suggest(text, names)))
+        }
+        Kind::Path => Ok(Value::Paths(vec![path(name, one()?)?])),
+        Kind::Paths => each().map(|text| path(name, text?)).collect::<Result<_, _>>().map(Value::Paths),
+        Kind::Headers => headers(name, each(), scope.fields).map(Value::Headers),
+        Kind::Gathers => Ok(Value::Gathers(match raw.text().filter(|text| quantity(text).is_ok()) {
+            Some(size) => Gathers::Count(count(name, size, 1, u32::MAX as usize)? as u64),
+            None => Gathers::Keys(headers(name, each(), scope.fields)?.into()),
+        })),
+        Kind::Selection => selection(name, raw, scope.fields).map(Value::Selection),
+        Kind::Frequencies(wanted) => {
+            frequencies(name, &each().collect::<Result<Vec<_>, _>>()?, wanted, scope, is_default)
+        }
+        Kind::OffsetTimes => offset_times(name, raw, interval_ms),
+    }
+}
+
+pub fn flag(name: &str, raw: &Raw) -> Result<bool, String> {
+    match raw.text().map(|text| text.trim().to_lowercase()).as_deref() {
+        Some("true" | "yes") => Ok(true),
+        Some("false" | "no") => Ok(false),
+        _ => Err(format!("`{name}` is `true` or `false`")),
+    }
+}
+
+fn number(name: &str, text: &str, bounds: Bounds) -> Result<f64, String> {
+    let (number, unit) = quantity(text).map_err(|problem| format!("`{name}`: {problem}"))?;
+    let unit_fits =
+        unit.is_empty() || unit == bounds.unit.to_lowercase() || (unit == "%" && bounds.unit == "percent");
+    if unit_fits && bounds.contains(number) {
+        Ok(number)
+    } else {
+        Err(format!("`{name}` must be a number {}, not {text}", bounds.describe()))
+    }
+}
+
+pub fn count(name: &str, text: &str, min: usize, max: usize) -> Result<usize, String> {
+    let refusal = || format!("`{name}` must be a whole number from {min} to {max}, not {text}");
+    match quantity(text) {
+        Ok((number, unit))
+            if unit.is_empty() && number.fract() == 0.0 && (min as f64..=max as f64).contains(&number) =>
+        {
+            Ok(number as usize)
+        }
+        _ => Err(refusal()),
+    }
+}
+
+fn samples(spec: &Spec, text: &str, scope: &Scope, is_default: bool) -> Result<usize, String> {
+    let (name, time) = (spec.name, Time::parse(text)?);
+    let (min, is_filter) = if let Kind::Lags { min } = spec.kind { (min, true) } else { (1, false) };
+    if time.milliseconds(1.0) < 0.0 {
+        return Err(format!("`{name}` cannot be negative"));
+    }
+    let Some(sampling) = scope.sampling else { return Ok(min) };
+    let (interval, trace) = (sampling.interval_ms(), sampling.samples);
+    let (count, trace_ms) = (time.samples(interval) as usize, interval * trace as f64);
+    if is_default {
+        Ok(count.min(trace).max(min))
+    } else if count == 0 && (min > 0 || time.milliseconds(interval) > 0.0) {
+        let hint = likelier_unit(text, interval, trace_ms);
+        Err(format!(
+            "`{name}` = {text} rounds to no samples at an interval of {} ms; {hint}",
+            plain(interval)
+        ))
+    } else if is_filter && count >= trace {
+        Err(format!(
+            "`{name}` = {text} is {count} samples, but a trace has only {trace} ({} ms); shorten it",
+            plain(trace_ms)
+        ))
+    } else if is_filter && count > MAX_LAGS {
+        Err(format!("`{name}` = {text} is {count} samples, and the limit is {MAX_LAGS}; shorten it"))
+    } else {
+        Ok(count.min(trace))
+    }
+}
+
+pub fn interval(name: &str, text: &str) -> Result<f64, String> {
+    let is_bare = quantity(text).is_ok_and(|(_, unit)| unit.is_empty());
+    match Time::parse(text)? {
+        // Headers hold microseconds and Seismic Unix takes seconds, so both slips are common.
+        Time::Milliseconds(time) if is_bare && time > 0.0 && !(0.02..100.0).contains(&time) => Err(format!(
+            "a bare `{name}` is in milliseconds, and {text} is unlikely; write the unit, as in \"{text}{}\" or \"{text}ms\"",
+            if time < 1.0 { "s" } else { "us" }
+        )),
+        Time::Milliseconds(time) if (1e-6..=3.6e6).contains(&time) => Ok(time),
+        _ => Err(format!("`{name}` must be a time above zero, as in \"4ms\"")),
+    }
+}
+
+fn gate(name: &str, ends: &[&str], interval_ms: f64) -> Result<Value, String> {
+    let [start, end] = ends else {
+        let hint = if ends.len() > 2 { "; if these are decimal commas, write points" } else { "" };
+        return Err(format!("`{name}` is a start and an end, as in [\"0.5s\", \"3s\"]{hint}"));
+    };
+    let [start, end] = [Time::parse(start)?, Time::parse(end)?].map(|time| time.milliseconds(interval_ms));
+    if start >= end || start.abs().max(end.abs()) > 1e12 {
+        return Err(format!(
+            "`{name}` must end after it starts, but runs from {} to {} ms",
+            plain(start),
+            plain(end)
+        ));
+    }
+    Ok(Value::Numbers(vec![start, end]))
+}
+
+fn path(name: &str, text: &str) -> Result<PathBuf, String> {
+    if text.trim().is_empty() {
+        Err(format!("`{name}` is empty; name a file"))
+    } else if text.contains(char::is_control) {
+        Err(format!("`{name}` holds a tab, a line end or the like: {WINDOWS_PATH}"))
+    } else {
+        Ok(text.into())
+    }
+}
+
+fn headers<'a>(
+    name: &str,
+    names: impl Iterator<Item = Result<&'a str, String>>,
+    fields: &FieldTable,
+) -> Result<Vec<(String, Field)>, String> {
+    let found = names
+        .map(|name| name.and_then(|name| Ok((name.trim().to_owned(), fields.find(name)?))))
+        .collect::<Result<Vec<_>, _>>()?;
+    if found.is_empty() {
+        Err(format!("`{name}` is empty; name a header, such as \"FFID\""))
+    } else {
+        Ok(found)
+    }
+}
+
+fn selection(name: &str, raw: &Raw, fields: &FieldTable) -> Result<Selection, String> {
+    let refusal = || {
+        format!(
+            "`{name}` is a table of headers and their values, as in {{ FFID = \"100..200\", CHAN = [1, 2] }}"
+        )
+    };
+    let Raw::Table(entries) = raw else { return Err(refusal()) };
+    let terms = entries.iter().map(|entry| {
+        let ranges = entry
+            .value
+            .items()
+            .iter()
+            .map(|item| item.text().ok_or_else(refusal))
+            .collect::<Result<Vec<_>, _>>()?;
+        parse_selection_term(&entry.key, &ranges.join(", "), fields)
+    });
+    terms.collect::<Result<_, _>>().map(Selection)
+}
+
+/// A header, and values or ranges with commas between them.
+pub fn parse_selection_term(
+    header: &str,
+    values: &str,
+    fields: &FieldTable,
+) -> Result<(String, Field, Vec<ValueRange>), String> {
+    Ok((
+        header.trim().into(),
+        fields.find(header)?,
+        values.split(',').map(ValueRange::parse).collect::<Result<_, _>>()?,
+    ))
+}
+
+fn frequencies(
+    name: &str,
+    texts: &[&str],
+    wanted: usize,
+    scope: &Scope,
+    is_default: bool,
+) -> Result<Value, String> {
+    let texts = if is_default {
+        texts.iter().flat_map(|text| text.trim_matches(['[', ']']).split(", ")).collect()
+    } else {
+        texts.to_vec()
+    };
+    let hertz = texts
+        .iter()
+        .map(|text| number(name, text, Bounds::from(0.0, 1e12).unit("Hz")))
+        .collect::<Result<Vec<_>, _>>()?;
+    let nyquist = scope.sampling.map_or(f64::MAX, |sampling| sampling.nyquist_hz());
+    if hertz.len() != wanted || !hertz.is_sorted() || hertz.first() == hertz.last() {
+        Err(format!("`{name}` is {wanted} frequencies in Hz, from low to high"))
+    } else if !is_default && hertz.iter().any(|&frequency| frequency > nyquist) {
+        Err(format!(
+            "`{name}` goes past the Nyquist frequency, which is {} Hz at this interval; lower it",
+            plain(nyquist)
+        ))
+    } else {
+        Ok(Value::Numbers(hertz))
+    }
+}
+
+fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Value, String> {
+    let refusal = || {
+        format!(
+            "`{name}` is one time, or pairs of offset and time with the offsets rising, as in [[0, \"100ms\"], [3000, \"2.1s\"]]"
+        )
+    };
+    let time = |text: &str| Time::parse(text).map(|time| time.milliseconds(interval_ms));
+    if let Some(text) = raw.text() {
+        return Ok(Value::Pairs(vec![[0.0, time(text)?]]));
+    }
+    let pairs =
+        raw.items().iter().map(|pair| match pair.items().iter().map(Raw::text).collect::<Vec<_>>()[..] {
+            [Some(offset), Some(text)] => {
+                Ok([number(name, offset, Bounds::from(-1e12, 1e12)).map_err(|_| refusal())?, time(text)?])
+            }
+            _ => Err(refusal()),
+        });
+    let pairs = pairs.collect::<Result<Vec<_>, _>>()?;
+    if pairs.is_empty() || !pairs.is_sorted_by(|a, b| a[0] < b[0]) {
+        Err(refusal())
+    } else {
+        Ok(Value::Pairs(pairs))
+    }
+}
+
+/// For people. With `brief`, as short as a text header needs.
+pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> String {
+    let joined = |parts: Vec<String>| parts.join(if brief { "," } else { ", " });
+    let space = if brief { "" } else { " " };
+    let time = |milliseconds: f64| format!("{}{space}ms", plain(milliseconds));
+    let names = |fields: &[(String, Field)]| joined(fields.iter().map(|(name, _)| name.clone()).collect());
+    match (value, spec.kind) {
+        (Value::Flag(flag), _) => flag.to_string(),
+        (Value::Number(number), Kind::Interval) => time(*number),
+        (Value::Number(number), Kind::Number(bounds)) if !brief => {
+            format!("{} {}", plain(*number), bounds.unit).trim_end().into()
+        }
+        (Value::Number(number), _) => plain(*number),
+        (Value::Count(count), Kind::Lags { .. } | Kind::Span) => {
+            match time(*count as f64 * sampling.interval_ms()) {
+                time if brief => time,
+                time => format!("{time} ({})", counted(*count, "sample")),
+            }
+        }
+        (Value::Count(count), _) => count.to_string(),
+        (Value::Numbers(ends), Kind::Gate) if brief => joined(ends.iter().map(|&end| time(end)).collect()),
+        (Value::Numbers(ends), Kind::Gate) => {
+            let held = ((ends[1] - ends[0]) / sampling.interval_ms()).round() as u64 + 1;
+            format!("{} to {} ({})", time(ends[0]), time(ends[1]), counted(held, "sample"))
+        }
+        (Value::Numbers(hertz), _) => {
+            format!("{}{space}Hz", joined(hertz.iter().map(|&frequency| plain(frequency)).collect()))
+        }
+        (Value::Pairs(pairs), _) if pairs.len() == 1 => time(pairs[0][1]),
+        (Value::Pairs(pairs), _) => joined(
+            pairs.iter().map(|[offset, at]| format!("{}:{space}{}", plain(*offset), time(*at))).collect(),
+        ),
+        (Value::Choice(index), Kind::Choice(options)) => options.names()[*index].into(),
+        (Value::Choice(index), _) => index.to_string(),
+        (Value::Paths(paths), _) => {
+            let shown = |path: &PathBuf| {
+                if brief { path.file_name().unwrap_or_default() } else { path.as_os_str() }
+                    .to_string_lossy()
+                    .into_owned()
+            };
+            let more = (paths.len() > 3).then(|| format!("+{}", paths.len() - 3));
+            joined(paths.iter().take(3).map(shown).chain(more).collect())
+        }
+        (Value::Headers(fields), _) => names(fields),
+        (Value::Gathers(Gathers::Keys(fields)), _) => names(fields),
+        (Value::Gathers(Gathers::Count(size)), _) => counted(*size, "trace"),
+        (Value::Gathers(Gathers::WholeInput), _) => "the whole input".into(),
+        (Value::Selection(selection), _) => selection.to_string(),
+    }
+}

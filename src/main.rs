@@ -1,0 +1,5 @@
+//! The `segyflow` program.
+
+fn main() -> std::process::ExitCode {
+    segyflow::main()
+}

@@ -1,0 +1,273 @@
+//! `input`: where a flow's traces come from, and how they fall into gathers.
+
+use std::cmp::Ordering;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::kit::{Built, Context, Mistake, Module, Need, Param, Settings};
+use crate::error::{Error, Result};
+use crate::segy::layout::Notes;
+use crate::segy::{
+    Endian, Field, FieldTable, Layout, MAX_SAMPLES, Overrides, SampleFormat, Sampling, Selection, SuStream,
+    Survey, TRACE_HEADER,
+};
+
+pub static MODULE: Module = Module {
+    name: "input",
+    summary: "Reads SEG-Y or Seismic Unix traces. It is the first step of every flow.",
+    about: "The layout is worked out from the file, and whatever had to be inferred is reported with the \
+        parameter that overrides it. Several files are read as one, and a gather may go on from one into the next.",
+    params: &[
+        &PATH.spec,
+        &GATHER.spec,
+        &SELECT.spec,
+        &FORMAT.spec,
+        &ENDIAN.spec,
+        &INTERVAL.spec,
+        &SAMPLES.spec,
+        &FIRST_TRACE.spec,
+        &EXTRA_HEADERS.spec,
+        &SALVAGE.spec,
+        &IGNORE_TRACE_ID.spec,
+        &MEMORY_LIMIT.spec,
+    ],
+    build,
+};
+
+static PATH: Param<Vec<PathBuf>> = Param::paths(
+    "path",
+    "A file, a pattern such as \"shots/*.sgy\", a list of those, or \"-\" for Seismic Unix traces on standard input. \
+     A list is read in the order given, and a pattern's files by name, with numbers compared by value.",
+)
+.required();
+static GATHER: Param<Gathers> = Param::gathers(
+    "gather",
+    "A header, a list of headers, or a number of traces. A gather is a run of traces with equal keys. Without it, the whole input is one gather.",
+);
+static SELECT: Param<Selection> = Param::selection(
+    "select",
+    "Reads only these traces, as in `{ FFID = \"1.. by 100\", CHAN = [1, \"10..20\"] }`.",
+);
+static FORMAT: Param<SampleFormat> =
+    Param::choice("format", &FORMATS, "Overrides the sample format.").needing(Need::Optional);
+static ENDIAN: Param<Endian> =
+    Param::choice("endian", &ENDIANS, "Overrides the byte order.").needing(Need::Optional);
+static INTERVAL: Param<f64> = Param::interval("interval", "Overrides the sample interval.");
+static SAMPLES: Param<usize> =
+    Param::count("samples", 1, MAX_SAMPLES, "Overrides the number of samples in a trace.");
+static FIRST_TRACE: Param<usize> = Param::count(
+    "first_trace",
+    0,
+    u32::MAX as usize,
+    "Overrides the number of bytes before the first trace: 3600 in a plain file.",
+);
+static EXTRA_HEADERS: Param<usize> =
+    Param::count("extra_headers", 0, 255, "Overrides the number of extra 240-byte headers on each trace.");
+static SALVAGE: Param<bool> =
+    Param::flag("salvage", false, "Reads the whole traces of a file that was cut short.");
+static IGNORE_TRACE_ID: Param<bool> = Param::flag(
+    "ignore_trace_id",
+    false,
+    "Processes traces whatever bytes 29-30 say, for files in which they hold junk.",
+);
+static MEMORY_LIMIT: Param<usize> = Param::count(
+    "memory_limit",
+    1,
+    1 << 24,
+    "The memory in MiB for the gathers in work, in flows with a step that needs whole gathers.",
+)
+.default("2048");
+
+pub const FORMATS: [(&str, SampleFormat); 13] = {
+    let (mut named, mut i) = ([("", SampleFormat::Ibm); 13], 0);
+    while i < named.len() {
+        named[i] = (SampleFormat::ALL[i].name(), SampleFormat::ALL[i]);
+        i += 1;
+    }
+    named
+};
+pub const ENDIANS: [(&str, Endian); 3] =
+    [("big", Endian::Big), ("little", Endian::Little), ("pair-swapped", Endian::PairSwapped)];
+
+/// The first step is opened by [`Input::open`], so this is only reached by a later one.
+fn build(_: &mut Settings, _: &mut Context) -> Built {
+    Err(Error::usage(
+        "a flow has one `input`, as its first step; give it a list of paths to read several files",
+    )
+    .into())
+}
+
+#[derive(Debug, Clone, PartialEq, Default)]
+pub enum Gathers {
+    #[default]
+    WholeInput,
+    Count(u64),
+    Keys(Arc<[(String, Field)]>),
+}
+
+impl Gathers {
+    pub fn keys(&self) -> Arc<[(String, Field)]> {
+        if let Self::Keys(keys) = self { keys.clone() } else { Arc::default() }
+    }
+}
+
+pub enum Source {
+    Files(Arc<Survey>),
+    /// The stream is taken by the one run that reads it.
+    Pipe(Box<Layout>, Mutex<Option<Box<SuStream>>>),
+}
+
+pub struct Input {
+    pub source: Source,
+    pub fields: FieldTable,
+    pub gathers: Gathers,
+    pub selection: Selection,
+    pub ignore_trace_id: bool,
+    pub memory_limit_bytes: usize,
+}
+
+impl Input {
+    /// Opens the files. `gather` and `select` name headers, so they are read afterwards, by `arrange`.
+    pub fn open(settings: &mut Settings, mut fields: FieldTable) -> Result<Self, Mistake> {
+        let overrides = Overrides {
+            format: settings.optional(&FORMAT),
+            endian: settings.optional(&ENDIAN),
+            interval_us: settings.optional(&INTERVAL).map(|ms| (ms * 1e9).round() / 1e6),
+            samples: settings.optional(&SAMPLES),
+            first_trace: settings.optional(&FIRST_TRACE).map(|bytes| bytes as u64),
+            extra_headers: settings.optional(&EXTRA_HEADERS),
+            salvage: settings.get(&SALVAGE)?,
+        };
+        let source = Self::open_source(&settings.get(&PATH)?, &overrides, &fields)
+            .map_err(|error| PATH.blame(error))?;
+        fields.seismic_unix = source.layout().is_seismic_unix();
+        Ok(Self {
+            source,
+            fields,
+            gathers: Gathers::default(),
+            selection: Selection::default(),
+            ignore_trace_id: settings.get(&IGNORE_TRACE_ID)?,
+            memory_limit_bytes: settings.get(&MEMORY_LIMIT)? << 20,
+        })
+    }
+
+    fn open_source(patterns: &[PathBuf], overrides: &Overrides, fields: &FieldTable) -> Result<Source> {
+        if patterns != [Path::new("-")] {
+            return Ok(Source::Files(Arc::new(Survey::open(&expand(patterns)?, overrides, fields)?)));
+        }
+        if std::io::stdin().is_terminal() {
+            return Err(Error::usage(
+                "\"-\" reads standard input, which is a terminal; pipe Seismic Unix traces in, or name a file",
+            ));
+        }
+        let stream = SuStream::open(std::io::stdin(), overrides, fields)?;
+        Ok(Source::Pipe(Box::new(stream.layout.clone()), Mutex::new(Some(Box::new(stream)))))
+    }
+
+    pub fn arrange(&mut self, settings: &mut Settings) {
+        self.gathers = settings.optional(&GATHER).unwrap_or_default();
+        self.selection = settings.optional(&SELECT).unwrap_or_default();
+    }
+
+    pub fn survey(&self) -> Option<&Arc<Survey>> {
+        if let Source::Files(survey) = &self.source { Some(survey) } else { None }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        self.source.layout()
+    }
+
+    pub fn sampling(&self) -> Sampling {
+        self.survey().map_or(self.layout().sampling, |survey| survey.sampling)
+    }
+
+    /// Room for the longest header.
+    pub fn header_bytes(&self) -> usize {
+        let files = self.survey().into_iter().flat_map(|survey| &survey.files);
+        TRACE_HEADER * (1 + files.map(|file| file.layout.extra_headers()).max().unwrap_or(0))
+    }
+
+    pub fn name(&self) -> String {
+        self.survey().map_or("standard input".into(), |survey| survey.name())
+    }
+
+    pub fn notes(&self) -> Notes {
+        let named = |notes: &[String]| notes.iter().map(|note| format!("{}: {note}", self.name())).collect();
+        let Notes { inferred, warnings } = &self.layout().notes;
+        self.survey().map_or_else(
+            || Notes { inferred: named(inferred), warnings: named(warnings) },
+            |survey| survey.notes(),
+        )
+    }
+
+    /// The least and the greatest recording delay, in ms, of some traces spread through the files.
+    pub fn sampled_delays(&self) -> Result<Option<[f64; 2]>> {
+        const PROBES: u64 = 32;
+        let Some(survey) = self.survey() else { return Ok(None) };
+        let mut range = [f64::MAX, f64::MIN];
+        for number in (0..=PROBES).map(|probe| (survey.traces - 1) * probe / PROBES) {
+            for trace in survey.skim(number..number + 1) {
+                let delay = trace?.header().delay_ms();
+                range = [range[0].min(delay), range[1].max(delay)];
+            }
+        }
+        Ok(Some(range))
+    }
+}
+
+impl Source {
+    fn layout(&self) -> &Layout {
+        match self {
+            Self::Files(survey) => survey.layout(),
+            Self::Pipe(layout, _) => layout,
+        }
+    }
+}
+
+/// Replaces each pattern by its files. A file that exists under that very name is no pattern.
+pub fn expand(patterns: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for pattern in patterns {
+        let text = pattern.to_string_lossy();
+        if text == "-" {
+            return Err(Error::usage("\"-\" can only be the whole of the input's `path`; name a file here"));
+        }
+        if !text.contains(['*', '?', '[']) || pattern.exists() {
+            paths.push(pattern.clone());
+            continue;
+        }
+        let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+        let matches = glob::glob_with(&text, options).map_err(|cause| {
+            Error::usage(format!("`{text}` is no file, and no valid pattern: {}", cause.msg))
+        })?;
+        let mut found = matches
+            .map(|entry| entry.map_err(|cause| Error::io("read", cause.path(), cause.error())))
+            .collect::<Result<Vec<_>>>()?;
+        // Records and unfinished files lie beside outputs, and `out/*` should not trip over them.
+        found.retain(|path| {
+            !path.is_dir() && path.extension().is_none_or(|end| end != "json" && end != "partial")
+        });
+        if found.is_empty() {
+            return Err(Error::data(format!(
+                "no file matches `{text}`; check the pattern, which counts from the working directory"
+            )));
+        }
+        found.sort_by(|a, b| by_name(a, b));
+        paths.extend(found);
+    }
+    Ok(paths)
+}
+
+/// Puts `shot9` before `shot10`.
+fn by_name(a: &Path, b: &Path) -> Ordering {
+    let key = |path: &Path| {
+        let runs =
+            path.as_os_str().as_encoded_bytes().chunk_by(|a, b| a.is_ascii_digit() && b.is_ascii_digit());
+        let padding =
+            |run: &[u8]| if run[0].is_ascii_digit() { 20usize.saturating_sub(run.len()) } else { 0 };
+        runs.flat_map(|run| std::iter::repeat_n(b'0', padding(run)).chain(run.iter().copied()))
+            .collect::<Vec<u8>>()
+    };
+    key(a).cmp(&key(b)).then_with(|| a.cmp(b))
+}

@@ -1,0 +1,181 @@
+//! The traces that one worker takes through the flow.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use fearless_simd::Level;
+
+use super::Tally;
+use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Sampling, TraceKind};
+
+/// Where a trace stands in the input.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Place {
+    /// From 0, counting the traces that `select` leaves out.
+    pub number: u64,
+    /// Equal within a gather. With gathers of a fixed size, it counts them from the start of the input.
+    pub gather: u64,
+    /// Zero only for the first trace of a gather. Exact if a step `counts_traces`.
+    pub index: u64,
+}
+
+/// Encoded traces on their way to one output. The storage is kept, so that it is never cleared again.
+#[derive(Default)]
+pub struct Encoded {
+    storage: Vec<u8>,
+    filled: usize,
+}
+
+impl Encoded {
+    pub fn bytes(&self) -> &[u8] {
+        &self.storage[..self.filled]
+    }
+
+    pub fn clear(&mut self) {
+        self.filled = 0;
+    }
+
+    pub(super) fn append(&mut self, count: usize) -> &mut [u8] {
+        self.filled += count;
+        if self.storage.len() < self.filled {
+            self.storage.resize(self.filled, 0);
+        }
+        &mut self.storage[self.filled - count..self.filled]
+    }
+}
+
+pub struct Chunk {
+    pub level: Level,
+    pub sampling: Sampling,
+    /// Trace after trace.
+    pub data: Vec<f32>,
+    /// Big-endian, `header_bytes` for each trace.
+    pub headers: Vec<u8>,
+    pub header_bytes: usize,
+    pub dialects: Vec<Dialect>,
+    pub places: Vec<Place>,
+    /// From the first sample that is not zero to the last. Empty for a trace that steps must leave alone.
+    pub live: Vec<Range<usize>>,
+    /// The traces that this chunk answers for. The others overlap with its neighbours.
+    pub own: Range<usize>,
+    /// The traces that the present step must process: its own, and those that later steps will look at.
+    pub wanted: Range<usize>,
+    /// The headers that name a gather in messages.
+    pub keys: Arc<[(String, Field)]>,
+    /// The present step's.
+    pub tally: Tally,
+    /// One for each of the flow's outputs, or none if they are not written.
+    pub encoded: Vec<Encoded>,
+}
+
+impl Default for Chunk {
+    fn default() -> Self {
+        Self {
+            level: Level::new(),
+            sampling: Sampling { samples: 1, interval_us: 1.0 },
+            data: Vec::new(),
+            headers: Vec::new(),
+            header_bytes: 0,
+            dialects: Vec::new(),
+            places: Vec::new(),
+            live: Vec::new(),
+            own: 0..0,
+            wanted: 0..0,
+            keys: Arc::default(),
+            tally: Tally::default(),
+            encoded: Vec::new(),
+        }
+    }
+}
+
+impl Chunk {
+    pub fn trace(&self, trace: usize) -> &[f32] {
+        &self.data[trace * self.sampling.samples..][..self.sampling.samples]
+    }
+
+    pub fn trace_mut(&mut self, trace: usize) -> &mut [f32] {
+        &mut self.data[trace * self.sampling.samples..][..self.sampling.samples]
+    }
+
+    pub fn header(&self, trace: usize) -> Header<'_> {
+        let bytes = &self.headers[trace * self.header_bytes..][..self.header_bytes];
+        Header { bytes, endian: Endian::Big, dialect: self.dialects[trace] }
+    }
+
+    pub fn header_mut(&mut self, trace: usize) -> HeaderMut<'_> {
+        HeaderMut {
+            bytes: &mut self.headers[trace * self.header_bytes..][..self.header_bytes],
+            dialect: self.dialects[trace],
+        }
+    }
+
+    pub fn is_live(&self, trace: usize) -> bool {
+        !self.live[trace].is_empty()
+    }
+
+    /// The wanted traces that are neither dead, auxiliary nor all zero.
+    pub fn live_traces(&self) -> Vec<usize> {
+        self.wanted.clone().filter(|&trace| self.is_live(trace)).collect()
+    }
+
+    /// The runs of traces of one gather. The first and the last may go on outside the chunk.
+    pub fn gathers(&self) -> Vec<Range<usize>> {
+        let runs = self.places.chunk_by(|a, b| a.gather == b.gather);
+        runs.scan(0, |start, run| Some(std::mem::replace(start, *start + run.len())..*start)).collect()
+    }
+
+    /// Brings `live` up to date. With `any_kind`, the trace identification code is ignored.
+    pub fn find_live(&mut self, any_kind: bool) {
+        self.live.clear();
+        for trace in 0..self.places.len() {
+            let seismic = any_kind || self.header(trace).kind() == TraceKind::Seismic;
+            self.live.push(if seismic { nonzero_span(self.trace(trace)) } else { 0..0 });
+        }
+    }
+
+    /// Zeros again what was muted before the step.
+    pub fn remute(&mut self, trace: usize) {
+        let live = self.live[trace].clone();
+        let samples = self.trace_mut(trace);
+        samples[..live.start].fill(0.0);
+        samples[live.end..].fill(0.0);
+    }
+
+    /// Takes a step's result for one trace, unless it is not finite.
+    pub fn replace(&mut self, trace: usize, result: &[f32], remute: bool) {
+        if !crate::dsp::lanes::peak(self.level, result).is_finite() {
+            return self.warn(trace, METHOD_FAILED);
+        }
+        self.trace_mut(trace).copy_from_slice(result);
+        if remute {
+            self.remute(trace);
+        }
+    }
+
+    /// `what` follows "3 traces" in the summary.
+    pub fn warn(&mut self, trace: usize, what: &str) {
+        self.count(trace, what, "trace", 1);
+    }
+
+    /// Counts something against a trace, unless the trace belongs to another chunk.
+    pub fn count(&mut self, trace: usize, what: &str, unit: &str, count: usize) {
+        if self.own.contains(&trace) {
+            let mut tally = std::mem::take(&mut self.tally);
+            tally.record(what, unit, count as u64, || {
+                (self.places[trace].number + 1, self.header(trace).describe(&self.keys))
+            });
+            self.tally = tally;
+        }
+    }
+}
+
+pub const METHOD_FAILED: &str = "passed unchanged, since the method gave no finite result";
+
+pub fn nonzero_span(samples: &[f32]) -> Range<usize> {
+    // Mutes are long, so they are skipped in blocks that the compiler can vectorise.
+    let is_silent = |block: &&[f32]| block.iter().fold(0, |bits, sample| bits | sample.to_bits() << 1) == 0;
+    let skipped = 32 * samples.chunks_exact(32).take_while(is_silent).count();
+    let Some(first) = samples[skipped..].iter().position(|&sample| sample != 0.0) else { return 0..0 };
+    let kept = samples.len() - 32 * samples.rchunks_exact(32).take_while(is_silent).count();
+    skipped + first..samples[..kept].iter().rposition(|&sample| sample != 0.0).map_or(kept, |last| last + 1)
+}

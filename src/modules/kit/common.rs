@@ -1,0 +1,137 @@
+//! Parameters that mean the same in every module that has them.
+
+use std::ops::Range;
+
+use super::{Bounds, Chunk, Context, Group, Mistake, Param, Settings};
+use crate::dsp::lanes::{Panel, Spans};
+use crate::dsp::wiener::Operator;
+use crate::words::plain;
+
+/// Local power is measured this far either way: enough to see a first break coming.
+pub const LOCAL_POWER_MS: f64 = 80.0;
+
+pub static LENGTH: Param<usize> = Param::lags(
+    "length",
+    1,
+    "The operator's length, as in \"160ms\". Over the sample interval, it is the number of coefficients.",
+)
+.required();
+
+pub static GAP: Param<usize> = Param::lags(
+    "gap",
+    1,
+    "The prediction distance. One sample spikes the wavelet; a longer gap keeps that much of it.",
+)
+.default("1 sample");
+
+pub static WHITE_NOISE: Param<f64> = white_noise("0.1");
+
+pub const fn white_noise(default: &'static str) -> Param<f64> {
+    let doc =
+        "Noise added in the design, relative to the trace's power. More is more stable, and whitens less.";
+    Param::number("white_noise", Bounds::from(0.0, 100.0).unit("percent"), doc).default(default)
+}
+
+pub static WINDOW: Param<[f64; 2]> = Param::gate(
+    "window",
+    "The design gate `[start, end]` in true time, both ends included. Without it, the whole trace.",
+);
+
+pub static WINDOW_VELOCITY: Param<f64> = Param::number(
+    "window_velocity",
+    Bounds::above(0.0, f64::MAX),
+    "Makes `window` follow offset: each end moves to √(t² + (offset / velocity)²). In offset units a second.",
+);
+
+pub static REMUTE: Param<bool> =
+    Param::flag("remute", true, "Whether leading and trailing zeros are zero again afterwards.");
+
+/// `length` and `gap`.
+pub fn operator(settings: &mut Settings, context: &Context) -> Result<Operator, Mistake> {
+    let operator = Operator { length: settings.get(&LENGTH)?, gap: settings.get(&GAP)? };
+    let samples = context.sampling().samples;
+    if operator.reach() >= samples {
+        let reach = operator.reach();
+        return Err(LENGTH.mistake(format!(
+            "`gap` and `length` reach back {reach} samples, but a trace has only {samples}; shorten them"
+        )));
+    }
+    Ok(operator)
+}
+
+/// `window` and `window_velocity`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Gate {
+    times_ms: Option<[f64; 2]>,
+    velocity: Option<f64>,
+}
+
+impl Gate {
+    /// `needed` is the fewest samples from which the module can design a filter.
+    pub fn read(settings: &mut Settings, context: &Context, needed: usize) -> Result<Self, Mistake> {
+        let Some(times @ [start, end]) = settings.optional(&WINDOW) else { return Ok(Self::default()) };
+        let sampling = context.sampling();
+        let held = ((end - start) / sampling.interval_ms()).round() as usize + 1;
+        if held < needed {
+            let hint = if end < 30.0 {
+                format!("; for seconds, write [\"{}s\", \"{}s\"]", plain(start), plain(end))
+            } else {
+                "; widen it".into()
+            };
+            return Err(WINDOW.mistake(format!(
+                "`window` holds {held} of the {needed} samples that this operator needs at least{hint}"
+            )));
+        }
+        let duration = (sampling.samples - 1) as f64 * sampling.interval_ms();
+        if let Some([earliest, latest]) =
+            context.input.sampled_delays()?.filter(|[early, late]| end < *early || start > late + duration)
+        {
+            let (first, last) = (plain(earliest), plain(latest + duration));
+            return Err(WINDOW.mistake(format!("`window` lies outside the traces, which run from {first} to {last} ms; it is in true time, with the recording delay")));
+        }
+        Ok(Self { times_ms: Some(times), velocity: settings.optional(&WINDOW_VELOCITY) })
+    }
+
+    pub fn spans(&self, chunk: &Chunk, group: &Group) -> Spans {
+        group.spans(|trace| self.samples(chunk, trace))
+    }
+
+    /// `traces` with zeros outside the gate, made in `spare` if that differs from them.
+    pub fn apply<'a>(
+        &self,
+        chunk: &Chunk,
+        group: &Group,
+        traces: &'a Panel,
+        spare: &'a mut Panel,
+    ) -> &'a Panel {
+        if self.times_ms.is_none() {
+            return traces;
+        }
+        spare.gate(chunk.level, traces, &self.spans(chunk, group));
+        spare
+    }
+
+    /// The live samples of a trace that lie in the gate.
+    pub fn samples(&self, chunk: &Chunk, trace: usize) -> Range<usize> {
+        let live = chunk.live[trace].clone();
+        let Some(times) = self.times_ms else { return live };
+        let header = chunk.header(trace);
+        let [first, last] = times.map(|time| {
+            let moved =
+                |velocity: f64| time.max(0.0).hypot(1000.0 * header.distance() / velocity) + time.min(0.0);
+            ((self.velocity.map_or(time, moved) - header.delay_ms()) / chunk.sampling.interval_ms()).round()
+        });
+        let start = (first as usize).clamp(live.start, live.end);
+        start..((last + 1.0) as usize).clamp(start, live.end)
+    }
+
+    /// The wanted live traces that have something in the gate. The others get a warning.
+    pub fn usable_traces(&self, chunk: &mut Chunk) -> Vec<usize> {
+        let (usable, empty): (Vec<_>, Vec<_>) =
+            chunk.live_traces().into_iter().partition(|&trace| !self.samples(chunk, trace).is_empty());
+        empty
+            .into_iter()
+            .for_each(|trace| chunk.warn(trace, "passed unchanged, with no live sample in `window`"));
+        usable
+    }
+}

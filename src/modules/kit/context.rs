@@ -1,0 +1,118 @@
+//! What a module may know of the flow around it, and how it gets further inputs and outputs.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::Chunk;
+use crate::error::{Error, Result};
+use crate::modules::input::{Input, expand};
+use crate::segy::{Dropped, Encoder, Endian, Form, Header, Overrides, Sampling, Survey};
+
+pub struct Context<'a> {
+    pub input: &'a Input,
+    /// A line for each step so far, for text headers.
+    pub history: &'a [String],
+    pub outputs: &'a mut Vec<Output>,
+    /// Files that steps read, beside the input.
+    pub side_inputs: &'a mut Vec<Arc<Survey>>,
+}
+
+/// A file or stream that the flow writes.
+pub struct Output {
+    pub path: PathBuf,
+    /// The parameter that named it.
+    pub param: &'static str,
+    pub encoder: Arc<Encoder>,
+}
+
+impl Output {
+    pub fn is_standard_output(&self) -> bool {
+        self.path == Path::new("-")
+    }
+}
+
+/// A step's handle on one output.
+pub struct Outlet {
+    slot: usize,
+    encoder: Arc<Encoder>,
+}
+
+impl Context<'_> {
+    pub fn sampling(&self) -> Sampling {
+        self.input.sampling()
+    }
+
+    /// Whether a path asks for Seismic Unix traces.
+    pub fn is_seismic_unix(path: &Path) -> bool {
+        path == Path::new("-")
+            || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("su"))
+    }
+
+    /// Seismic Unix data keeps its order, since the user's build of it reads only one.
+    pub fn seismic_unix_endian(&self) -> Endian {
+        let layout = self.input.layout();
+        if layout.is_seismic_unix() { layout.endian } else { Endian::NATIVE }
+    }
+
+    /// `caption` ends the history in the text header.
+    pub fn encoder(&self, form: Form, sampling: Sampling, caption: Option<&str>) -> Result<Encoder> {
+        let history: Vec<String> = self.history.iter().cloned().chain(caption.map(str::to_owned)).collect();
+        let template = self.input.survey().map(|survey| &survey.files[0]);
+        Encoder::new(form, sampling, template, &self.input.fields, &history)
+    }
+
+    pub fn add_output(&mut self, param: &'static str, path: PathBuf, encoder: Encoder) -> Outlet {
+        let encoder = Arc::new(encoder);
+        self.outputs.push(Output { path, param, encoder: encoder.clone() });
+        Outlet { slot: self.outputs.len() - 1, encoder }
+    }
+
+    /// Opens a second input, which must have the interval of the first.
+    pub fn open(&mut self, patterns: &[PathBuf]) -> Result<Arc<Survey>> {
+        let survey = Arc::new(Survey::open(&expand(patterns)?, &Overrides::default(), &self.input.fields)?);
+        let [theirs, ours] =
+            [survey.sampling, self.sampling()].map(|sampling| crate::words::plain(sampling.interval_ms()));
+        if theirs != ours {
+            let (name, input) = (survey.name(), self.input.name());
+            return Err(Error::data(format!(
+                "{name} has an interval of {theirs} ms, but {input} has {ours} ms; resample one of them"
+            )));
+        }
+        self.side_inputs.push(survey.clone());
+        Ok(survey)
+    }
+}
+
+impl Outlet {
+    /// Writes one of the chunk's traces as it stands.
+    pub fn write(&self, chunk: &mut Chunk, trace: usize) {
+        let mut encoded = std::mem::take(&mut chunk.encoded);
+        let dropped = encoded.get_mut(self.slot).and_then(|encoded| {
+            self.encoder.encode(
+                chunk.level,
+                chunk.header(trace),
+                chunk.trace(trace),
+                encoded.append(self.encoder.trace_bytes()),
+            )
+        });
+        chunk.encoded = encoded;
+        match dropped {
+            Some(Dropped::Tail) => chunk.warn(
+                trace,
+                "had header bytes 181-240 cleared, which mean other things in SEG-Y and Seismic Unix (`keep_header_tail = true` copies them)",
+            ),
+            Some(Dropped::FalseTimeScalar) => chunk.warn(
+                trace,
+                "had header bytes 215-216 cleared, which revision 1 would take for a time scalar (`keep_header_tail = true` copies them)",
+            ),
+            None => {}
+        }
+    }
+
+    /// Writes a trace that the step made.
+    pub fn write_made(&self, chunk: &mut Chunk, header: Header, samples: &[f32]) {
+        if let Some(encoded) = chunk.encoded.get_mut(self.slot) {
+            self.encoder.encode(chunk.level, header, samples, encoded.append(self.encoder.trace_bytes()));
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! The processing modules: each file declares its parameters and calls into `dsp`.
+//! `kit` holds what they are built from.
+
+mod adaptive_decon;
+pub mod input;
+pub mod kit;
+mod output;
+mod predictive_decon;
+
+use crate::words::same_name;
+use kit::Module;
+
+/// In the order in which the reference lists them.
+pub static REGISTRY: &[&Module] =
+    &[&input::MODULE, &output::MODULE, &predictive_decon::MODULE, &adaptive_decon::MODULE];
+
+pub fn find(name: &str) -> Result<&'static Module, String> {
+    REGISTRY.iter().copied().find(|module| same_name(module.name, name)).ok_or_else(|| {
+        let hint = crate::words::suggest(name, REGISTRY.iter().map(|module| module.name));
+        format!("there is no module `{name}`; {hint}")
+    })
+}

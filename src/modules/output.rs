@@ -1,0 +1,80 @@
+//! `output`: writes the traces as they stand at this point of the flow.
+
+use std::path::PathBuf;
+
+use super::kit::{Built, Chunk, Context, Module, Outlet, Param, Settings, Step, Value};
+use crate::error::Result;
+use crate::segy::{Endian, Form, SampleFormat};
+
+pub static MODULE: Module = Module {
+    name: "output",
+    summary: "Writes SEG-Y or Seismic Unix traces, anywhere in a flow. The traces pass on.",
+    about: "SEG-Y is written in the form that every viewer opens: big-endian revision 1 with 4-byte floats. \
+        The steps so far are listed on blank cards of the text header. A file appears whole or not at all, and \
+        its folder is created.",
+    params: &[&PATH.spec, &FORMAT.spec, &REVISION.spec, &ENDIAN.spec, &KEEP_HEADER_TAIL.spec],
+    build,
+};
+
+static PATH: Param<PathBuf> =
+    Param::path("path", "The file to write. A name ending in `.su` gives Seismic Unix traces, and so does \"-\", on standard output.").required();
+static FORMAT: Param<Option<SampleFormat>> = Param::choice(
+    "format",
+    &[("same", None), ("ieee", Some(SampleFormat::Ieee)), ("ibm", Some(SampleFormat::Ibm))],
+    "The samples of SEG-Y. `same` is IBM if the input is, and otherwise IEEE.",
+);
+static REVISION: Param<usize> = Param::count(
+    "revision",
+    1,
+    2,
+    "With 2, SEG-Y keeps the input's extended text headers, extra trace headers and trailer.",
+)
+.default("1");
+static ENDIAN: Param<Option<Endian>> = Param::choice(
+    "endian",
+    &[("same", None), ("big", Some(Endian::Big)), ("little", Some(Endian::Little))],
+    "The byte order of Seismic Unix traces. `same` is that of Seismic Unix input, and otherwise this machine's. A build with XDR needs `big`.",
+);
+static KEEP_HEADER_TAIL: Param<bool> = Param::flag(
+    "keep_header_tail",
+    false,
+    "Copies header bytes 181-240 even where their meaning changes, as between SEG-Y and Seismic Unix.",
+);
+
+fn build(settings: &mut Settings, context: &mut Context) -> Built {
+    let path = settings.get(&PATH)?;
+    let form = if Context::is_seismic_unix(&path) {
+        if settings.is_given(&FORMAT) && settings.get(&FORMAT)? == Some(SampleFormat::Ibm) {
+            return Err(
+                FORMAT.mistake("Seismic Unix traces are always IEEE; leave out `format`, or write SEG-Y")
+            );
+        }
+        let endian = settings.get(&ENDIAN)?.unwrap_or(context.seismic_unix_endian());
+        settings.settle(&ENDIAN, Value::Choice(if endian == Endian::Big { 1 } else { 2 }));
+        Form::SeismicUnix(endian)
+    } else {
+        let ibm = settings.get(&FORMAT)?.unwrap_or(context.input.layout().format) == SampleFormat::Ibm;
+        settings.settle(&FORMAT, Value::Choice(if ibm { 2 } else { 1 }));
+        Form::Segy { ibm, revision_2: settings.get(&REVISION)? == 2 }
+    };
+    let mut encoder = context.encoder(form, context.sampling(), None).map_err(|error| PATH.blame(error))?;
+    encoder.keep_tail = settings.get(&KEEP_HEADER_TAIL)?;
+    settings.warnings.append(&mut encoder.losses);
+    let format = context.input.layout().format;
+    if format.is_finer_than_f32() {
+        settings.warnings.push(format!(
+            "the input's {} samples are rounded to 4-byte floats, of about seven digits",
+            format.name()
+        ));
+    }
+    Ok(Box::new(Writer(context.add_output(PATH.spec.name, path, encoder))))
+}
+
+struct Writer(Outlet);
+
+impl Step for Writer {
+    fn process(&self, chunk: &mut Chunk) -> Result<()> {
+        chunk.own.clone().for_each(|trace| self.0.write(chunk, trace));
+        Ok(())
+    }
+}

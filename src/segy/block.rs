@@ -1,0 +1,169 @@
+//! A few megabytes of stored traces, and the decoding of one.
+//!
+//! Files are mapped a block at a time, and a block is unmapped when its last trace is dropped. So
+//! neither resident pages nor page tables grow with the file, and a pipe's traces look the same.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use fearless_simd::{Level, Simd, dispatch};
+use memmap2::Mmap;
+
+use super::bus_error::Registration;
+use super::layout::Run;
+use super::{Dialect, Endian, FieldTable, Header, Layout, SampleFormat};
+
+pub enum Storage {
+    /// The registration goes first, before its addresses can be mapped again.
+    Mapped {
+        _registration: Registration,
+        map: Mmap,
+    },
+    Owned(Vec<u8>),
+}
+
+/// How a file's traces are stored.
+pub struct Codec {
+    pub endian: Endian,
+    pub format: SampleFormat,
+    pub dialect: Dialect,
+    signature: Option<[u8; 4]>,
+    /// The header's numbers, if they must be turned to big-endian.
+    numbers: Vec<Range<usize>>,
+}
+
+impl Codec {
+    pub fn new(layout: &Layout, fields: &FieldTable) -> Arc<Self> {
+        let numbers = match layout.endian {
+            Endian::Big => Vec::new(),
+            _ => fields.numbers(layout.is_seismic_unix(), layout.dialect == Dialect::Extended),
+        };
+        let Layout { endian, format, dialect, signature, .. } = *layout;
+        Arc::new(Self { endian, format, dialect, signature, numbers })
+    }
+}
+
+/// Traces of one size.
+pub struct Block {
+    pub storage: Storage,
+    pub codec: Arc<Codec>,
+    pub run: Run,
+}
+
+impl Block {
+    fn bytes(&self) -> &[u8] {
+        match &self.storage {
+            Storage::Mapped { map, .. } => map,
+            Storage::Owned(bytes) => bytes,
+        }
+    }
+
+    fn stride(&self) -> usize {
+        self.run.stride(self.codec.format)
+    }
+
+    /// Its traces, numbered from `first_number` on.
+    pub fn into_traces(self, first_number: u64) -> Vec<RawTrace> {
+        let (count, block) = (self.bytes().len() / self.stride(), Arc::new(self));
+        (0..count)
+            .map(|index| RawTrace { block: block.clone(), index, number: first_number + index as u64 })
+            .collect()
+    }
+}
+
+/// A trace as it is stored.
+#[derive(Clone)]
+pub struct RawTrace {
+    block: Arc<Block>,
+    index: usize,
+    /// Its place in the whole input, from 0.
+    pub number: u64,
+}
+
+/// What was wrong with a trace, and has been put right.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Flaws {
+    /// NaN or infinite samples, now zero.
+    pub not_finite: usize,
+    /// Samples too large for `f32`, now zero.
+    pub overflowed: usize,
+    /// Its header gives another sample count or interval than the file's other traces.
+    pub odd_header: bool,
+}
+
+impl RawTrace {
+    fn bytes(&self) -> &[u8] {
+        &self.block.bytes()[self.index * self.block.stride()..][..self.block.stride()]
+    }
+
+    pub fn header(&self) -> Header<'_> {
+        let Codec { endian, dialect, .. } = *self.block.codec;
+        Header { bytes: &self.bytes()[..self.block.run.header_bytes()], endian, dialect }
+    }
+
+    /// Copies traces of one block out of it, so that a few of them do not keep it all mapped.
+    pub fn detach(traces: &mut [RawTrace]) {
+        let Some(first) = traces.first() else { return };
+        let bytes = traces.iter().map(RawTrace::bytes).collect::<Vec<_>>().concat();
+        let block = Arc::new(Block {
+            storage: Storage::Owned(bytes),
+            codec: first.block.codec.clone(),
+            run: first.block.run,
+        });
+        for (index, trace) in traces.iter_mut().enumerate() {
+            (trace.block, trace.index) = (block.clone(), index);
+        }
+    }
+
+    /// Fills `header` in big-endian order and `samples` with finite values, both padded with zeros.
+    pub fn decode(&self, level: Level, header: &mut [u8], samples: &mut [f32]) -> Flaws {
+        const WEIGHTING_FACTOR: usize = 169;
+        let codec = &*self.block.codec;
+        let (stored_header, stored_samples) = self.bytes().split_at(self.block.run.header_bytes());
+        let kept = stored_header.len().min(header.len());
+        header[..kept].copy_from_slice(&stored_header[..kept]);
+        header[kept..].fill(0);
+        for number in codec.numbers.iter().filter(|number| number.end <= kept) {
+            codec.endian.swap(&mut header[number.clone()]);
+        }
+
+        let (samples, padding) = samples.split_at_mut(self.block.run.samples.min(samples.len()));
+        padding.fill(0.0);
+        codec.format.decode(
+            level,
+            codec.endian,
+            &stored_samples[..samples.len() * codec.format.width()],
+            samples,
+        );
+        // Integer samples count in units of 2^-N. Far outside this range the field holds junk.
+        let exponent = Endian::Big.u16(header, WEIGHTING_FACTOR) as i16;
+        if codec.format.is_integer() && exponent != 0 && (-60..=100).contains(&exponent) {
+            let unit = 2f32.powi(-i32::from(exponent));
+            samples.iter_mut().for_each(|sample| *sample *= unit);
+            header[WEIGHTING_FACTOR - 1..][..2].fill(0);
+        }
+
+        let stated: [u8; 4] = Endian::Big.take(stored_header, 115);
+        let odd_header =
+            codec.signature.is_some_and(|usual| stated != usual && stated != [0; 4] && usual != [0; 4]);
+        let mut flaws = Flaws { odd_header, ..Flaws::default() };
+        if !dispatch!(level, simd => all_finite(simd, samples)) {
+            let count =
+                if codec.format == SampleFormat::Ibm { &mut flaws.overflowed } else { &mut flaws.not_finite };
+            for sample in samples.iter_mut().filter(|sample| !sample.is_finite()) {
+                *sample = 0.0;
+                *count += 1;
+            }
+        }
+        flaws
+    }
+}
+
+#[inline(always)]
+fn all_finite<S: Simd>(_: S, samples: &[f32]) -> bool {
+    let mut largest = 0;
+    for sample in samples {
+        largest = largest.max(sample.abs().to_bits());
+    }
+    largest < f32::INFINITY.to_bits()
+}

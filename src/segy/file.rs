@@ -1,0 +1,160 @@
+//! One SEG-Y or Seismic Unix file on disk.
+
+use std::cell::RefCell;
+use std::fs::{self, File, Metadata};
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use memmap2::MmapOptions;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::block::{Block, Codec, Storage};
+use super::bus_error::Registration;
+use super::layout::{self, Bytes};
+use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace};
+use crate::error::{Error, IoContext, Result};
+
+const BLOCK_BYTES: usize = 4 << 20;
+
+/// Tells one state of a file from another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stamp {
+    pub bytes: u64,
+    pub modified_ns: i128,
+}
+
+impl Stamp {
+    pub fn of(metadata: &Metadata) -> Self {
+        let modified_ns = i128::from(metadata.mtime()) * 1_000_000_000 + i128::from(metadata.mtime_nsec());
+        Self { bytes: metadata.len(), modified_ns }
+    }
+}
+
+/// It is opened anew for each block, so that a survey of many files holds no descriptors.
+pub struct SeismicFile {
+    pub path: PathBuf,
+    pub stamp: Stamp,
+    pub layout: Layout,
+    codec: Arc<Codec>,
+}
+
+/// Keeps the first failed read, so that it is not taken for the end of the file.
+struct Probe {
+    file: File,
+    size: u64,
+    failure: RefCell<Option<io::Error>>,
+}
+
+impl Bytes for Probe {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read(&self, at: u64, count: usize) -> Vec<u8> {
+        let mut bytes = vec![0; self.size.saturating_sub(at).min(count as u64) as usize];
+        if let Err(cause) = self.file.read_exact_at(&mut bytes, at) {
+            self.failure.borrow_mut().get_or_insert(cause);
+        }
+        bytes
+    }
+}
+
+impl SeismicFile {
+    pub fn open(path: &Path, overrides: &Overrides, fields: &FieldTable) -> Result<Self> {
+        // Before opening, which would wait for ever on a named pipe.
+        let metadata = fs::metadata(path).reading(path)?;
+        if metadata.is_dir() {
+            return Err(Error::in_file(
+                path,
+                "this is a folder; name a file, or a pattern such as \"folder/*.sgy\"",
+            ));
+        }
+        if !metadata.is_file() {
+            return Err(Error::in_file(
+                path,
+                "this is not a regular file; a stream can be read from standard input, as \"-\"",
+            ));
+        }
+        let probe = Probe {
+            file: File::open(path).reading(path)?,
+            size: metadata.len(),
+            failure: RefCell::new(None),
+        };
+        let layout = layout::detect(&probe, overrides);
+        probe.failure.take().map_or(Ok(()), Err).reading(path)?;
+        let layout = layout.map_err(|problem| Error::in_file(path, problem))?;
+        Ok(Self {
+            path: path.into(),
+            stamp: Stamp::of(&metadata),
+            codec: Codec::new(&layout, fields),
+            layout,
+        })
+    }
+
+    /// Fails if the file is no longer the one that was examined.
+    pub fn reopen(&self) -> Result<File> {
+        let file = File::open(&self.path).reading(&self.path)?;
+        let now = Stamp::of(&file.metadata().reading(&self.path)?);
+        if now != self.stamp {
+            let how = if now.bytes < self.stamp.bytes { "was cut short" } else { "changed" };
+            return Err(Error::in_file(
+                &self.path,
+                format!("the file {how} while it was being read; run again once it is whole"),
+            ));
+        }
+        Ok(file)
+    }
+
+    pub fn read(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        self.reopen()?.read_exact_at(&mut bytes, range.start).reading(&self.path)?;
+        Ok(bytes)
+    }
+
+    /// The text and binary headers, as stored. Seismic Unix files have none.
+    pub fn file_header(&self) -> Result<Option<Vec<u8>>> {
+        let start = self.layout.start;
+        (!self.layout.is_seismic_unix()).then(|| self.read(start..start + FILE_HEADER as u64)).transpose()
+    }
+
+    /// The first of `traces`, as many as make one block, numbered as if `numbered_from` came before the file.
+    #[allow(unsafe_code)]
+    pub(super) fn map(
+        &self,
+        traces: Range<u64>,
+        numbered_from: u64,
+        prefetch: bool,
+    ) -> Result<Vec<RawTrace>> {
+        let (run, run_end) = self.layout.run_from(traces.start);
+        let stride = run.stride(self.layout.format);
+        let count = (traces.end.min(run_end) - traces.start).min((BLOCK_BYTES / stride).max(1) as u64);
+        let mut options = MmapOptions::new();
+        options.offset(run.offset).len(count as usize * stride);
+        if prefetch {
+            options.populate();
+        }
+        // SAFETY: another process could change the file under the map. Any bytes are valid to the
+        // decoders, `reopen` notices the change before a result is kept, and `bus_error` reports a cut.
+        let map = unsafe { options.map(&self.reopen()?) }.reading(&self.path)?;
+        let storage = Storage::Mapped { _registration: Registration::new(&map, &self.path), map };
+        Ok(Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start))
+    }
+}
+
+/// A digest of a file's size and of pieces spread through it: quick at any size.
+pub fn sampled_digest(path: &Path) -> Result<String> {
+    const PIECES: u64 = 8;
+    let file = File::open(path).reading(path)?;
+    let size = file.metadata().reading(path)?.len();
+    let mut piece = vec![0; size.min(4096) as usize];
+    let mut digest = Xxh3::with_seed(size);
+    for index in 0..=PIECES {
+        let at = (u128::from(size - piece.len() as u64) * u128::from(index) / u128::from(PIECES)) as u64;
+        file.read_exact_at(&mut piece, at).reading(path)?;
+        digest.update(&piece);
+    }
+    Ok(format!("{:016x}", digest.digest()))
+}

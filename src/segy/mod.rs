@@ -1,0 +1,58 @@
+//! SEG-Y and Seismic Unix files. Byte positions count from 1, as in the standard.
+
+mod block;
+mod bus_error;
+mod endian;
+pub mod fields;
+mod file;
+mod format;
+mod header;
+pub mod ibm;
+pub mod layout;
+mod selection;
+mod stream;
+mod survey;
+pub mod text;
+mod writer;
+
+pub use block::{Flaws, RawTrace};
+pub use bus_error::explain_bus_errors;
+pub use endian::Endian;
+pub use fields::{Field, FieldTable, FieldType};
+pub use file::{SeismicFile, Stamp, sampled_digest};
+pub use format::SampleFormat;
+pub use header::{Dialect, Header, HeaderMut, TraceKind};
+pub use layout::{Layout, Overrides};
+pub use selection::{Selection, ValueRange};
+pub use stream::SuStream;
+pub use survey::{Survey, TraceReader};
+pub use writer::{Dropped, Encoder, Form};
+
+pub const TRACE_HEADER: usize = 240;
+pub const TEXT_RECORD: usize = 3200;
+pub const FILE_HEADER: usize = 3600;
+
+/// The most samples in a trace.
+pub const MAX_SAMPLES: usize = 1_000_000;
+
+/// The time axis that the traces of a file share.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Sampling {
+    pub samples: usize,
+    pub interval_us: f64,
+}
+
+impl Sampling {
+    pub fn interval_ms(&self) -> f64 {
+        self.interval_us / 1000.0
+    }
+
+    pub fn nyquist_hz(&self) -> f64 {
+        5e5 / self.interval_us
+    }
+
+    /// A built-in time constant as a count of samples: at least one, and at most the trace.
+    pub fn samples_in(&self, milliseconds: f64) -> usize {
+        ((milliseconds / self.interval_ms()).round() as usize).clamp(1, self.samples.max(1))
+    }
+}

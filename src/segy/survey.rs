@@ -1,0 +1,177 @@
+//! Several files read as one.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use super::layout::Notes;
+use super::{FieldTable, Layout, Overrides, RawTrace, Sampling, SeismicFile, Selection};
+use crate::error::{Error, Result};
+use crate::words::{counted, plain};
+
+pub struct Survey {
+    /// Never empty.
+    pub files: Vec<SeismicFile>,
+    /// The number of each file's first trace.
+    starts: Vec<u64>,
+    pub traces: u64,
+    /// With the length of the longest trace.
+    pub sampling: Sampling,
+}
+
+impl Survey {
+    pub fn open(paths: &[PathBuf], overrides: &Overrides, fields: &FieldTable) -> Result<Self> {
+        let files = paths
+            .iter()
+            .map(|path| SeismicFile::open(path, overrides, fields))
+            .collect::<Result<Vec<_>>>()?;
+        let first =
+            files.first().ok_or_else(|| Error::usage("the list of files is empty; name at least one"))?;
+        let interval = |file: &SeismicFile| file.layout.sampling.interval_ms();
+        if let Some(other) = files.iter().find(|file| interval(file) != interval(first)) {
+            let (theirs, ours) = (plain(interval(other)), plain(interval(first)));
+            let problem = format!(
+                "its interval is {theirs} ms, but that of {} is {ours} ms; process them apart",
+                first.path.display()
+            );
+            return Err(Error::in_file(&other.path, problem));
+        }
+        let mut traces = 0;
+        let starts = files.iter().map(|file| (traces, traces += file.layout.traces).0).collect();
+        if traces == 0 {
+            return Err(Error::in_file(
+                &first.path,
+                "the file holds headers but no traces; copy or export it again",
+            ));
+        }
+        let samples = files.iter().map(|file| file.layout.sampling.samples).max().unwrap_or(0);
+        let sampling = Sampling { samples, ..first.layout.sampling };
+        Ok(Self { files, starts, traces, sampling })
+    }
+
+    /// The first file's, which outputs take after.
+    pub fn layout(&self) -> &Layout {
+        &self.files[0].layout
+    }
+
+    /// "a.sgy", or "a.sgy and 3 more files".
+    pub fn name(&self) -> String {
+        name_files(&self.files[0], self.files.len())
+    }
+
+    fn file_of(&self, trace: u64) -> usize {
+        self.starts.partition_point(|&start| start <= trace) - 1
+    }
+
+    /// "trace 7 of a.sgy".
+    pub fn name_trace(&self, trace: u64) -> String {
+        let file = self.file_of(trace);
+        format!("trace {} of {}", trace - self.starts[file] + 1, self.files[file].path.display())
+    }
+
+    /// What was inferred or is doubtful. What holds for many files is said once.
+    pub fn notes(&self) -> Notes {
+        let gather = |of: fn(&Notes) -> &Vec<String>| {
+            let mut seen: Vec<(&String, &SeismicFile, usize)> = Vec::new();
+            for (note, file) in
+                self.files.iter().flat_map(|file| of(&file.layout.notes).iter().map(move |note| (note, file)))
+            {
+                match seen.iter_mut().find(|(known, ..)| *known == note) {
+                    Some((.., count)) => *count += 1,
+                    None => seen.push((note, file, 1)),
+                }
+            }
+            seen.into_iter()
+                .map(|(note, file, count)| format!("{}: {note}", name_files(file, count)))
+                .collect()
+        };
+        let mut notes =
+            Notes { inferred: gather(|notes| &notes.inferred), warnings: gather(|notes| &notes.warnings) };
+        let shorter: Vec<_> =
+            self.files.iter().filter(|file| file.layout.sampling.samples < self.sampling.samples).collect();
+        if let Some(first) = shorter.first() {
+            let (name, longest) = (name_files(first, shorter.len()), self.sampling.samples);
+            notes.warnings.push(format!(
+                "{name}: traces are padded with zeros to the {longest} samples of the longest file"
+            ));
+        }
+        notes
+    }
+
+    /// Fails if a file has changed since it was opened.
+    pub fn verify(&self) -> Result<()> {
+        self.files.iter().try_for_each(|file| file.reopen().map(drop))
+    }
+
+    /// For those who will decode every trace.
+    pub fn read(&self, traces: Range<u64>) -> TraceReader<'_> {
+        TraceReader { prefetch: true, ..self.skim(traces) }
+    }
+
+    /// For those who want headers, and few samples.
+    pub fn skim(&self, traces: Range<u64>) -> TraceReader<'_> {
+        let traces = traces.start..traces.end.min(self.traces);
+        TraceReader { survey: self, traces, prefetch: false, selection: None, ready: Vec::new().into_iter() }
+    }
+}
+
+fn name_files(first: &SeismicFile, count: usize) -> String {
+    match count {
+        1 => first.path.display().to_string(),
+        _ => format!("{} and {}", first.path.display(), counted(count - 1, "more file")),
+    }
+}
+
+pub struct TraceReader<'a> {
+    survey: &'a Survey,
+    traces: Range<u64>,
+    prefetch: bool,
+    selection: Option<&'a Selection>,
+    ready: std::vec::IntoIter<RawTrace>,
+}
+
+impl<'a> TraceReader<'a> {
+    pub fn only(self, selection: &'a Selection) -> Self {
+        if selection.takes_all() {
+            self
+        } else {
+            Self { selection: Some(selection), prefetch: false, ..self }
+        }
+    }
+
+    fn next_block(&mut self) -> Result<Vec<RawTrace>> {
+        let index = self.survey.file_of(self.traces.start);
+        let start = self.survey.starts[index];
+        let mut block = self.survey.files[index].map(
+            self.traces.start - start..self.traces.end - start,
+            start,
+            self.prefetch,
+        )?;
+        let mapped = block.len();
+        self.traces.start += mapped as u64;
+        if let Some(selection) = self.selection {
+            block.retain(|trace| selection.takes(&trace.header()));
+        }
+        // Small blocks come from traces that vary in length; a gather of those could use up the process's mappings.
+        if 2 * block.len() < mapped || mapped < 16 {
+            RawTrace::detach(&mut block);
+        }
+        Ok(block)
+    }
+}
+
+impl Iterator for TraceReader<'_> {
+    type Item = Result<RawTrace>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.ready.len() == 0 && !self.traces.is_empty() {
+            match self.next_block() {
+                Ok(block) => self.ready = block.into_iter(),
+                Err(error) => {
+                    self.traces.start = self.traces.end;
+                    return Some(Err(error));
+                }
+            }
+        }
+        self.ready.next().map(Ok)
+    }
+}

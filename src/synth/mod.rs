@@ -1,0 +1,71 @@
+//! The seeded generator of the data in `testdata/`.
+
+mod marine;
+mod section;
+
+use fearless_simd::Level;
+
+use crate::error::Result;
+use crate::segy::{Dialect, Encoder, Endian, FieldTable, Form, Header, Sampling, TRACE_HEADER};
+
+/// In seconds.
+const INTERVAL: f64 = 0.004;
+
+pub struct Trace {
+    /// Values for 4-byte header fields, by byte position.
+    fields: Vec<(usize, i32)>,
+    dead: bool,
+    samples: Vec<f32>,
+}
+
+/// Each file's name and bytes.
+pub fn files() -> Result<Vec<(&'static str, Vec<u8>)>> {
+    let (shots, multiples) = marine::shots();
+    let sets = [
+        ("swell.sgy", "One marine shot with swell noise", marine::with_swell(&shots)),
+        ("marine.sgy", "Marine shots with ghost, bubble, attenuation and multiples", shots),
+        ("multiples.sgy", "A model of marine.sgy's multiples, off in gain, phase and time", multiples),
+        ("section.sgy", "A stack of folded and faulted beds, with random noise", section::base()),
+        (
+            "monitor.sgy",
+            "section.sgy shot again: another wavelet, and a changed reservoir at 1.4 s",
+            section::monitor(),
+        ),
+        ("sinusoids.sgy", "Four damped sinusoids of rising frequency", section::sinusoids()),
+    ];
+    sets.into_iter().map(|(name, caption, traces)| Ok((name, encode(caption, &traces)?))).collect()
+}
+
+fn encode(caption: &str, traces: &[Trace]) -> Result<Vec<u8>> {
+    let sampling = Sampling { samples: traces[0].samples.len(), interval_us: 1e6 * INTERVAL };
+    let cards = ["SYNTHETIC DATA MADE BY SEGYFLOW DEMO".into(), caption.into()];
+    let encoder = Encoder::new(
+        Form::Segy { ibm: true, revision_2: false },
+        sampling,
+        None,
+        &FieldTable::default(),
+        &cards,
+    )?;
+    let mut file = encoder.head.clone();
+    for (number, trace) in (1..).zip(traces) {
+        let mut header = [0; TRACE_HEADER];
+        for &(byte, value) in trace.fields.iter().chain(&[(1, number), (5, number)]) {
+            header[byte - 1..][..4].copy_from_slice(&value.to_be_bytes());
+        }
+        header[29] = if trace.dead { 2 } else { 1 };
+        let (header, start) =
+            (Header { bytes: &header, endian: Endian::Big, dialect: Dialect::Revision1 }, file.len());
+        file.resize(start + encoder.trace_bytes(), 0);
+        encoder.encode(Level::new(), header, &trace.samples, &mut file[start..]);
+    }
+    Ok(file)
+}
+
+fn gaussian(random: &mut fastrand::Rng) -> f64 {
+    (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
+}
+
+/// Reflection coefficients have long tails: a few beds stand out.
+fn reflection(random: &mut fastrand::Rng) -> f64 {
+    -(1.0 - random.f64()).ln() * if random.bool() { 1.0 } else { -1.0 }
+}

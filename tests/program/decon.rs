@@ -1,0 +1,103 @@
+//! `predictive-decon` and `adaptive-decon`.
+
+use crate::support::*;
+
+/// White noise, and the same under a minimum-phase wavelet.
+fn truth_and_data() -> (Vec<Vec<f32>>, Segy) {
+    let truth = noise(1, 20, 3000);
+    let data = Segy::new(filtered(&truth, &[1.0, 0.8, 0.3], 0), 20);
+    (truth, data)
+}
+
+#[test]
+fn every_design_recovers_a_white_reflectivity() {
+    let (truth, data) = truth_and_data();
+    let bench = Bench::with(&data);
+    assert!(misfit(&bench.apply(&["predictive-decon; length = 40"]), &truth) < 0.08);
+    for settings in
+        ["start = 'wiener'", "start = 'burg'", "start = 'l1'", "start = 'zero'", "update = 'window'"]
+    {
+        let result = bench.apply(&[&format!("adaptive-decon; length = 24; rate = 0.05; {settings}")]);
+        assert!(misfit(&result, &truth) < 0.3, "{settings}");
+    }
+}
+
+#[test]
+fn the_filter_follows_a_wavelet_that_changes() {
+    let truth = noise(1, 4, 4000);
+    let [early, late] = [0.8, -0.8].map(|echo| filtered(&truth, &[1.0, echo], 0));
+    let bench = Bench::with(&Segy::new(
+        early.iter().zip(&late).map(|(a, b)| [&a[..2000], &b[2000..]].concat()).collect(),
+        4,
+    ));
+    let [fixed, adapted] = ["0", "0.1"]
+        .map(|rate| misfit(&bench.apply(&[&format!("adaptive-decon; length = 32; rate = {rate}")]), &truth));
+    assert!(adapted < 0.55 * fixed, "{adapted} {fixed}");
+}
+
+#[test]
+fn at_rate_zero_adaptive_decon_is_predictive_decon() {
+    let bench = Bench::with(&truth_and_data().1);
+    let settings = "length = 60; gap = 8; window = [400, 2000]; white_noise = 1";
+    assert_eq!(
+        bench.apply(&[&format!("adaptive-decon; rate = 0; {settings}")]),
+        bench.apply(&[&format!("predictive-decon; {settings}")])
+    );
+}
+
+#[test]
+fn the_gate_is_in_true_time_and_follows_offset() {
+    let (_, mut data) = truth_and_data();
+    let plain = Bench::with(&data).apply(&["predictive-decon; length = 40; window = [500, '1.3s']"]);
+    // √(900² + 1200²) = 1500 and √(1962² + 1200²) = 2300, less a delay of 1000.
+    data.set_all(37, &(-2400i32).to_be_bytes());
+    data.set_all(109, &1000i16.to_be_bytes());
+    assert_eq!(
+        Bench::with(&data)
+            .apply(&["predictive-decon; length = 40; window = [900, 1962]; window_velocity = 2000"]),
+        plain
+    );
+}
+
+#[test]
+fn a_trace_with_nothing_in_the_gate_passes_and_is_named() {
+    let (_, mut data) = truth_and_data();
+    data.traces[6][..600].fill(0.0);
+    let bench = Bench::with(&data);
+    bench
+        .through(&["predictive-decon; length = 40; window = [0, 2000]"])
+        .run(&[])
+        .exits(0)
+        .saying(&["1 trace passed unchanged", "trace 7 (FFID 1)"]);
+    assert_eq!(bench.segy("out.sgy").traces[6], data.traces[6]);
+}
+
+#[test]
+fn a_result_that_would_overflow_passes_unchanged_and_is_named() {
+    let mut traces = vec![vec![3e38; 200]; 2];
+    traces[1][150] = -3e38;
+    let bench = Bench::with(&Segy::new(traces.clone(), 2));
+    bench
+        .through(&["predictive-decon; length = 4"])
+        .run(&[])
+        .exits(0)
+        .saying(&["no finite result", "trace 2 "]);
+    assert_eq!(bench.segy("out.sgy").traces[1], traces[1]);
+}
+
+#[test]
+fn without_remute_the_filter_rings_into_the_mute() {
+    let (_, mut data) = truth_and_data();
+    data.traces[0][2000..].fill(0.0);
+    assert_ne!(Bench::with(&data).apply(&["predictive-decon; length = 40; remute = false"])[0][2001], 0.0);
+}
+
+#[test]
+fn they_keep_the_invariants() {
+    assert_invariants("predictive-decon; length = 40; window = [200, 900]");
+    for settings in
+        ["start = 'wiener'", "start = 'burg'", "start = 'l1'", "start = 'zero'; update = 'window'"]
+    {
+        assert_invariants(&format!("adaptive-decon; length = 40; {settings}"));
+    }
+}

@@ -1,0 +1,102 @@
+//! Flow files, and the mistakes that people make in them.
+
+use crate::support::*;
+
+fn bench() -> Bench {
+    Bench::with(&Segy::new(noise(1, 8, 200), 4))
+}
+
+#[test]
+fn every_mistake_is_reported_at_once_at_its_line() {
+    let bench = bench();
+    bench.through(&["adaptive-decon; lenght = 80; rate = 5; gap = 0.024", "predictive-deconn"]);
+    let lines = ["flow.toml:7:1", "flow.toml:8:8", "flow.toml:9:7", "flow.toml:11:10"];
+    bench.run(&[]).exits(2).saying(&lines).saying(&[
+        "mean `length`",
+        "0 to 2",
+        "\"0.024s\"",
+        "mean `predictive-decon`",
+    ]);
+    assert_eq!(bench.files(), ["flow.toml", "in.sgy"]);
+}
+
+#[test]
+fn a_missing_input_is_bad_data_and_hides_no_other_mistake() {
+    let bench = Bench::new();
+    bench.through(&[]).run(&[]).exits(1).saying(&["cannot read in.sgy"]);
+    bench.through(&["adaptive-decon"]).run(&[]).exits(2).saying(&["cannot read in.sgy", "needs `length`"]);
+}
+
+#[test]
+fn check_shows_defaults_and_samples_and_writes_nothing() {
+    let bench = bench();
+    bench.through(&["Adaptive_Decon; NAME = 'decon'; Length = '0.16 S'"]);
+    let plan =
+        ["decon (adaptive-decon)", "160 ms (40 samples)", "4 ms (1 sample)", "0.1 percent", "wiener", "0.25"];
+    bench.call(&["check", "flow.toml", "--set", "decon.rate=0.25"]).exits(0).printing(&plan);
+    assert_eq!(bench.files(), ["flow.toml", "in.sgy"]);
+}
+
+#[test]
+fn variables_and_set_choose_files_and_steps() {
+    let bench = bench();
+    let steps = [
+        "input; path = '${survey}'",
+        "predictive-decon; length = 20; enabled = '${decon}'",
+        "output; path = 'a/b/${survey}'",
+    ];
+    bench.write("flow.toml", "[vars]\nsurvey = 'absent.sgy'\ndecon = true\n".to_owned() + &flow_text(&steps));
+    bench.run(&["--set", "survey=in.sgy", "--set", "decon=false"]).exits(0);
+    assert_eq!(bench.segy("a/b/in.sgy").traces, bench.segy("in.sgy").traces);
+    bench.run(&["--set", "survey=in.sgy"]).exits(0);
+    assert_ne!(bench.segy("a/b/in.sgy").traces, bench.segy("in.sgy").traces);
+    bench.run(&["--set", "survy=in.sgy"]).exits(2).saying(&["mean `survey`", "--set survy=in.sgy"]);
+}
+
+#[test]
+fn a_parameter_with_no_effect_draws_a_warning() {
+    bench()
+        .through(&["adaptive-decon; length = 20; update_window = 40"])
+        .run(&["--quiet"])
+        .exits(0)
+        .saying(&["`update_window` has no effect"]);
+}
+
+#[test]
+fn common_slips_of_syntax_are_named() {
+    let bench = bench();
+    for (step, cause) in [
+        ("adaptive-decon; length = 80; rate = 0,1", "decimal comma"),
+        ("adaptive-decon; length = '0,08s'", "decimal comma"),
+        ("adaptive-decon; length = 80ms", "in quotes"),
+        ("adaptive-decon; length = “80ms”", "curved quotes"),
+        (r#"output; path = "C:\data\x.sgy""#, "Windows path"),
+        (r#"output; path = "C:\new\test.sgy""#, "Windows path"),
+        ("adaptive-decon; length = 80; window = [0.2, 0.6]", "\"0.2s\""),
+        ("adaptive-decon; length = 80; window = ['5s', '6s']", "outside the traces"),
+        ("adaptive-decon; length = 500; gap = 500", "shorten"),
+        ("input; path = 'in.sgy'", "one `input`"),
+    ] {
+        bench.through(&[step]).run(&[]).exits(2).saying(&["flow.toml:", cause]);
+    }
+}
+
+#[test]
+fn limits_are_refused_with_their_value() {
+    let bench = bench();
+    bench.through(&["predictive-decon; length = 8"; 201]).run(&[]).exits(2).saying(&["at most 200 steps"]);
+    bench.write("flow.toml", format!("x = {}", "[".repeat(100_000)));
+    bench.run(&[]).exits(2).saying(&["not valid TOML"]);
+    bench.call(&["run", "in.sgy"]).exits(2).saying(&["not text"]);
+}
+
+#[test]
+fn the_library_runs_a_flow_and_reports_mistakes() {
+    let bench = bench();
+    bench.through(&[]);
+    let flow = segyflow::Flow::new(bench.path("flow.toml")).set("input.path", bench.path("in.sgy").display());
+    let flow = flow.set("output.path", bench.path("copy.sgy").display()).threads(1);
+    assert_eq!(flow.run().unwrap().traces(), 8);
+    assert_eq!(bench.segy("copy.sgy").traces, bench.segy("in.sgy").traces);
+    assert_eq!(flow.set("input.gather", "nonsense").check().unwrap_err().kind(), segyflow::ErrorKind::Usage);
+}

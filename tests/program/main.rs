@@ -1,0 +1,9 @@
+//! Drives the built program as a user would.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod decon;
+mod docs;
+mod flows;
+mod outputs;
+mod support;
