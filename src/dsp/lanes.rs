@@ -123,6 +123,13 @@ impl Panel {
         dispatch!(level, simd => gate(simd, source.rows(), spans, self.rows_mut()));
     }
 
+    /// Becomes `whole` less what it held.
+    pub fn subtract_from(&mut self, whole: &Panel) {
+        for (row, whole) in self.rows_mut().iter_mut().zip(whole.rows()) {
+            *row = Row::from_fn(|lane| whole.0[lane] - row.0[lane]);
+        }
+    }
+
     /// Interleaves `traces` times `scales`. An empty trace gives a lane of zeros.
     pub fn load(&mut self, level: Level, traces: &[&[f32]; LANES], scales: &Row) {
         dispatch!(level, simd => interleave(simd, traces, scales, self.rows_mut()));

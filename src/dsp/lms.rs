@@ -5,7 +5,7 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::lanes::{Panel, Row, Vector, sized, splat};
+use super::lanes::{Panel, Row, Spans, Vector, sized, splat};
 use super::power::moving_energy;
 use super::sliding::correlate;
 
@@ -27,30 +27,56 @@ pub struct Pace<'a> {
     /// The traces whose local power holds the step down. They need a margin of `half_window`.
     pub loudness: &'a Panel,
     pub half_window: usize,
-    /// The least power that is reckoned with, as a fraction of the trace's mean.
-    pub floor: f32,
 }
 
 impl Lms {
     /// Divides the rate by the regressors' energy, or by what the power around the sample would give,
     /// if that is more. The second matters under a first break, where a large error meets quiet regressors.
     pub fn set_steps(&mut self, level: Level, regressors: &[Row], length: usize, pace: &Pace) {
+        self.measure(level, regressors, length, pace);
+        let to_length = Row::from_fn(|_| length as f32 / (2 * pace.half_window + 1) as f32);
+        let everywhere = Spans::from_fn(|_| 0..self.steps.len());
+        dispatch!(level, simd => self.invert_energies(simd, pace.rate, &to_length, &everywhere));
+    }
+
+    /// The same for regressors from a second trace, with no steps outside `gates`. The power of the
+    /// wanted trace, brought to their level, is then the floor that holds where they are silent.
+    pub fn set_matching_steps(
+        &mut self,
+        level: Level,
+        regressors: &[Row],
+        length: usize,
+        pace: &Pace,
+        gates: &Spans,
+    ) {
+        self.measure(level, regressors, length, pace);
+        dispatch!(level, simd => {
+            let ratio = self.energy_ratio(simd, gates);
+            self.invert_energies(simd, pace.rate, &ratio, gates);
+        });
+    }
+
+    fn measure(&mut self, level: Level, regressors: &[Row], length: usize, pace: &Pace) {
         let (samples, half) = (pace.loudness.samples(), pace.half_window);
         moving_energy(level, regressors, length, sized(&mut self.steps, samples));
         moving_energy(level, pace.loudness.padded(half, half), 2 * half + 1, sized(&mut self.local, samples));
-        dispatch!(level, simd => self.invert_energies(simd, length as f32, pace));
     }
 
     #[inline(always)]
-    fn invert_energies<S: Simd>(&mut self, simd: S, length: f32, pace: &Pace) {
-        let to_length = length / (2 * pace.half_window + 1) as f32;
-        let mut mean = splat(simd, 0.0);
-        for local in &self.local {
-            mean += local.get(simd);
+    fn energy_ratio<S: Simd>(&self, simd: S, gates: &Spans) -> Row {
+        let (mut regressors, mut local) = (splat(simd, 0.0), splat(simd, TINY));
+        for (t, (step, power)) in self.steps.iter().zip(&self.local).enumerate() {
+            regressors += gates.keep(simd, t, step.get(simd));
+            local += gates.keep(simd, t, power.get(simd));
         }
-        let floor = mean.mul_add(pace.floor * to_length / self.local.len() as f32, TINY);
-        for (step, local) in self.steps.iter_mut().zip(&self.local) {
-            step.set(splat(simd, pace.rate) / step.get(simd).max(local.get(simd) * to_length).max(floor));
+        Row((regressors / local).to_array())
+    }
+
+    #[inline(always)]
+    fn invert_energies<S: Simd>(&mut self, simd: S, rate: f32, to_length: &Row, gates: &Spans) {
+        for (t, (step, local)) in self.steps.iter_mut().zip(&self.local).enumerate() {
+            let energy = step.get(simd).max(local.get(simd) * to_length.get(simd)).max(TINY);
+            step.set(gates.keep(simd, t, splat(simd, rate) / energy));
         }
     }
 
@@ -188,7 +214,7 @@ mod tests {
             level,
             regressors,
             operator.length,
-            &Pace { rate, loudness: &traces, half_window: HALF, floor: 0.0 },
+            &Pace { rate, loudness: &traces, half_window: HALF },
         );
         match window {
             1 => lms.by_sample(level, &mut weights, regressors, traces.rows(), &mut errors),

@@ -4,10 +4,16 @@
 //! `#[inline(always)]` body that is compiled once for each level. A kernel's struct owns its scratch.
 
 pub mod burg;
+pub mod cholesky;
 pub mod lanes;
+pub mod lattice;
 pub mod lms;
+pub mod patches;
 pub mod power;
+pub mod rls;
 pub mod robust;
+pub mod series;
 pub mod sliding;
+pub mod stencil;
 pub mod toeplitz;
 pub mod wiener;

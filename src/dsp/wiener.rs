@@ -62,6 +62,18 @@ impl Wiener {
         self.solve(level, white_noise);
     }
 
+    /// The filter of lags `-half` to `half` that turns `source` into `target`. The source needs a margin of `2 * half`.
+    pub fn shape(&mut self, level: Level, source: &Panel, target: &Panel, half: usize, white_noise: f64) {
+        correlate(
+            level,
+            source.rows(),
+            source.padded(0, 2 * half),
+            sized(&mut self.autocorrelation, 2 * half + 1),
+        );
+        correlate(level, target.rows(), source.padded(half, half), sized(&mut self.right, 2 * half + 1));
+        self.solve(level, white_noise);
+    }
+
     fn solve(&mut self, level: Level, white_noise: f64) {
         let weights = sized(&mut self.weights, self.right.len());
         self.toeplitz.solve(level, &self.autocorrelation, white_noise, &self.right, weights);

@@ -123,7 +123,7 @@ impl AdaptiveDecon {
         if self.rate == 0.0 {
             return subtract_filtered(level, weights, regressors, traces.rows(), errors);
         }
-        let pace = Pace { rate: self.rate, loudness: traces, half_window: self.half_window, floor: 0.0 };
+        let pace = Pace { rate: self.rate, loudness: traces, half_window: self.half_window };
         lms.set_steps(level, regressors, self.operator.length, &pace);
         match self.update_window {
             None => lms.by_sample(level, weights, regressors, traces.rows(), errors),

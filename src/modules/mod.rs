@@ -2,17 +2,27 @@
 //! `kit` holds what they are built from.
 
 mod adaptive_decon;
+mod cross_equalize;
 pub mod input;
 pub mod kit;
+mod lattice_pef;
 mod output;
 mod predictive_decon;
+mod rls_pef;
 
 use crate::words::same_name;
 use kit::Module;
 
 /// In the order in which the reference lists them.
-pub static REGISTRY: &[&Module] =
-    &[&input::MODULE, &output::MODULE, &predictive_decon::MODULE, &adaptive_decon::MODULE];
+pub static REGISTRY: &[&Module] = &[
+    &input::MODULE,
+    &output::MODULE,
+    &predictive_decon::MODULE,
+    &adaptive_decon::MODULE,
+    &lattice_pef::MODULE,
+    &rls_pef::MODULE,
+    &cross_equalize::MODULE,
+];
 
 pub fn find(name: &str) -> Result<&'static Module, String> {
     REGISTRY.iter().copied().find(|module| same_name(module.name, name)).ok_or_else(|| {

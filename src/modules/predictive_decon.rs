@@ -1,28 +1,69 @@
 //! `predictive-decon`: Wiener spiking and gapped deconvolution.
 
 use super::kit::common::{self, GAP, Gate, LENGTH, REMUTE, WHITE_NOISE, WINDOW, WINDOW_VELOCITY};
-use super::kit::{Built, Chunk, Context, Group, Module, Pool, Settings, Step};
+use super::kit::patched::{self, Patched};
+use super::kit::{Built, Chunk, Context, Group, Module, Param, Pool, Reach, Settings, Step};
 use crate::dsp::lanes::{LANES, Panel};
+use crate::dsp::patches::Tuning;
 use crate::dsp::sliding::subtract_filtered;
 use crate::dsp::wiener::{Operator, Wiener};
 use crate::error::Result;
 
 pub static MODULE: Module = Module {
     name: "predictive-decon",
-    summary: "Wiener spiking or gapped deconvolution.",
+    summary: "Wiener spiking or gapped deconvolution, stationary or in patches.",
     about: "Each trace gets one filter, designed from its autocorrelation in `window` and applied to the whole \
         trace. The numbers are those of Seismic Unix's `supef`, whose `minlag` is `gap` and whose `maxlag` is \
-        `gap` plus `length` less one sample.",
-    params: &[&LENGTH.spec, &GAP.spec, &WHITE_NOISE.spec, &WINDOW.spec, &WINDOW_VELOCITY.spec, &REMUTE.spec],
+        `gap` plus `length` less one sample.\n\n\
+        With `patch_time` or `patch_traces`, the filter is the least-squares one for each tapered patch, and changes \
+        smoothly between them. Each trace counts alike in a patch, however loud.",
+    params: &[
+        &LENGTH.spec,
+        &GAP.spec,
+        &WHITE_NOISE.spec,
+        &WINDOW.spec,
+        &WINDOW_VELOCITY.spec,
+        &PATCH_TIME.spec,
+        &PATCH_TRACES.spec,
+        &REMUTE.spec,
+    ],
     build,
 };
+
+static PATCH_TIME: Param<usize> =
+    patched::patch_time("Makes the filter time-variant, in patches of this length that overlap by half.");
+static PATCH_TRACES: Param<usize> = patched::patch_traces("1");
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let operator = common::operator(settings, context)?;
     let white_noise = settings.get(&WHITE_NOISE)? / 100.0;
     let gate = Gate::read(settings, context, operator.reach() + 1)?;
     let remute = settings.get(&REMUTE)?;
-    Ok(Box::new(Stationary { operator, white_noise, gate, remute, scratch: Pool::default() }))
+    let (patch_samples, traces) = match (settings.optional(&PATCH_TIME), settings.get(&PATCH_TRACES)?) {
+        (None, 1) => {
+            return Ok(Box::new(Stationary { operator, white_noise, gate, remute, scratch: Pool::default() }));
+        }
+        (samples, traces) => (samples.unwrap_or(context.sampling().samples), traces),
+    };
+    let (length, reach) = (operator.length, operator.reach());
+    let tuning = Tuning { length, reach, patch_samples, white_noise, least_absolute: false, balanced: true };
+    Ok(Box::new(InPatches { patched: Patched::new(settings, tuning, traces, gate)?, remute }))
+}
+
+struct InPatches {
+    patched: Patched,
+    remute: bool,
+}
+
+impl Step for InPatches {
+    fn reach(&self) -> Reach {
+        self.patched.reach()
+    }
+
+    fn process(&self, chunk: &mut Chunk) -> Result<()> {
+        self.patched.process(chunk, None, self.remute, |sample, predicted| sample - predicted);
+        Ok(())
+    }
 }
 
 struct Stationary {

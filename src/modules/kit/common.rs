@@ -10,6 +10,8 @@ use crate::words::plain;
 /// Local power is measured this far either way: enough to see a first break coming.
 pub const LOCAL_POWER_MS: f64 = 80.0;
 
+pub const NOTHING_IN_GATE: &str = "passed unchanged, with no live sample in `window`";
+
 pub static LENGTH: Param<usize> = Param::lags(
     "length",
     1,
@@ -92,6 +94,10 @@ impl Gate {
         Ok(Self { times_ms: Some(times), velocity: settings.optional(&WINDOW_VELOCITY) })
     }
 
+    pub fn is_whole(&self) -> bool {
+        self.times_ms.is_none()
+    }
+
     pub fn spans(&self, chunk: &Chunk, group: &Group) -> Spans {
         group.spans(|trace| self.samples(chunk, trace))
     }
@@ -104,7 +110,7 @@ impl Gate {
         traces: &'a Panel,
         spare: &'a mut Panel,
     ) -> &'a Panel {
-        if self.times_ms.is_none() {
+        if self.is_whole() {
             return traces;
         }
         spare.gate(chunk.level, traces, &self.spans(chunk, group));
@@ -129,9 +135,7 @@ impl Gate {
     pub fn usable_traces(&self, chunk: &mut Chunk) -> Vec<usize> {
         let (usable, empty): (Vec<_>, Vec<_>) =
             chunk.live_traces().into_iter().partition(|&trace| !self.samples(chunk, trace).is_empty());
-        empty
-            .into_iter()
-            .for_each(|trace| chunk.warn(trace, "passed unchanged, with no live sample in `window`"));
+        empty.into_iter().for_each(|trace| chunk.warn(trace, NOTHING_IN_GATE));
         usable
     }
 }

@@ -1,0 +1,101 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::{self, lagged, levels, misfit, noise, resonance, seeded, solve};
+
+const TUNING: Tuning = Tuning {
+    length: 5,
+    reach: 2,
+    patch_samples: 100,
+    white_noise: 0.01,
+    least_absolute: false,
+    balanced: false,
+};
+
+/// Of the first trace. The second counts half.
+fn predicted(
+    level: Level,
+    tuning: Tuning,
+    sources: &[Vec<f64>; 2],
+    targets: &[Vec<f64>; 2],
+    gates: &[Range<usize>; 2],
+) -> Vec<f64> {
+    let narrow =
+        |traces: &[Vec<f64>; 2]| traces.clone().map(|x| x.iter().map(|&x| x as f32).collect::<Vec<_>>());
+    let (sources, targets, mut prediction) = (narrow(sources), narrow(targets), vec![0.0; targets[0].len()]);
+    let member = |i: usize, weight, prediction| Member {
+        source: &sources[i],
+        target: &targets[i],
+        scales: [0.5, 4.0],
+        gate: gates[i].clone(),
+        weight,
+        prediction,
+    };
+    Patches::default().predict(
+        level,
+        &tuning,
+        &mut [member(0, 1.0, &mut prediction[..]), member(1, 0.5, &mut [])],
+    );
+    prediction.into_iter().map(f64::from).collect()
+}
+
+#[test]
+fn it_blends_the_solutions_of_each_patchs_weighted_equations() {
+    let (sources, targets) =
+        ([1, 2].map(|seed| resonance(seed, 250)), [3, 4].map(|seed| resonance(seed, 250)));
+    let past =
+        |trace: usize, t: usize| (-2..=2).map(|lag| lagged(&sources[trace], t, lag)).collect::<Vec<_>>();
+    for gates in [[0..250, 0..250], [20..200, 75..190]] {
+        let mut expected = vec![0.0; 250];
+        for tile in Tile::spanning(gates[0].clone(), 100) {
+            let (mut matrix, mut right) = (vec![vec![0.0; 5]; 5], vec![0.0; 5]);
+            for (trace, t) in (0..2).flat_map(|trace| tile.range().map(move |t| (trace, t))) {
+                let weight =
+                    f64::from(tile.weight(t)) * [1.0, 0.5][trace] * f64::from(gates[trace].contains(&t));
+                for (i, u) in past(trace, t).into_iter().enumerate() {
+                    matrix[i].iter_mut().zip(past(trace, t)).for_each(|(entry, v)| *entry += weight * u * v);
+                    right[i] += weight * u * targets[trace][t];
+                }
+            }
+            let damping = 0.01 * (0..5).map(|i| matrix[i][i]).sum::<f64>() / 5.0;
+            (0..5).for_each(|i| matrix[i][i] += damping);
+            let filter = solve(matrix, right);
+            tile.range_within(250)
+                .for_each(|t| expected[t] += f64::from(tile.weight(t)) * testing::dot(&filter, &past(0, t)));
+        }
+        for level in levels() {
+            assert!(misfit(&predicted(level, TUNING, &sources, &targets, &gates), &expected) < 1e-3);
+        }
+    }
+}
+
+#[test]
+fn least_absolute_error_ignores_strong_events_that_the_source_lacks() {
+    let sources = [1, 2].map(|seed| noise(seed, 400));
+    let clean =
+        sources.clone().map(|source| (0..400).map(|t| -2.0 * lagged(&source, t, 1)).collect::<Vec<_>>());
+    let mut targets = clean.clone();
+    targets.iter_mut().flatten().step_by(37).for_each(|sample| *sample += 20.0);
+    for level in levels() {
+        let [squares, magnitudes] = [false, true].map(|least_absolute| {
+            let tuning = Tuning { least_absolute, white_noise: 0.0, ..TUNING };
+            misfit(&predicted(level, tuning, &sources, &targets, &[0..400, 0..400]), &clean[0])
+        });
+        assert!(squares > 0.3 && magnitudes < 0.01, "{squares} {magnitudes}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn tapers_sum_to_one(start in 0..20usize, count in 1..200usize, size in 1..300usize) {
+        let sum = |tiles: Vec<Tile>, at: usize| -> f32 {
+            tiles.iter().filter(|tile| tile.range_within(300).contains(&at)).map(|tile| tile.weight(at)).sum()
+        };
+        for at in 0..count {
+            prop_assert!((sum(Tile::spanning(start..start + count, size).collect(), at) - 1.0).abs() < 1e-6);
+            prop_assert!((sum(Tile::touching(at..at + 1, size.div_ceil(9), count).collect(), at) - 1.0).abs() < 1e-6);
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Half-overlapping triangles that sum to one.
+
+use std::ops::Range;
+
+/// One patch along one axis. The first and the last stay at full weight towards the outside.
+#[derive(Debug, Clone, Copy)]
+pub struct Tile {
+    pub start: usize,
+    pub middle: usize,
+    pub end: usize,
+    pub is_first: bool,
+    pub is_last: bool,
+}
+
+impl Tile {
+    /// Tiles of about `size` that fit `range` exactly.
+    pub fn spanning(range: Range<usize>, size: usize) -> impl Iterator<Item = Self> {
+        let halves = ((4 * range.len() + size) / (2 * size)).min(range.len()).max(2);
+        let edge = move |half: usize| range.start + range.len() * half / halves;
+        (0..halves - 1).map(move |index| Self {
+            start: edge(index),
+            middle: edge(index + 1),
+            end: edge(index + 2),
+            is_first: index == 0,
+            is_last: index == halves - 2,
+        })
+    }
+
+    /// The tiles that touch `wanted`, on a grid that starts at 0 and does not depend on `count`.
+    /// So `count` need only be right if it is within two halves of `wanted`.
+    pub fn touching(wanted: Range<usize>, half: usize, count: usize) -> impl Iterator<Item = Self> {
+        let last = count.div_ceil(half).saturating_sub(2);
+        let indices = (wanted.start / half).saturating_sub(1)..=((wanted.end - 1) / half).min(last);
+        indices.map(move |index| Self {
+            start: index * half,
+            middle: (index + 1) * half,
+            end: (index + 2) * half,
+            is_first: index == 0,
+            is_last: index == last,
+        })
+    }
+
+    pub fn range(&self) -> Range<usize> {
+        self.start..self.end
+    }
+
+    /// With the outer tiles carried on to 0 and to `count`.
+    pub fn range_within(&self, count: usize) -> Range<usize> {
+        (if self.is_first { 0 } else { self.start })..if self.is_last { count } else { self.end }
+    }
+
+    pub fn weight(&self, at: usize) -> f32 {
+        match at < self.middle {
+            true if !self.is_first => ((at - self.start) as f32 + 0.5) / (self.middle - self.start) as f32,
+            false if !self.is_last => ((self.end - at) as f32 - 0.5) / (self.end - self.middle) as f32,
+            _ => 1.0,
+        }
+    }
+
+    pub fn taper(&self, range: Range<usize>, weights: &mut Vec<f32>) {
+        weights.clear();
+        weights.extend(range.map(|at| self.weight(at)));
+    }
+}

@@ -1,0 +1,235 @@
+//! Recursive least squares (Akhmadiev, equation 6), for any set of regressors.
+//!
+//! The inverse correlation matrix loses its symmetry in single precision. So the matrix is kept as
+//! `Uᵀ D U` and each equation is rotated in by Gram-Schmidt with error feedback (Ling, Manolakis and
+//! Proakis, 1986). What is left of the wanted sample is the paper's error ξ, and no filter is formed.
+
+use fearless_simd::{Level, dispatch, prelude::*};
+
+use super::lanes::{Row, Vector, sized, splat, zeroed};
+use super::stencil::Weights;
+
+/// Columns are rotated four at a time, which hides the latency of each.
+const BLOCK: usize = 4;
+/// Bounds 1/D, which would grow for ever where the data tell nothing.
+const MOST_UNCERTAIN: f32 = 1e18;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Tuning {
+    /// λ.
+    pub forgetting: f32,
+    /// δ: the first diagonal, in samples of unit weighted power.
+    pub delta: f32,
+    /// A fraction of the weighted power. Unlike δ, it is fed in all along and does not fade.
+    pub white_noise: f32,
+    /// How many samples below the onset are learnt, backwards, before the first output.
+    pub warm_start: usize,
+}
+
+#[derive(Default)]
+pub struct Rls {
+    /// `U`, in blocks of columns. The last column belongs to the wanted sample.
+    upper: Vec<[Row; BLOCK]>,
+    inverse_diagonal: Vec<Row>,
+    /// The equation in work, with zeros in front to fill the first block.
+    equation: Vec<Row>,
+    gains: Vec<Row>,
+}
+
+impl Rls {
+    /// Writes the error of each sample, before it is learnt.
+    pub fn filter(
+        &mut self,
+        level: Level,
+        tuning: &Tuning,
+        regressors: &[&[Row]],
+        wanted: &[Row],
+        weights: &Weights,
+        errors: &mut [Row],
+    ) {
+        let blocks = (regressors.len() + 1).div_ceil(BLOCK);
+        self.upper.clear();
+        self.upper.resize(BLOCK * blocks * (blocks + 1) / 2, [Row::ZERO; BLOCK]);
+        sized(&mut self.inverse_diagonal, BLOCK * blocks).fill(Row::from_fn(|_| tuning.delta.recip()));
+        zeroed(&mut self.equation, BLOCK * blocks);
+        zeroed(&mut self.gains, BLOCK * blocks);
+        dispatch!(level, simd => self.sweep(simd, tuning, regressors, wanted, weights, errors));
+    }
+
+    #[inline(always)]
+    fn sweep<S: Simd>(
+        &mut self,
+        simd: S,
+        tuning: &Tuning,
+        regressors: &[&[Row]],
+        wanted: &[Row],
+        weights: &Weights,
+        errors: &mut [Row],
+    ) {
+        let (count, samples, onsets) = (regressors.len(), wanted.len(), weights.onsets);
+        let first = self.equation.len() - 1 - count;
+        // Each coefficient in turn is told that it is zero, once in this many samples.
+        let period = ((0.5 / (1.0 - tuning.forgetting)) as usize).min(128).max(count.div_ceil(2));
+        let (earliest, latest) = (onsets.get(simd).reduce_min(), onsets.get(simd).reduce_max());
+        let warm = match tuning.warm_start {
+            0 => 0..0,
+            length => earliest as usize..samples.min(latest as usize + length),
+        };
+        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+
+        for step in 0..warm.len() + samples {
+            let is_warming = step < warm.len();
+            let t = if is_warming { warm.end - 1 - step } else { step - warm.len() };
+            let depth = splat(simd, t as i32 as f32) - onsets.get(simd);
+            let deepest = if is_warming { tuning.warm_start as f32 } else { f32::MAX };
+            // A lane that does not learn stays exactly as it is, whatever its company does.
+            let weight = weights.rows[t].get(simd);
+            let learns = weight.simd_gt(0.0) & depth.simd_ge(0.0) & depth.simd_lt(deepest);
+
+            for (slot, rows) in self.equation[first..].iter_mut().zip(regressors) {
+                *slot = rows[t];
+            }
+            self.equation[first + count] = wanted[t];
+            let growth = learns.select(splat(simd, tuning.forgetting.recip()), one);
+            errors[t].set(self.rotate_in(simd, first, learns.select(weight, zero), growth));
+
+            if tuning.white_noise > 0.0 {
+                let weight = learns.select(splat(simd, tuning.white_noise * period as f32), zero);
+                for turn in t * count / period..(t + 1) * count / period {
+                    let column = first + turn % count;
+                    self.equation[column / BLOCK * BLOCK..].fill(Row::ZERO);
+                    self.equation[column].set(one);
+                    self.rotate_in(simd, column, weight, one);
+                }
+            }
+        }
+    }
+
+    /// Takes in `equation`, which is zero before column `first`. `growth` is 1/λ.
+    #[inline(always)]
+    fn rotate_in<S: Simd>(
+        &mut self,
+        simd: S,
+        first: usize,
+        weight: Vector<S>,
+        growth: Vector<S>,
+    ) -> Vector<S> {
+        let (mut surprise, mut error) = (splat(simd, 1.0), splat(simd, 0.0));
+        for block in first / BLOCK..self.equation.len() / BLOCK {
+            let start = block * BLOCK;
+            let (above, corner) = self.upper[start * (block + 1) / 2..][..start + BLOCK].split_at_mut(start);
+            let (pivots, own) = self.equation[..start + BLOCK].split_at_mut(start);
+            let (earlier_gains, gains) = self.gains[..start + BLOCK].split_at_mut(start);
+            let inverse_diagonal = &mut self.inverse_diagonal[start..start + BLOCK];
+
+            let mut left = [own[0].get(simd), own[1].get(simd), own[2].get(simd), own[3].get(simd)];
+            let from = first.min(start);
+            for ((row, pivot), gain) in
+                above[from..].iter_mut().zip(&pivots[from..]).zip(&earlier_gains[from..])
+            {
+                for j in 0..BLOCK {
+                    eliminate(simd, &mut row[j], pivot.get(simd), gain.get(simd), &mut left[j]);
+                }
+            }
+            for i in 0..BLOCK {
+                let (pivot, uncertainty) = (left[i], inverse_diagonal[i].get(simd) * growth);
+                let pull = uncertainty * weight * pivot;
+                let before = surprise;
+                surprise = pull.mul_add(pivot, before);
+                let inverse = splat(simd, 1.0) / surprise;
+                inverse_diagonal[i].set((uncertainty * (before * inverse)).min(MOST_UNCERTAIN));
+                own[i].set(pivot);
+                gains[i].set(pull * inverse);
+                for j in i + 1..BLOCK {
+                    eliminate(simd, &mut corner[i][j], pivot, pull * inverse, &mut left[j]);
+                }
+            }
+            error = left[BLOCK - 1];
+        }
+        error
+    }
+}
+
+#[inline(always)]
+fn eliminate<S: Simd>(simd: S, entry: &mut Row, pivot: Vector<S>, gain: Vector<S>, left: &mut Vector<S>) {
+    let old = entry.get(simd);
+    *left = (-pivot).mul_add(old, *left);
+    entry.set(gain.mul_add(*left, old));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::lanes::Spans;
+    use crate::dsp::stencil::Stencil;
+    use crate::dsp::wiener::Operator;
+    use crate::testing::{dot, lagged, lane, levels, misfit, panel, resonance, solve};
+
+    /// Solves the weighted normal equations afresh at each of `times`, before adding that sample to them.
+    fn solved(
+        traces: &[Vec<f64>],
+        stencil: Stencil,
+        tuning: Tuning,
+        weights: &[f64],
+        times: impl Iterator<Item = usize>,
+    ) -> Vec<f64> {
+        let (count, forgetting) = (stencil.coefficients(), f64::from(tuning.forgetting));
+        let (mut matrix, mut right) = (vec![vec![0.0; count]; count], vec![0.0; count]);
+        (0..count).for_each(|i| matrix[i][i] = tuning.delta.into());
+        let mut errors = traces[0].clone();
+        for t in times {
+            let u: Vec<f64> = stencil.taps().map(|(back, lag)| lagged(&traces[back], t, lag)).collect();
+            errors[t] = traces[0][t] - dot(&solve(matrix.clone(), right.clone()), &u);
+            for i in 0..count {
+                (0..count).for_each(|j| matrix[i][j] = forgetting * matrix[i][j] + weights[t] * u[i] * u[j]);
+                right[i] = forgetting * right[i] + weights[t] * u[i] * traces[0][t];
+                matrix[i][i] += f64::from(tuning.white_noise);
+            }
+        }
+        errors
+    }
+
+    /// The errors and the weights.
+    fn recursed(level: Level, traces: &[Vec<f64>], stencil: Stencil, tuning: Tuning) -> [Vec<f64>; 2] {
+        let panels: Vec<_> = traces.iter().map(|trace| panel(std::slice::from_ref(trace), 20)).collect();
+        let (mut weights, mut errors) = (Weights::default(), vec![Row::ZERO; traces[0].len()]);
+        match tuning.warm_start {
+            0 => weights.even(level, &panels[0]),
+            _ => weights.by_local_power(level, &panels, &Spans::from_fn(|_| 0..errors.len()), 20),
+        }
+        let regressors = stencil.regressors(&panels);
+        Rls::default().filter(level, &tuning, &regressors, panels[0].rows(), &weights, &mut errors);
+        [lane(&errors, 0), lane(&weights.rows, 0)]
+    }
+
+    #[test]
+    fn without_safeguards_it_solves_the_papers_normal_equations() {
+        let traces = [1, 2, 3].map(|seed| resonance(seed, 120));
+        for level in levels() {
+            for (length, gap, back, half_plane) in
+                [(1, 1, 0, true), (7, 3, 0, true), (2, 1, 2, true), (2, 1, 1, false)]
+            {
+                for (forgetting, delta) in [(1.0, 100.0), (0.9, 1.0)] {
+                    let stencil = Stencil { operator: Operator { length, gap }, traces: back, half_plane };
+                    let tuning = Tuning { forgetting, delta, white_noise: 0.0, warm_start: 0 };
+                    let [errors, weights] = recursed(level, &traces[..=back], stencil, tuning);
+                    assert!(misfit(&errors, &solved(&traces, stencil, tuning, &weights, 0..120)) < 1e-4);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn with_safeguards_it_solves_the_weighted_and_damped_equations_from_a_warm_start() {
+        let decayed = |(t, sample): (usize, f64)| sample * 0.99f64.powi(t as i32);
+        let traces = [resonance(1, 400).into_iter().enumerate().map(decayed).collect::<Vec<_>>()];
+        let stencil = Stencil { operator: Operator { length: 5, gap: 1 }, traces: 0, half_plane: true };
+        // White noise comes in doses, which is only nearly the same.
+        for (white_noise, tolerance) in [(0.0, 1e-4), (0.1, 0.04)] {
+            let tuning = Tuning { forgetting: 0.98, delta: 1.0, white_noise, warm_start: 60 };
+            let [errors, weights] = recursed(Level::new(), &traces, stencil, tuning);
+            let expected = solved(&traces, stencil, tuning, &weights, (0..60).rev().chain(0..400));
+            assert!(misfit(&errors, &expected) < tolerance, "{}", misfit(&errors, &expected));
+        }
+    }
+}
