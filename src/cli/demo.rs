@@ -13,7 +13,18 @@ macro_rules! flows {
     };
 }
 
-const FLOWS: &[(&str, &str)] = flows!["adaptive", "predictive"];
+const FLOWS: &[(&str, &str)] = flows![
+    "adaptive",
+    "denoise",
+    "lattice",
+    "multiples",
+    "paper-section",
+    "paper-sinusoids",
+    "patches",
+    "predictive",
+    "rls",
+    "time-lapse"
+];
 
 /// Write the example flows and their synthetic data into a folder
 #[derive(clap::Args)]

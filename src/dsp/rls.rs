@@ -6,13 +6,17 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::lanes::{Row, Vector, sized, splat, zeroed};
+use super::lanes::{Row, Spans, Vector, sized, splat, zeroed};
 use super::stencil::Weights;
 
 /// Columns are rotated four at a time, which hides the latency of each.
 const BLOCK: usize = 4;
 /// Bounds 1/D, which would grow for ever where the data tell nothing.
 const MOST_UNCERTAIN: f32 = 1e18;
+
+/// An equation unlike any in memory has an error whose variance is `surprise` times the usual. Past
+/// this, the error is scaled back to it: otherwise noise after a pure tone would burst.
+const MOST_SURPRISE: f32 = 25.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Tuning {
@@ -24,74 +28,88 @@ pub struct Tuning {
     pub white_noise: f32,
     /// How many samples below the onset are learnt, backwards, before the first output.
     pub warm_start: usize,
+    pub limits_surprise: bool,
+}
+
+/// The factored matrix.
+#[derive(Default, Clone)]
+struct Knowledge {
+    /// `U`, in blocks of columns. The last column belongs to the wanted sample.
+    upper: Vec<[Row; BLOCK]>,
+    inverse_diagonal: Vec<Row>,
 }
 
 #[derive(Default)]
 pub struct Rls {
-    /// `U`, in blocks of columns. The last column belongs to the wanted sample.
-    upper: Vec<[Row; BLOCK]>,
-    inverse_diagonal: Vec<Row>,
+    known: Knowledge,
+    at_onset: Knowledge,
     /// The equation in work, with zeros in front to fill the first block.
     equation: Vec<Row>,
     gains: Vec<Row>,
 }
 
+/// The equations of sixteen traces.
+pub struct Problem<'a> {
+    pub regressors: &'a [&'a [Row]],
+    pub wanted: &'a [Row],
+    pub weights: &'a Weights,
+}
+
 impl Rls {
-    /// Writes the error of each sample, before it is learnt.
-    pub fn filter(
-        &mut self,
-        level: Level,
-        tuning: &Tuning,
-        regressors: &[&[Row]],
-        wanted: &[Row],
-        weights: &Weights,
-        errors: &mut [Row],
-    ) {
-        let blocks = (regressors.len() + 1).div_ceil(BLOCK);
-        self.upper.clear();
-        self.upper.resize(BLOCK * blocks * (blocks + 1) / 2, [Row::ZERO; BLOCK]);
-        sized(&mut self.inverse_diagonal, BLOCK * blocks).fill(Row::from_fn(|_| tuning.delta.recip()));
+    /// Writes the error of each sample, before it is learnt. The recursion runs outwards from the
+    /// onset, so that the noise above a first break has no say in the filter that meets it.
+    pub fn filter(&mut self, level: Level, tuning: &Tuning, problem: &Problem, errors: &mut [Row]) {
+        let blocks = (problem.regressors.len() + 1).div_ceil(BLOCK);
+        self.known.upper.clear();
+        self.known.upper.resize(BLOCK * blocks * (blocks + 1) / 2, [Row::ZERO; BLOCK]);
+        sized(&mut self.known.inverse_diagonal, BLOCK * blocks).fill(Row::from_fn(|_| tuning.delta.recip()));
         zeroed(&mut self.equation, BLOCK * blocks);
         zeroed(&mut self.gains, BLOCK * blocks);
-        dispatch!(level, simd => self.sweep(simd, tuning, regressors, wanted, weights, errors));
+
+        let (onset, samples) = (|lane: usize| problem.weights.onsets.0[lane] as usize, errors.len());
+        let mut sweep = |rls: &mut Self, upwards: bool, spans: Spans| {
+            dispatch!(level, simd => rls.sweep(simd, tuning, problem, upwards, &spans, errors));
+        };
+        sweep(self, true, Spans::from_fn(|lane| onset(lane)..samples.min(onset(lane) + tuning.warm_start)));
+        self.at_onset.upper.clone_from(&self.known.upper);
+        self.at_onset.inverse_diagonal.clone_from(&self.known.inverse_diagonal);
+        sweep(self, false, Spans::from_fn(|lane| onset(lane)..samples));
+        std::mem::swap(&mut self.known, &mut self.at_onset);
+        sweep(self, true, Spans::from_fn(|lane| 0..onset(lane)));
     }
 
+    /// Outside its span a lane stays exactly as it is, whatever its company does.
     #[inline(always)]
     fn sweep<S: Simd>(
         &mut self,
         simd: S,
         tuning: &Tuning,
-        regressors: &[&[Row]],
-        wanted: &[Row],
-        weights: &Weights,
+        problem: &Problem,
+        upwards: bool,
+        spans: &Spans,
         errors: &mut [Row],
     ) {
-        let (count, samples, onsets) = (regressors.len(), wanted.len(), weights.onsets);
+        let count = problem.regressors.len();
         let first = self.equation.len() - 1 - count;
         // Each coefficient in turn is told that it is zero, once in this many samples.
-        let period = ((0.5 / (1.0 - tuning.forgetting)) as usize).min(128).max(count.div_ceil(2));
-        let (earliest, latest) = (onsets.get(simd).reduce_min(), onsets.get(simd).reduce_max());
-        let warm = match tuning.warm_start {
-            0 => 0..0,
-            length => earliest as usize..samples.min(latest as usize + length),
-        };
+        let period = ((0.25 / (1.0 - tuning.forgetting)) as usize).min(128).max(count.div_ceil(2));
+        let times = spans.start.get(simd).reduce_min() as usize..spans.end.get(simd).reduce_max() as usize;
         let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
 
-        for step in 0..warm.len() + samples {
-            let is_warming = step < warm.len();
-            let t = if is_warming { warm.end - 1 - step } else { step - warm.len() };
-            let depth = splat(simd, t as i32 as f32) - onsets.get(simd);
-            let deepest = if is_warming { tuning.warm_start as f32 } else { f32::MAX };
-            // A lane that does not learn stays exactly as it is, whatever its company does.
-            let weight = weights.rows[t].get(simd);
-            let learns = weight.simd_gt(0.0) & depth.simd_ge(0.0) & depth.simd_lt(deepest);
-
-            for (slot, rows) in self.equation[first..].iter_mut().zip(regressors) {
+        for step in 0..times.len() {
+            let t = if upwards { times.end - 1 - step } else { times.start + step };
+            for (slot, rows) in self.equation[first..].iter_mut().zip(problem.regressors) {
                 *slot = rows[t];
             }
-            self.equation[first + count] = wanted[t];
+            self.equation[first + count] = problem.wanted[t];
+            let weight = spans.keep(simd, t, problem.weights.rows[t].get(simd));
+            let learns = weight.simd_gt(0.0);
             let growth = learns.select(splat(simd, tuning.forgetting.recip()), one);
-            errors[t].set(self.rotate_in(simd, first, learns.select(weight, zero), growth));
+            let (mut error, surprise) = self.rotate_in(simd, first, weight, growth);
+            if tuning.limits_surprise {
+                error *= (splat(simd, MOST_SURPRISE) / surprise).min(1.0).sqrt();
+            }
+            errors[t].set(spans.keep(simd, t, one).simd_gt(0.0).select(error, errors[t].get(simd)));
 
             if tuning.white_noise > 0.0 {
                 let weight = learns.select(splat(simd, tuning.white_noise * period as f32), zero);
@@ -106,6 +124,7 @@ impl Rls {
     }
 
     /// Takes in `equation`, which is zero before column `first`. `growth` is 1/λ.
+    /// Returns the error, and the surprise `1 + w uᵀ P u / λ`.
     #[inline(always)]
     fn rotate_in<S: Simd>(
         &mut self,
@@ -113,14 +132,15 @@ impl Rls {
         first: usize,
         weight: Vector<S>,
         growth: Vector<S>,
-    ) -> Vector<S> {
-        let (mut surprise, mut error) = (splat(simd, 1.0), splat(simd, 0.0));
+    ) -> (Vector<S>, Vector<S>) {
+        let (mut surprise, mut before, mut error) = (splat(simd, 1.0), splat(simd, 1.0), splat(simd, 0.0));
         for block in first / BLOCK..self.equation.len() / BLOCK {
             let start = block * BLOCK;
-            let (above, corner) = self.upper[start * (block + 1) / 2..][..start + BLOCK].split_at_mut(start);
+            let (above, corner) =
+                self.known.upper[start * (block + 1) / 2..][..start + BLOCK].split_at_mut(start);
             let (pivots, own) = self.equation[..start + BLOCK].split_at_mut(start);
             let (earlier_gains, gains) = self.gains[..start + BLOCK].split_at_mut(start);
-            let inverse_diagonal = &mut self.inverse_diagonal[start..start + BLOCK];
+            let inverse_diagonal = &mut self.known.inverse_diagonal[start..start + BLOCK];
 
             let mut left = [own[0].get(simd), own[1].get(simd), own[2].get(simd), own[3].get(simd)];
             let from = first.min(start);
@@ -134,7 +154,7 @@ impl Rls {
             for i in 0..BLOCK {
                 let (pivot, uncertainty) = (left[i], inverse_diagonal[i].get(simd) * growth);
                 let pull = uncertainty * weight * pivot;
-                let before = surprise;
+                before = surprise;
                 surprise = pull.mul_add(pivot, before);
                 let inverse = splat(simd, 1.0) / surprise;
                 inverse_diagonal[i].set((uncertainty * (before * inverse)).min(MOST_UNCERTAIN));
@@ -146,7 +166,7 @@ impl Rls {
             }
             error = left[BLOCK - 1];
         }
-        error
+        (error, before)
     }
 }
 
@@ -160,7 +180,7 @@ fn eliminate<S: Simd>(simd: S, entry: &mut Row, pivot: Vector<S>, gain: Vector<S
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::lanes::Spans;
+
     use crate::dsp::stencil::Stencil;
     use crate::dsp::wiener::Operator;
     use crate::testing::{dot, lagged, lane, levels, misfit, panel, resonance, solve};
@@ -198,7 +218,8 @@ mod tests {
             _ => weights.by_local_power(level, &panels, &Spans::from_fn(|_| 0..errors.len()), 20),
         }
         let regressors = stencil.regressors(&panels);
-        Rls::default().filter(level, &tuning, &regressors, panels[0].rows(), &weights, &mut errors);
+        let problem = Problem { regressors: &regressors, wanted: panels[0].rows(), weights: &weights };
+        Rls::default().filter(level, &tuning, &problem, &mut errors);
         [lane(&errors, 0), lane(&weights.rows, 0)]
     }
 
@@ -211,7 +232,8 @@ mod tests {
             {
                 for (forgetting, delta) in [(1.0, 100.0), (0.9, 1.0)] {
                     let stencil = Stencil { operator: Operator { length, gap }, traces: back, half_plane };
-                    let tuning = Tuning { forgetting, delta, white_noise: 0.0, warm_start: 0 };
+                    let tuning =
+                        Tuning { forgetting, delta, white_noise: 0.0, warm_start: 0, limits_surprise: false };
                     let [errors, weights] = recursed(level, &traces[..=back], stencil, tuning);
                     assert!(misfit(&errors, &solved(&traces, stencil, tuning, &weights, 0..120)) < 1e-4);
                 }
@@ -226,7 +248,8 @@ mod tests {
         let stencil = Stencil { operator: Operator { length: 5, gap: 1 }, traces: 0, half_plane: true };
         // White noise comes in doses, which is only nearly the same.
         for (white_noise, tolerance) in [(0.0, 1e-4), (0.1, 0.04)] {
-            let tuning = Tuning { forgetting: 0.98, delta: 1.0, white_noise, warm_start: 60 };
+            let tuning =
+                Tuning { forgetting: 0.98, delta: 1.0, white_noise, warm_start: 60, limits_surprise: false };
             let [errors, weights] = recursed(Level::new(), &traces, stencil, tuning);
             let expected = solved(&traces, stencil, tuning, &weights, (0..60).rev().chain(0..400));
             assert!(misfit(&errors, &expected) < tolerance, "{}", misfit(&errors, &expected));

@@ -57,8 +57,8 @@ static RATE: Param<f64> = Param::number(
 )
 .default("0.1");
 static PATCH_TIME: Param<usize> =
-    patched::patch_time("The length of a patch. They overlap by half.").default("900ms");
-static PATCH_TRACES: Param<usize> = patched::patch_traces("24");
+    patched::patch_time("The length of a patch. They overlap by half.").default("800ms");
+static PATCH_TRACES: Param<usize> = patched::patch_traces("32");
 static NORM: Param<bool> = Param::choice(
     "norm",
     &[("l2", false), ("l1", true)],
@@ -73,7 +73,7 @@ static MATCH: Param<Vec<(String, Field)>> = Param::headers(
     "match",
     "Headers that pair the traces, as in `[\"FFID\", \"CHAN\"]`. Without it, they pair in order.",
 );
-static WHITE_NOISE: Param<f64> = common::white_noise("0.01");
+static WHITE_NOISE: Param<f64> = common::white_noise("0.001");
 
 #[derive(Clone, Copy, PartialEq)]
 enum Method {

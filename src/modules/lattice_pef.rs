@@ -2,8 +2,8 @@
 
 use fearless_simd::Level;
 
-use super::kit::common::{LENGTH, REMUTE};
-use super::kit::pef::{self, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES, WHITE_NOISE};
+use super::kit::common::{self, LENGTH, REMUTE};
+use super::kit::pef::{self, Defaults, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES};
 use super::kit::{Built, Context, Module, Param, Settings};
 use crate::dsp::lanes::{Panel, Row};
 use crate::dsp::lattice::{Line, Plane, Tuning};
@@ -31,7 +31,8 @@ pub static MODULE: Module = Module {
     build,
 };
 
-static MEMORY: Param<usize> = pef::memory("1 s, or 400 ms in 2-D, and at least 10 samples a coefficient");
+static MEMORY: Param<usize> = pef::memory("400 ms, and at least 4 samples a coefficient, or 8 if causal");
+static WHITE_NOISE: Param<f64> = common::white_noise("").derived("0.003, or 0 without `safeguards`");
 static SWEEP: Param<bool> = Param::choice(
     "sweep",
     &[("two-sided", true), ("causal", false)],
@@ -46,13 +47,17 @@ static SAFEGUARDS: Param<bool> = Param::flag(
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (operator, safeguards) =
         (Operator { length: settings.get(&LENGTH)?, gap: 1 }, settings.get(&SAFEGUARDS)?);
-    let design = Design::read(settings, context, operator, safeguards, (&MEMORY, [1000.0, 400.0]))?;
+    let two_sided = settings.get(&SWEEP)?;
+    let per_coefficient = if two_sided { 4.0 } else { 8.0 };
+    let defaults =
+        Defaults { memory: &MEMORY, per_coefficient, white_noise: &WHITE_NOISE, percent: [0.003; 2] };
+    let design = Design::read(settings, context, operator, safeguards, &defaults)?;
     if design.stencil.traces > 0 {
         design.check_size()?;
     }
     let tuning = Tuning {
         forgetting: design.forgetting as f32,
-        two_sided: settings.get(&SWEEP)?,
+        two_sided,
         white_noise: design.white_noise as f32,
         // Short against the memory, and inside the window that its weight comes from.
         cell: ((design.memory() / 4.0) as usize).min(design.half_window).max(1),

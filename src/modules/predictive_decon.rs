@@ -41,7 +41,13 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let remute = settings.get(&REMUTE)?;
     let (patch_samples, traces) = match (settings.optional(&PATCH_TIME), settings.get(&PATCH_TRACES)?) {
         (None, 1) => {
-            return Ok(Box::new(Stationary { operator, white_noise, gate, remute, scratch: Pool::default() }));
+            return Ok(Box::new(Stationary {
+                operator,
+                white_noise,
+                gate,
+                remute,
+                scratch: Pool::default(),
+            }));
         }
         (samples, traces) => (samples.unwrap_or(context.sampling().samples), traces),
     };

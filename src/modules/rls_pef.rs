@@ -3,10 +3,10 @@
 use fearless_simd::Level;
 
 use super::kit::common::{self, GAP, LENGTH, REMUTE};
-use super::kit::pef::{self, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES, WHITE_NOISE};
+use super::kit::pef::{self, Defaults, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES};
 use super::kit::{Bounds, Built, Context, Module, Param, Settings};
 use crate::dsp::lanes::{Panel, Row};
-use crate::dsp::rls::{Rls, Tuning};
+use crate::dsp::rls::{Problem, Rls, Tuning};
 use crate::dsp::stencil::{Stencil, Weights};
 
 pub static MODULE: Module = Module {
@@ -31,7 +31,9 @@ pub static MODULE: Module = Module {
     build,
 };
 
-static MEMORY: Param<usize> = pef::memory("1.5 s, or 600 ms in 2-D, and at least 10 samples a coefficient");
+static MEMORY: Param<usize> = pef::memory("400 ms, and at least 8 samples a coefficient");
+static WHITE_NOISE: Param<f64> =
+    common::white_noise("").derived("0.1, or 0.003 in 2-D, or 0 without `safeguards`");
 static DELTA: Param<f64> = Param::number(
     "delta",
     Bounds::from(1e-6, 1e6),
@@ -41,13 +43,20 @@ static DELTA: Param<f64> = Param::number(
 static SAFEGUARDS: Param<bool> = Param::flag(
     "safeguards",
     true,
-    "Weights samples by inverse local power, learns nothing in mutes, and warms up from below the first break. \
+    "Weights samples by inverse local power, learns nothing in mutes, limits the error after a sudden change, \
+     and runs outwards from the first break, after warming up below it. \
      Off, the recursion is the paper's, and can burst on field records.",
 );
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (operator, safeguards) = (common::operator(settings, context)?, settings.get(&SAFEGUARDS)?);
-    let design = Design::read(settings, context, operator, safeguards, (&MEMORY, [1500.0, 600.0]))?;
+    let design = Design::read(
+        settings,
+        context,
+        operator,
+        safeguards,
+        &Defaults { memory: &MEMORY, per_coefficient: 8.0, white_noise: &WHITE_NOISE, percent: [0.1, 0.003] },
+    )?;
     design.check_size()?;
     // Long enough to settle the filter, and no more, since it is all extra work.
     let settled = 10 * design.stencil.coefficients() + operator.reach() + design.half_window;
@@ -56,6 +65,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         delta: settings.get(&DELTA)? as f32,
         white_noise: design.white_noise as f32,
         warm_start: if safeguards { settled } else { 0 },
+        limits_surprise: safeguards,
     };
     pef::step(settings, design, RecursiveLeastSquares { stencil: design.stencil, tuning })
 }
@@ -69,6 +79,8 @@ impl Kernel for RecursiveLeastSquares {
     type Scratch = Rls;
 
     fn filter(&self, level: Level, panels: &[Panel], weights: &Weights, rls: &mut Rls, errors: &mut [Row]) {
-        rls.filter(level, &self.tuning, &self.stencil.regressors(panels), panels[0].rows(), weights, errors);
+        let problem =
+            Problem { regressors: &self.stencil.regressors(panels), wanted: panels[0].rows(), weights };
+        rls.filter(level, &self.tuning, &problem, errors);
     }
 }

@@ -5,5 +5,7 @@
 mod decon;
 mod docs;
 mod flows;
+mod matching;
 mod outputs;
+mod pef;
 mod support;

@@ -10,7 +10,7 @@ use crate::dsp::lanes::{LANES, splat};
 use crate::dsp::series::{SLACK, convolve, dot, lag_sums, load, store};
 
 /// L1 is so many reweightings of least squares.
-const REWEIGHTINGS: usize = 5;
+const REWEIGHTINGS: usize = 6;
 /// The L1 norm is rounded off below this fraction of the mean absolute error.
 const ROUNDING: f32 = 0.05;
 /// Damping from the target's side. Without it, a source that is all but silent in a patch would be
@@ -27,6 +27,8 @@ pub struct Designer {
     targets: Vec<f32>,
     /// Zero between traces and outside gates.
     tapers: Vec<f32>,
+    /// The square root of each trace's weight, which its samples carry.
+    roots: Vec<f32>,
     weights: Vec<f32>,
     work: Vec<f32>,
     /// The upper triangle counts.
@@ -78,7 +80,7 @@ impl Designer {
         }
     }
 
-    /// Returns whether every trace has the whole taper. Their weights go into their samples, as square roots.
+    /// Returns whether every trace has the whole taper.
     #[inline(always)]
     fn gather<S: Simd>(
         &mut self,
@@ -90,7 +92,7 @@ impl Designer {
     ) -> bool {
         let (count, mut is_uncut) = (times.len(), true);
         self.stride = (count + tuning.length - 1).next_multiple_of(LANES);
-        for series in [&mut self.sources, &mut self.targets, &mut self.tapers] {
+        for series in [&mut self.sources, &mut self.targets, &mut self.tapers, &mut self.roots] {
             series.clear();
         }
         for (index, member) in strip.members.iter().enumerate() {
@@ -110,6 +112,7 @@ impl Designer {
             }
             is_uncut &= end - start == count;
             let (first, root) = (self.tapers.len(), weight.sqrt() as f32);
+            self.roots.push(root);
             for (series, samples) in [(&mut self.sources, source), (&mut self.targets, target)] {
                 series.resize(first + self.stride, 0.0);
                 for (scaled, sample) in series[first..].iter_mut().zip(samples) {
@@ -159,12 +162,16 @@ impl Designer {
     #[inline(always)]
     fn reweight<S: Simd>(&mut self, simd: S) {
         convolve(simd.level(), &self.filter, &self.sources, &mut self.work);
-        for (error, target) in self.work.iter_mut().zip(&self.targets) {
-            *error = (target - *error).abs();
+        let (mut sum, mut count) = (0.0, 0.0);
+        for (trace, (errors, root)) in self.work.chunks_exact_mut(self.stride).zip(&self.roots).enumerate() {
+            let (at, unweight) = (trace * self.stride, root.recip());
+            for (error, target) in errors.iter_mut().zip(&self.targets[at..]) {
+                *error = (target - *error).abs() * unweight;
+            }
+            sum += dot(simd.level(), errors, &self.tapers[at..]);
+            count += dot(simd.level(), &self.tapers[at..][..self.stride], &self.tapers[at..]);
         }
-        let mean =
-            dot(simd.level(), &self.work, &self.tapers) / dot(simd.level(), &self.tapers, &self.tapers);
-        let knee = (ROUNDING * mean as f32).max(1e-15);
+        let knee = (ROUNDING * (sum / count) as f32).max(1e-15);
         for ((weight, taper), error) in self.weights.iter_mut().zip(&self.tapers).zip(&self.work) {
             *weight = taper * knee / (error * error + knee * knee).sqrt();
         }

@@ -1,6 +1,6 @@
 //! What `lattice-pef` and `rls-pef` share: the stencil, the memory, and the walk through a section.
 
-use super::common::{LOCAL_POWER_MS, REMUTE, white_noise};
+use super::common::{LOCAL_POWER_MS, REMUTE};
 use super::{Bounds, Chunk, Context, Group, Mistake, Param, Pool, Reach, Settings, Step, Value};
 use crate::dsp::lanes::{LANES, Panel, Row, peak};
 use crate::dsp::stencil::{Stencil, Weights};
@@ -11,10 +11,7 @@ use fearless_simd::Level;
 
 /// The cost of a full matrix goes with the square of this.
 pub const MAX_COEFFICIENTS: usize = 256;
-/// A memory shorter than this many samples a coefficient fits the reflections themselves.
-const SHORTEST_MEMORY: f64 = 3.0;
-/// The default memory is at least this many.
-const USUAL_MEMORY: f64 = 10.0;
+const USUAL_MEMORY_MS: f64 = 400.0;
 
 pub static FORGETTING: Param<f64> = Param::number(
     "forgetting",
@@ -39,12 +36,20 @@ pub static EMIT: Param<bool> = Param::choice(
     &[("error", false), ("prediction", true)],
     "What cannot be predicted, or the input less that. In 2-D the prediction is the coherent part.",
 );
-pub static WHITE_NOISE: Param<f64> =
-    white_noise("").derived("0.1, or 0.01 in 2-D, or 0 without `safeguards`");
 
 pub const fn memory(default: &'static str) -> Param<usize> {
     let doc = "The time over which the filter learns. A short one follows changes, but invents reflections.";
     Param::span("memory", doc).derived(default)
+}
+
+/// What differs between the methods.
+pub struct Defaults<'a> {
+    pub memory: &'a Param<usize>,
+    /// The samples of memory that a coefficient needs.
+    pub per_coefficient: f64,
+    pub white_noise: &'a Param<f64>,
+    /// Its default in 1-D and in 2-D.
+    pub percent: [f64; 2],
 }
 
 /// What a module's kernel is told.
@@ -59,21 +64,19 @@ pub struct Design {
 }
 
 impl Design {
-    /// `usual_ms` is the default memory in 1-D and in 2-D.
     pub fn read(
         settings: &mut Settings,
         context: &Context,
         operator: Operator,
         safeguards: bool,
-        (memory, usual_ms): (&Param<usize>, [f64; 2]),
+        &Defaults { memory, per_coefficient, white_noise, percent }: &Defaults,
     ) -> Result<Self, Mistake> {
         let (traces, sampling) = (settings.get(&TRACES)?, context.sampling());
         let stencil = Stencil { operator, traces, half_plane: traces == 0 || settings.get(&SUPPORT)? };
         let coefficients = stencil.coefficients() as f64;
 
         let forgetting = if !settings.is_given(&FORGETTING) {
-            let usual =
-                (usual_ms[usize::from(traces > 0)] / sampling.interval_ms()).max(USUAL_MEMORY * coefficients);
+            let usual = (USUAL_MEMORY_MS / sampling.interval_ms()).max(per_coefficient * coefficients);
             let samples = settings.get_or(memory, Value::Count(usual.round() as usize))?.max(2);
             settings.get_or(&FORGETTING, Value::Number(((1.0 - 1.0 / samples as f64) * 1e7).round() / 1e7))?
         } else if settings.is_given(memory) {
@@ -81,23 +84,19 @@ impl Design {
         } else {
             settings.get(&FORGETTING)?
         };
-        let usual_noise = if !safeguards {
-            0.0
-        } else if traces > 0 {
-            0.01
-        } else {
-            0.1
-        };
-        let white_noise = settings.get_or(&WHITE_NOISE, Value::Number(usual_noise))? / 100.0;
+        let usual_noise = if safeguards { percent[usize::from(traces > 0)] } else { 0.0 };
+        let white_noise = settings.get_or(white_noise, Value::Number(usual_noise))? / 100.0;
         let half_window = sampling.samples_in(LOCAL_POWER_MS);
         let design = Self { stencil, forgetting, white_noise, safeguards, half_window };
 
-        if design.memory().round() < (SHORTEST_MEMORY * coefficients).min(sampling.samples as f64) {
+        // With less, the filter fits the reflections themselves.
+        let shortest = (0.4 * per_coefficient * coefficients).round();
+        if design.memory().round() < shortest.min(sampling.samples as f64) {
             settings.warnings.push(format!(
                 "a memory of {} samples is short for {coefficients} coefficients, and may invent reflections; \
                  {} ms or more is safer",
                 rounded(design.memory(), 3),
-                plain(SHORTEST_MEMORY * coefficients * sampling.interval_ms())
+                plain(shortest * sampling.interval_ms())
             ));
         }
         Ok(design)

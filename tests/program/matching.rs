@@ -1,0 +1,136 @@
+//! `cross-equalize`.
+
+use crate::support::*;
+
+const METHODS: [&str; 4] =
+    ["method = 'lms'", "method = 'wiener'", "method = 'patch'", "method = 'patch'; norm = 'l1'"];
+
+fn step(settings: &str) -> String {
+    format!("cross-equalize; reference = 'model.sgy'; length = 20; {settings}")
+}
+
+/// The model, and data that hold it through a two-sided filter.
+fn model_and_data() -> (Segy, Segy) {
+    let model = noise(1, 40, 1000);
+    (Segy::new(model.clone(), 20), Segy::new(filtered(&model, &[300.0, -1000.0, 0.0, 500.0], 2), 20))
+}
+
+fn bench(model: &Segy, data: &Segy) -> Bench {
+    let bench = Bench::with(data);
+    bench.write("model.sgy", model.bytes());
+    bench
+}
+
+#[test]
+fn every_method_takes_out_the_model_and_keeps_the_rest() {
+    let (model, mut data) = model_and_data();
+    let primaries = combined(&noise(2, 40, 1000), &noise(3, 40, 1000), |a, b| 4000.0 * a * b.powi(30));
+    data.traces = combined(&data.traces, &primaries, |a, b| a + b);
+    let bench = bench(&model, &data);
+    for (method, tolerance) in METHODS.iter().zip([0.25, 0.1, 0.06, 0.01]) {
+        let difference = bench.apply(&[&step(method)]);
+        assert!(misfit(&difference, &primaries) < tolerance, "{method}: {}", misfit(&difference, &primaries));
+        let matched = bench.apply(&[&step(&format!("{method}; emit = 'matched'"))]);
+        assert!(misfit(&combined(&difference, &matched, |a, b| a + b), &data.traces) < 1e-6);
+    }
+}
+
+#[test]
+fn a_change_below_the_window_survives_whole() {
+    let (model, mut data) = model_and_data();
+    let mut change = vec![vec![0.0; 1000]; 40];
+    change
+        .iter_mut()
+        .zip(&data.traces)
+        .for_each(|(change, trace)| change[700..].copy_from_slice(&trace[700..]));
+    data.traces = combined(&data.traces, &change, |a, b| a + b);
+    for method in METHODS {
+        let difference = bench(&model, &data).apply(&[&step(&format!("{method}; window = [100, 2600]"))]);
+        assert!(misfit(&difference, &change) < 0.01, "{method}");
+    }
+}
+
+#[test]
+fn a_model_that_fades_to_nothing_is_not_amplified_into_the_primaries() {
+    let (mut model, mut data) = model_and_data();
+    model.traces.iter_mut().for_each(|trace| trace[400..].iter_mut().for_each(|sample| *sample *= 1e-12));
+    data.traces = filtered(&model.traces, &[1.0, 0.5], 0);
+    data.traces
+        .iter_mut()
+        .zip(noise(4, 40, 400))
+        .for_each(|(trace, late)| trace[600..].copy_from_slice(&late));
+    for method in METHODS {
+        let late = |traces: &[Vec<f32>]| traces.iter().map(|trace| trace[600..].to_vec()).collect::<Vec<_>>();
+        assert!(
+            misfit(&late(&bench(&model, &data).apply(&[&step(method)])), &late(&data.traces)) < 1e-5,
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn keys_pair_a_reference_in_another_order_and_delays_align_it() {
+    let (mut model, data) = model_and_data();
+    model.traces.iter_mut().for_each(|trace| trace[..10].fill(0.0));
+    let expected = bench(&model, &data).apply(&[&step("")]);
+    model.traces.iter_mut().for_each(|trace| trace.rotate_left(10));
+    model.set_all(109, &40i16.to_be_bytes());
+    model.traces.reverse();
+    model.headers.reverse();
+    let bench = bench(&model, &data);
+    bench
+        .through(&[&step("match = ['FFID', 'CHAN']")])
+        .run(&[])
+        .exits(0)
+        .saying(&["40 traces with another recording delay"]);
+    assert_eq!(bench.segy("out.sgy").traces, expected);
+}
+
+#[test]
+fn a_selection_keeps_each_trace_with_its_partner() {
+    let (model, data) = model_and_data();
+    let bench = bench(&model, &data);
+    let whole = bench.apply(&[&step("")]);
+    bench.run(&["--set", "input.select.CHAN=7"]).exits(0);
+    assert_eq!(bench.segy("out.sgy").traces, [whole[6].clone(), whole[26].clone()]);
+}
+
+#[test]
+fn a_reference_that_does_not_fit_is_refused_before_any_output() {
+    let (model, data) = model_and_data();
+    let short = Segy::new(model.traces[..30].to_vec(), 20);
+    let mut slow = model.clone();
+    put(&mut slow.head, 3217, &8000u16.to_be_bytes());
+    slow.set_all(117, &8000u16.to_be_bytes());
+    for (model, settings, words) in [
+        (&short, "", ["30 traces", "in.sgy has 40"]),
+        (&slow, "", ["8 ms", "4 ms"]),
+        (&short, "match = ['FFID', 'CHAN']", ["has FFID 2, CHAN 11", "to FFID 2, CHAN 10"]),
+        (&model, "match = 'FFID'", ["as has trace", "add a header"]),
+    ] {
+        let bench = bench(model, &data);
+        bench.through(&[&step(settings)]).run(&[]).exits(1).saying(&words).saying(&["model.sgy"]);
+        assert_eq!(bench.files(), ["flow.toml", "in.sgy", "model.sgy"]);
+    }
+}
+
+#[test]
+fn the_result_scales_with_the_data_and_not_with_the_model() {
+    let (model, mut data) = model_and_data();
+    data.traces = combined(&data.traces, &noise(2, 40, 1000), |a, b| a + 500.0 * b);
+    data.traces.iter_mut().for_each(|trace| trace[..100].fill(0.0));
+    data.set(3, 29, &2i16.to_be_bytes());
+    let scaled = |traces: &[Vec<f32>], by: f32| {
+        traces.iter().map(|trace| trace.iter().map(|x| x * by).collect()).collect::<Vec<_>>()
+    };
+    for method in METHODS {
+        let plain = bench(&model, &data).apply(&[&step(method)]);
+        assert!(plain[3] == data.traces[3] && plain.iter().all(|trace| trace[..100] == [0.0; 100]));
+        let [model, data] = [(&model, 1e-21), (&data, 1e18)]
+            .map(|(segy, by)| Segy { traces: scaled(&segy.traces, by), ..segy.clone() });
+        assert!(
+            misfit(&bench(&model, &data).apply(&[&step(method)]), &scaled(&plain, 1e18)) < 1e-4,
+            "{method}"
+        );
+    }
+}
