@@ -15,14 +15,18 @@ macro_rules! flows {
 
 const FLOWS: &[(&str, &str)] = flows![
     "adaptive",
+    "bidirectional",
     "denoise",
     "lattice",
     "multiples",
     "paper-section",
     "paper-sinusoids",
+    "parsimonious",
     "patches",
     "predictive",
     "rls",
+    "saved-filter",
+    "swell",
     "time-lapse"
 ];
 

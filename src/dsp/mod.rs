@@ -3,13 +3,17 @@
 //! A kernel is a pair: a function that takes the vector `Level` and dispatches, and an
 //! `#[inline(always)]` body that is compiled once for each level. A kernel's struct owns its scratch.
 
+pub mod blind;
 pub mod burg;
 pub mod cholesky;
+pub mod convolver;
+pub mod fourier;
 pub mod lanes;
 pub mod lattice;
 pub mod lms;
 pub mod patches;
 pub mod power;
+pub mod quasi_newton;
 pub mod rls;
 pub mod robust;
 pub mod series;

@@ -41,6 +41,7 @@ pub fn process(plan: &Plan, job: Job, outputs: usize, Parcel { chunk, totals }: 
         let all = 0..chunk.places.len();
         let (before, after) = plan.reach_from(index + 1).overlap();
         chunk.wanted = chunk.own.start.saturating_sub(before)..all.end.min(chunk.own.end + after);
+        chunk.exhibits.clear();
         stage.step.process(chunk)?;
         totals.steps.push(close_tally(chunk));
     }

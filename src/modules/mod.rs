@@ -2,11 +2,13 @@
 //! `kit` holds what they are built from.
 
 mod adaptive_decon;
+mod bidirectional_decon;
 mod cross_equalize;
 pub mod input;
 pub mod kit;
 mod lattice_pef;
 mod output;
+mod parsimonious_decon;
 mod predictive_decon;
 mod rls_pef;
 
@@ -22,6 +24,8 @@ pub static REGISTRY: &[&Module] = &[
     &lattice_pef::MODULE,
     &rls_pef::MODULE,
     &cross_equalize::MODULE,
+    &bidirectional_decon::MODULE,
+    &parsimonious_decon::MODULE,
 ];
 
 pub fn find(name: &str) -> Result<&'static Module, String> {

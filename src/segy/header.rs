@@ -114,6 +114,16 @@ impl HeaderMut<'_> {
         self.set_i16(TRACE_ID, if kind == TraceKind::Dead { 2 } else { 1 });
     }
 
+    /// Makes it the header of a live trace with a time axis of its own, and no statics or mutes.
+    pub fn restart_at(&mut self, delay_ms: f64) {
+        self.bytes[94..114].fill(0);
+        if self.dialect != Dialect::SeismicUnix {
+            self.set_i16(TIME_SCALAR, 0);
+        }
+        self.set_kind(TraceKind::Seismic);
+        self.set_time(DELAY.byte, delay_ms);
+    }
+
     /// Stores a time in one of the fields that the time scalar covers.
     pub fn set_time(&mut self, byte: usize, milliseconds: f64) {
         let scalar = self.view().scalar(TIME_SCALAR);

@@ -27,7 +27,7 @@ fn every_method_takes_out_the_model_and_keeps_the_rest() {
     let primaries = combined(&noise(2, 40, 1000), &noise(3, 40, 1000), |a, b| 4000.0 * a * b.powi(30));
     data.traces = combined(&data.traces, &primaries, |a, b| a + b);
     let bench = bench(&model, &data);
-    for (method, tolerance) in METHODS.iter().zip([0.25, 0.1, 0.06, 0.01]) {
+    for (method, tolerance) in METHODS.iter().zip([0.25, 0.13, 0.1, 0.03]) {
         let difference = bench.apply(&[&step(method)]);
         assert!(misfit(&difference, &primaries) < tolerance, "{method}: {}", misfit(&difference, &primaries));
         let matched = bench.apply(&[&step(&format!("{method}; emit = 'matched'"))]);

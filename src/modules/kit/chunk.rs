@@ -6,6 +6,7 @@ use std::sync::Arc;
 use fearless_simd::Level;
 
 use super::Tally;
+use crate::dsp::fourier::Taps;
 use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Sampling, TraceKind};
 
 /// Where a trace stands in the input.
@@ -44,6 +45,13 @@ impl Encoded {
     }
 }
 
+/// What a blind method found in a gather, for the report.
+#[derive(Debug, Clone)]
+pub struct Exhibit {
+    pub wavelet: Taps,
+    pub penalties: Vec<f64>,
+}
+
 pub struct Chunk {
     pub level: Level,
     pub sampling: Sampling,
@@ -64,6 +72,8 @@ pub struct Chunk {
     pub keys: Arc<[(String, Field)]>,
     /// The present step's.
     pub tally: Tally,
+    /// The present step's, each with the first trace of its gather.
+    pub exhibits: Vec<(usize, Exhibit)>,
     /// One for each of the flow's outputs, or none if they are not written.
     pub encoded: Vec<Encoded>,
 }
@@ -83,6 +93,7 @@ impl Default for Chunk {
             wanted: 0..0,
             keys: Arc::default(),
             tally: Tally::default(),
+            exhibits: Vec::new(),
             encoded: Vec::new(),
         }
     }

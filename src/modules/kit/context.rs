@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Chunk;
+use super::{Chunk, Mistake, Param};
 use crate::error::{Error, Result};
 use crate::modules::input::{Input, expand};
-use crate::segy::{Dropped, Encoder, Endian, Form, Header, Overrides, Sampling, Survey};
+use crate::segy::{
+    Dropped, Encoder, Endian, Field, Form, HeaderMut, Overrides, Sampling, Survey, TRACE_HEADER,
+};
 
 pub struct Context<'a> {
     pub input: &'a Input,
@@ -67,6 +69,28 @@ impl Context<'_> {
         Outlet { slot: self.outputs.len() - 1, encoder }
     }
 
+    /// A further output of a step, in IEEE floats. It keeps extra trace headers, where a gather's key may be.
+    pub fn add_side_output(
+        &mut self,
+        param: &'static Param<PathBuf>,
+        path: PathBuf,
+        sampling: Sampling,
+    ) -> Result<Outlet, Mistake> {
+        let form = match Self::is_seismic_unix(&path) {
+            true => Form::SeismicUnix(self.seismic_unix_endian()),
+            false => {
+                let keys = self.input.gathers.keys();
+                let is_needed = |field: &Field| field.byte > TRACE_HEADER || field.extension.is_some();
+                let revision_2 = self.input.header_bytes() > TRACE_HEADER
+                    && keys.iter().any(|(_, field)| is_needed(field));
+                Form::Segy { ibm: false, revision_2 }
+            }
+        };
+        let encoder =
+            self.encoder(form, sampling, Some(param.spec.name)).map_err(|error| param.blame(error))?;
+        Ok(self.add_output(param.spec.name, path, encoder))
+    }
+
     /// Opens a second input, which must have the interval of the first.
     pub fn open(&mut self, patterns: &[PathBuf]) -> Result<Arc<Survey>> {
         let survey = Arc::new(Survey::open(&expand(patterns)?, &Overrides::default(), &self.input.fields)?);
@@ -109,10 +133,24 @@ impl Outlet {
         }
     }
 
-    /// Writes a trace that the step made.
-    pub fn write_made(&self, chunk: &mut Chunk, header: Header, samples: &[f32]) {
+    /// Writes other samples under a copy of a trace's header, which `edit` may change.
+    pub fn write_beside(
+        &self,
+        chunk: &mut Chunk,
+        trace: usize,
+        samples: &[f32],
+        edit: impl FnOnce(&mut HeaderMut),
+    ) {
+        let mut bytes = chunk.header(trace).bytes.to_vec();
+        let mut header = HeaderMut { bytes: &mut bytes, dialect: chunk.dialects[trace] };
+        edit(&mut header);
         if let Some(encoded) = chunk.encoded.get_mut(self.slot) {
-            self.encoder.encode(chunk.level, header, samples, encoded.append(self.encoder.trace_bytes()));
+            self.encoder.encode(
+                chunk.level,
+                header.view(),
+                samples,
+                encoded.append(self.encoder.trace_bytes()),
+            );
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What a module is made of, and what the modules share.
 
+pub mod blind;
 mod chunk;
 pub mod common;
 mod context;
@@ -9,10 +10,11 @@ pub mod partner;
 pub mod patched;
 pub mod pef;
 mod pool;
+pub mod saved;
 mod settings;
 mod tally;
 
-pub use chunk::{Chunk, Place};
+pub use chunk::{Chunk, Exhibit, Place};
 pub use context::{Context, Outlet, Output};
 pub use group::Group;
 pub use param::{Bounds, Kind, Need, Param, Spec, Value};

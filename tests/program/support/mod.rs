@@ -240,3 +240,9 @@ pub fn assert_invariants(step: &str) {
         assert!(misfit(&scaled, &result.traces[75..]) < 1e-6, "{step}: scale or company matters");
     }
 }
+
+/// At lag zero and with its sign, so that a shift or a flip scores badly.
+pub fn correlation(a: &[Vec<f32>], b: &[Vec<f32>]) -> f64 {
+    let products = combined(a, b, |a, b| a * b);
+    products.iter().flatten().map(|&product| f64::from(product)).sum::<f64>() / (energy(a) * energy(b)).sqrt()
+}

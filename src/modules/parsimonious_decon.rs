@@ -1,0 +1,144 @@
+//! `parsimonious-decon`: estimates the wavelet, and inverts it by one of five estimators (Claerbout, 1977).
+
+use std::path::PathBuf;
+
+use super::input::Input;
+use super::kit::blind::{
+    self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, Method, PHASE_DAMPING, SideOutputs, WAVELET_OUT,
+};
+use super::kit::common::{REMUTE, WINDOW, WINDOW_VELOCITY};
+use super::kit::saved::{self, Saved, TapsOutlet};
+use super::kit::{Bounds, Built, Chunk, Context, Module, Param, Settings};
+use crate::dsp::blind::{Estimator, Gather, Setup, Solution, Trace, Transforms, by_parsimony, designature};
+use crate::dsp::quasi_newton::Limits;
+use crate::error::Result;
+
+pub static MODULE: Module = Module {
+    name: "parsimonious-decon",
+    summary: "Blind deconvolution that estimates the wavelet itself, or designature with a known one.",
+    about: "Each gather gets the wavelet B for which the result has the least L1 norm over its L2 norm. The search \
+        starts from the wavelet of `bidirectional-decon`, and keeps its time zero and polarity. The wavelet has unit energy.\n\n\
+        With `wavelet` nothing is searched for, and the result is in the data's units over the wavelet's. `lucky` \
+        and `noise-free` then hold no gather. The other three also whiten whatever colour the wavelet does not explain.",
+    params: &[
+        &CAUSAL.spec,
+        &ANTICAUSAL.spec,
+        &ESTIMATOR.spec,
+        &EPSILON.spec,
+        &GAIN_POWER.spec,
+        &PHASE_DAMPING.spec,
+        &ITERATIONS.spec,
+        &WINDOW.spec,
+        &WINDOW_VELOCITY.spec,
+        &WAVELET_OUT.spec,
+        &WAVELET.spec,
+        &REMUTE.spec,
+    ],
+    build,
+};
+
+static ESTIMATOR: Param<Estimator> = Param::choice(
+    "estimator",
+    &[
+        ("lucky", Estimator::Lucky(0.0)),
+        ("noise-free", Estimator::NoiseFree),
+        ("white", Estimator::White),
+        ("band-limited", Estimator::BandLimited(0.0)),
+        ("super-gain", Estimator::SuperGain),
+    ],
+    "The filter, with S the data's smoothed power spectrum. In that order: E4, B̄ / (ε + B̄B); E0, 1 / B; E1, B̄ / S; \
+     E2, B̄ / (ε + S); E3, which is E1 times the result's own smoothed spectrum.",
+);
+static EPSILON: Param<f64> = Param::number(
+    "epsilon",
+    Bounds::from(0.0, 1.0),
+    "ε, as a fraction of the mean power. Frequencies weaker than this are not restored.",
+)
+.default("0.001");
+static WAVELET: Param<PathBuf> = Param::path(
+    "wavelet",
+    "A known wavelet, with time zero marked by the delay: a far-field signature, or a file from `wavelet_out`. \
+     One trace serves the whole input; several are found by the keys of `gather`.",
+);
+
+/// For the search's start.
+const THRESHOLD: f64 = 0.6;
+const WHITE_NOISE: f64 = 1e-4;
+
+fn build(settings: &mut Settings, context: &mut Context) -> Built {
+    let estimator = match settings.get(&ESTIMATOR)? {
+        Estimator::Lucky(_) => Estimator::Lucky(settings.get(&EPSILON)? as f32),
+        Estimator::BandLimited(_) => Estimator::BandLimited(settings.get(&EPSILON)? as f32),
+        other => other,
+    };
+    let Some(path) = settings.optional(&WAVELET) else {
+        let setup = blind::setup(settings, context, THRESHOLD, WHITE_NOISE)?;
+        let lags = setup.causal.max(setup.anticausal) + setup.symmetric_lags;
+        let outputs = SideOutputs {
+            wavelet: TapsOutlet::open(settings, context, &WAVELET_OUT, lags)?,
+            ..SideOutputs::default()
+        };
+        return blind::step(settings, context, setup, Parsimonious { estimator, known: None }, outputs);
+    };
+
+    // An inverse can ring for as long as the trace.
+    let (known, reach) = (Saved::open(context, &WAVELET, path)?, context.sampling().samples);
+    let transforms = Transforms::new(2 * reach.max(known.samples()), reach);
+    if !estimator.looks_at_data() {
+        return saved::step(settings, context, known, reach, move |wavelet| {
+            designature(&transforms, None, estimator, &wavelet).filter
+        });
+    }
+    let setup = Setup {
+        causal: 0,
+        anticausal: 0,
+        symmetric_lags: 0,
+        threshold: THRESHOLD,
+        gain_power: settings.optional(&GAIN_POWER),
+        white_noise: 0.0,
+        phase_damping: 0.0,
+        limits: Limits { iterations: 0, tolerance: 0.0 },
+        transforms,
+    };
+    blind::step(
+        settings,
+        context,
+        setup,
+        Parsimonious { estimator, known: Some(known) },
+        SideOutputs::default(),
+    )
+}
+
+struct Parsimonious {
+    estimator: Estimator,
+    known: Option<Saved>,
+}
+
+impl Method for Parsimonious {
+    fn copies(&self) -> usize {
+        1
+    }
+
+    fn prepare(&mut self, input: &Input) -> Result<()> {
+        self.known.iter_mut().try_for_each(|known| known.prepare(input))
+    }
+
+    fn design(
+        &self,
+        setup: &Setup,
+        gather: &mut Gather,
+        _: &[Trace],
+        chunk: &Chunk,
+        first: usize,
+    ) -> Result<Solution> {
+        Ok(match &self.known {
+            None => by_parsimony(setup, gather, self.estimator),
+            Some(known) => designature(
+                &setup.transforms,
+                Some(gather),
+                self.estimator,
+                &known.read(known.find(chunk, first)?)?,
+            ),
+        })
+    }
+}
