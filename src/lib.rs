@@ -14,6 +14,7 @@ mod engine;
 mod error;
 mod flow;
 mod modules;
+mod qc;
 mod segy;
 mod synth;
 #[cfg(test)]

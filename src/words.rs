@@ -40,6 +40,15 @@ pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
     }
 }
 
+/// "1-3,7" for rising numbers, which is also how Slurm takes an array.
+pub fn number_ranges(numbers: &[u32]) -> String {
+    let range = |run: &[u32]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    numbers.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
+}
+
 /// A number without the noise of binary fractions: 0.3, not 0.30000000000000004.
 pub fn plain(number: f64) -> String {
     let rounded: f64 = format!("{number:.11e}").parse().unwrap_or(number);
@@ -52,7 +61,8 @@ pub fn plain(number: f64) -> String {
 
 /// A number to so many significant digits.
 pub fn rounded(number: f64, digits: usize) -> String {
-    plain(format!("{number:.*e}", digits.saturating_sub(1)).parse().unwrap_or(number))
+    let rounded: f64 = format!("{number:.*e}", digits.saturating_sub(1)).parse().unwrap_or(number);
+    if rounded.abs() >= 1e6 { format!("{rounded:e}") } else { plain(rounded) }
 }
 
 /// Text that cannot steer a terminal.
@@ -75,6 +85,7 @@ mod tests {
     fn numbers_read_as_they_were_typed() {
         assert_eq!([0.1 + 0.2, -0.0, 4000.0, 1e-21].map(plain), ["0.3", "0", "4000", "1e-21"]);
         assert_eq!(rounded(1234.5, 2), "1200");
+        assert_eq!(number_ranges(&[1, 2, 3, 7, 9, 10]), "1-3,7,9-10");
     }
 
     #[test]

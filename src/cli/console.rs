@@ -4,8 +4,9 @@ use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
 
+use crate::engine::Summary;
 use crate::error::{Error, IoContext, Result};
-use crate::words::printable;
+use crate::words::{counted, printable};
 
 pub fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
@@ -27,4 +28,47 @@ pub fn warnings(warnings: &[String]) {
 
 pub fn notes(notes: &[String]) {
     notes.iter().for_each(|note| say(format_args!("note: {note}")));
+}
+
+pub const NOTHING_LEFT: &str = "already finished, from this flow and this input; there is nothing left to do";
+
+/// The closing summary of a run or a merge.
+pub fn summary(summary: &Summary, quiet: bool) {
+    warnings(&summary.warnings()[summary.known_beforehand..]);
+    if quiet {
+        return;
+    }
+    if summary.recalled {
+        return say(NOTHING_LEFT);
+    }
+    say(summary.headline());
+    let timings = summary.timings();
+    let width = timings.iter().map(|(step, ..)| step.chars().count()).max().unwrap_or(0);
+    for (step, seconds, measures) in timings {
+        say(format!("  {step:width$} {seconds:7.2} s  {measures}").trim_end());
+    }
+    for output in &summary.outputs {
+        say(format_args!("wrote {} to {}", counted(output.traces, "trace"), output.path));
+    }
+}
+
+/// Right-aligned columns. `widths` only grow, so that a table can be printed in pieces.
+pub fn table(rows: &[Vec<String>], widths: &mut Vec<usize>) -> String {
+    for row in rows {
+        widths.resize(widths.len().max(row.len()), 0);
+        widths.iter_mut().zip(row).for_each(|(width, cell)| *width = cell.chars().count().max(*width));
+    }
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&*widths).map(|(cell, width)| format!("  {cell:>width$}"));
+        cells.collect::<String>() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+pub fn csv(rows: &[Vec<String>]) -> String {
+    let cell = |text: &String| match text.contains([',', '"', '\n']) {
+        true => format!("\"{}\"", text.replace('"', "\"\"")),
+        false => text.clone(),
+    };
+    rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(",") + "\n").collect()
 }

@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::console;
-use crate::engine::write_whole;
-use crate::error::{Error, Result};
+use super::{console, report};
+use crate::engine::{self, Options, write_whole};
+use crate::error::{Error, IoContext, Result};
 
 macro_rules! flows {
     ($($name:literal),* $(,)?) => {
@@ -18,6 +18,7 @@ const FLOWS: &[(&str, &str)] = flows![
     "bidirectional",
     "denoise",
     "lattice",
+    "marine",
     "multiples",
     "paper-section",
     "paper-sinusoids",
@@ -30,7 +31,12 @@ const FLOWS: &[(&str, &str)] = flows![
     "time-lapse"
 ];
 
-/// Write the example flows and their synthetic data into a folder
+/// The flow that is run, and where its results go.
+const FLOW: &str = "flows/marine.toml";
+const RESULTS: &str = "out";
+const REPORT: &str = "out/marine.html";
+
+/// Write the example flows and their synthetic data into a folder, and run one
 #[derive(clap::Args)]
 pub struct Demo {
     /// The folder, which is created. No file in it is overwritten
@@ -46,14 +52,31 @@ impl Demo {
             .into_iter()
             .map(|(name, bytes)| (self.dir.join("testdata").join(name), bytes));
         let files: Vec<_> = flows.chain(data).filter(|(path, bytes)| !holds(path, bytes)).collect();
-        if let Some((taken, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
+        let results =
+            fs::read_dir(self.dir.join(RESULTS)).into_iter().flatten().flatten().map(|entry| entry.path());
+        let results = results.filter(|path| {
+            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"marine."))
+        });
+        let mut wanted = files.iter().map(|(path, _)| path.clone()).chain(results);
+        if let Some(taken) = &wanted.find(|path| path.symlink_metadata().is_ok()) {
             return Err(Error::in_file(
                 taken,
                 "this file exists, and the demo overwrites nothing; name another folder",
             ));
         }
         files.iter().try_for_each(|(path, bytes)| write_whole(path, bytes))?;
-        console::say(format_args!("wrote the example flows and their data to {}", self.dir.display()));
+        console::say(format_args!(
+            "wrote the example flows and their data to {}, and now there:",
+            self.dir.display()
+        ));
+        console::say(format_args!("\n$ segyflow run {FLOW} --report {REPORT}"));
+
+        std::env::set_current_dir(&self.dir).reading(&self.dir)?;
+        let (mut plan, options) = (crate::flow::load(Path::new(FLOW), &[])?, Options::default());
+        let summary = engine::run(&mut plan, &options, &())?;
+        console::summary(&summary, false);
+        report::write(Path::new(REPORT), &mut plan, &summary, &options, false)?;
+        console::say(format_args!("\nopen {} in a browser", self.dir.join(REPORT).display()));
         Ok(())
     }
 }

@@ -4,9 +4,19 @@ mod check;
 mod completions;
 mod console;
 mod demo;
+mod display;
+mod headers;
+mod info;
+mod merge;
 mod modules;
+mod plot;
 mod progress;
+mod report;
 mod run;
+mod scan;
+mod slurm;
+mod source;
+mod submit;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -31,6 +41,12 @@ struct Cli {
 enum Command {
     Run(run::Run),
     Check(check::Check),
+    Scan(scan::Scan),
+    Info(info::Info),
+    Headers(headers::Headers),
+    Plot(plot::Plot),
+    Submit(submit::Submit),
+    Merge(merge::Merge),
     Modules(modules::Modules),
     Demo(demo::Demo),
     Completions(completions::Completions),
@@ -52,6 +68,7 @@ impl FlowArgs {
     }
 }
 
+/// Runs the command on the command line.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
     crate::segy::explain_bus_errors();
@@ -63,6 +80,12 @@ pub fn main() -> ExitCode {
     let result = match command {
         Command::Run(command) => command.execute(),
         Command::Check(command) => command.execute(),
+        Command::Scan(command) => command.execute(),
+        Command::Info(command) => command.execute(),
+        Command::Headers(command) => command.execute(),
+        Command::Plot(command) => command.execute(),
+        Command::Submit(command) => command.execute(),
+        Command::Merge(command) => command.execute(),
         Command::Modules(command) => command.execute(),
         Command::Demo(command) => command.execute(),
         Command::Completions(command) => command.execute(),

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::io::IsTerminal;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -14,12 +14,31 @@ use super::console;
 use crate::engine::Observer;
 use crate::error::Error;
 
+/// A bar alone, which shows only on a terminal.
+pub fn bar(traces: Option<u64>) -> ProgressBar {
+    traces.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style(traces.is_some()))
+}
+
+fn style(has_end: bool) -> ProgressStyle {
+    let template = match has_end {
+        true => "{wide_bar} {human_pos}/{human_len} traces, {rate}, {eta} left",
+        false => "{spinner} {human_pos} traces, {rate}",
+    };
+    let rate = |state: &indicatif::ProgressState, out: &mut dyn std::fmt::Write| {
+        _ = write!(out, "{:.0} a second", state.per_sec())
+    };
+    ProgressStyle::with_template(template)
+        .unwrap_or_else(|_| ProgressStyle::default_bar())
+        .with_key("rate", rate)
+}
+
 /// A bar on a terminal. In a log, a plain line now and then, further apart as the run goes on.
 pub struct Progress {
     bar: Option<ProgressBar>,
     next_line: Cell<Option<Duration>>,
     began: Cell<Option<Instant>>,
     signal: Arc<AtomicUsize>,
+    has_ended: Arc<AtomicBool>,
     quiet: bool,
 }
 
@@ -27,34 +46,31 @@ impl Progress {
     pub fn new(quiet: bool) -> Self {
         let bar = (!quiet && std::io::stderr().is_terminal()).then(ProgressBar::no_length);
         let next_line = Cell::new((!quiet && bar.is_none()).then_some(Duration::from_secs(10)));
-        Self { bar, next_line, began: Cell::new(None), signal: Arc::default(), quiet }
+        Self {
+            bar,
+            next_line,
+            began: Cell::new(None),
+            signal: Arc::default(),
+            has_ended: Arc::default(),
+            quiet,
+        }
     }
 
     /// Until traces flow there is nothing to save, and a signal may simply end the program.
     fn begin(&self, has_end: bool) -> Instant {
         for signal in [SIGINT, SIGTERM] {
+            _ = signal_hook::flag::register_conditional_default(signal, self.has_ended.clone());
             _ = signal_hook::flag::register_usize(signal, self.signal.clone(), signal as usize);
         }
-        if let Some(bar) = &self.bar {
-            let template = match has_end {
-                true => "{wide_bar} {human_pos}/{human_len} traces, {rate}, {eta} left",
-                false => "{spinner} {human_pos} traces, {rate}",
-            };
-            let rate = |state: &indicatif::ProgressState, out: &mut dyn std::fmt::Write| {
-                _ = write!(out, "{:.0} a second", state.per_sec())
-            };
-            bar.set_style(
-                ProgressStyle::with_template(template)
-                    .unwrap_or_else(|_| ProgressStyle::default_bar())
-                    .with_key("rate", rate),
-            );
-        }
+        self.bar.iter().for_each(|bar| bar.set_style(style(has_end)));
         let now = Instant::now();
         self.began.set(Some(now));
         now
     }
 
-    pub fn clear(&self) {
+    /// From here on, a signal simply ends the program again.
+    pub fn end(&self) {
+        self.has_ended.store(true, Ordering::SeqCst);
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
 }
@@ -98,7 +114,7 @@ impl Observer for Progress {
 
     /// Dies of the signal, so that a shell loop around the program stops too.
     fn stopped(&self, why: &Error) {
-        self.clear();
+        self.end();
         console::error(why);
         _ = signal_hook::low_level::emulate_default_handler(self.signal.load(Ordering::SeqCst) as i32);
     }

@@ -1,13 +1,13 @@
 //! `segyflow run`.
 
 use std::io::IsTerminal;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::progress::Progress;
-use super::{FlowArgs, console};
-use crate::engine::{self, MAX_THREADS, Options, Shard, Summary};
+use super::{FlowArgs, console, report};
+use crate::engine::{self, MAX_THREADS, Options, Shard};
 use crate::error::{Error, Result};
-use crate::words::{counted, rounded};
 
 /// Run a flow
 #[derive(clap::Args)]
@@ -26,6 +26,9 @@ pub struct Run {
     /// How often progress is saved for --resume
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     checkpoint: Duration,
+    /// Also write a QC report: one web page, with pictures of a few gathers after each step
+    #[arg(long, value_name = "HTML", value_parser = report::html_path)]
+    report: Option<PathBuf>,
     /// Print only warnings and errors
     #[arg(long, short)]
     quiet: bool,
@@ -46,6 +49,8 @@ impl Run {
                 "the flow writes traces to standard output, which is a terminal; pipe or redirect it",
             ));
         }
+        let report = self.report.map(|path| self.shard.map_or(path.clone(), |shard| shard.path(&path)));
+        report.iter().try_for_each(|path| report::check(path, &plan, self.shard))?;
         if !self.quiet {
             console::notes(&plan.inferred);
         }
@@ -56,56 +61,13 @@ impl Run {
             shard: self.shard,
             resume: self.resume,
             checkpoint: self.checkpoint,
+            keep_first_gather: report.is_some(),
         };
         let progress = Progress::new(self.quiet);
         let outcome = engine::run(&mut plan, &options, &progress);
-        progress.clear();
-        report(&outcome?, self.quiet);
-        Ok(())
+        progress.end();
+        let summary = outcome?;
+        console::summary(&summary, self.quiet);
+        report.iter().try_for_each(|path| report::write(path, &mut plan, &summary, &options, self.quiet))
     }
-}
-
-/// The closing summary.
-pub fn report(summary: &Summary, quiet: bool) {
-    console::warnings(&summary.warnings()[summary.known_beforehand..]);
-    if quiet {
-        return;
-    }
-    if summary.recalled {
-        return console::say("already finished, from this flow and this input; there is nothing left to do");
-    }
-    let (totals, counts) = (&summary.totals, summary.totals.counts);
-    console::say(format_args!(
-        "{} in {} ({} dead, {} auxiliary, {} all zero); {}; {:.2} s on {}",
-        counted(counts.traces, "trace"),
-        counted(counts.gathers, "gather"),
-        counts.dead,
-        counts.auxiliary,
-        counts.all_zero,
-        counted(summary.warnings().len(), "warning"),
-        summary.seconds,
-        counted(summary.threads, "thread"),
-    ));
-    let width = summary.steps.iter().map(|step| step.title().chars().count()).max().unwrap_or(0).max(7);
-    for (step, tally) in summary.steps.iter().zip(&totals.steps) {
-        let measures = tally.measures.iter().map(|measure| {
-            let [mean, min, max] =
-                [measure.sum / measure.count as f64, measure.min, measure.max].map(|value| rounded(value, 3));
-            if min == max {
-                format!("  {} {mean}", measure.name)
-            } else {
-                format!("  {} {mean} ({min} to {max})", measure.name)
-            }
-        });
-        console::say(format_args!(
-            "  {:width$} {:7.2} s{}",
-            step.title(),
-            tally.seconds,
-            measures.collect::<Vec<_>>().join(",")
-        ));
-    }
-    console::say(format_args!("  {:width$} {:7.2} s", "writing", totals.write_seconds));
-    summary.outputs.iter().for_each(|output| {
-        console::say(format_args!("wrote {} to {}", counted(output.traces, "trace"), output.path))
-    });
 }

@@ -197,8 +197,8 @@ mod tests {
         let mut weights = vec![0.0; length];
         let next = |t: usize| {
             let old = weights.clone();
-            for s in (t + 1).saturating_sub(window)..=t {
-                let pull = step(s) * (x[s] - dot(&old, &past(s))) / window as f64;
+            for (s, sample) in x.iter().enumerate().take(t + 1).skip((t + 1).saturating_sub(window)) {
+                let pull = step(s) * (sample - dot(&old, &past(s))) / window as f64;
                 weights.iter_mut().zip(past(s)).for_each(|(weight, sample)| *weight += pull * sample);
             }
             x[t] - dot(&old, &past(t))

@@ -2,11 +2,26 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::lanes::{Row, splat};
+use super::lanes::{Panel, Row, Spans, splat};
 
 /// `out[t] = Σ rows[t + i]²` over `i < width`.
 pub fn moving_energy(level: Level, rows: &[Row], width: usize, out: &mut [Row]) {
     dispatch!(level, simd => sum_in_blocks(simd, rows, width, out));
+}
+
+/// Automatic gain control. The rms is that of the `live` samples within `reach` either way, which `traces` must have as its margin.
+pub fn divide_by_local_rms(level: Level, traces: &Panel, live: &Spans, reach: usize, out: &mut [Row]) {
+    moving_energy(level, traces.padded(reach, reach), 2 * reach + 1, out);
+    dispatch!(level, simd => divide(simd, traces.rows(), live, reach as f32, out));
+}
+
+#[inline(always)]
+fn divide<S: Simd>(simd: S, rows: &[Row], live: &Spans, reach: f32, energies: &mut [Row]) {
+    for (t, (row, energy)) in rows.iter().zip(energies).enumerate() {
+        let count =
+            live.end.get(simd).min(t as f32 + reach + 1.0) - live.start.get(simd).max(t as f32 - reach);
+        energy.set(row.get(simd) / (energy.get(simd) / count.max(1.0)).max(f32::MIN_POSITIVE).sqrt());
+    }
 }
 
 /// A running sum would subtract a first break from itself and leave only rounding. Instead each window

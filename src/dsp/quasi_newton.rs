@@ -84,8 +84,8 @@ pub fn minimise(
                 accepted = Some(reached);
                 break;
             }
-            // The least of the parabola. `max` also drops a NaN.
-            length *= (-0.5 * slope * length / (reached - penalty - slope * length)).max(0.1).min(0.5);
+            let least_of_parabola = -0.5 * slope * length / (reached - penalty - slope * length);
+            length *= if least_of_parabola.is_nan() { 0.1 } else { least_of_parabola.clamp(0.1, 0.5) };
         }
         let Some(reached) = accepted else {
             // Nothing lower can be told from rounding.

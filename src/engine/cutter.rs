@@ -1,7 +1,7 @@
 //! Cuts the input into jobs: a cache-sized run of traces, with the neighbours or the whole gathers that it needs.
 
 use std::collections::{HashSet, VecDeque};
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,14 +10,14 @@ use crate::dsp::lanes::LANES;
 use crate::error::Result;
 use crate::modules::input::{Gathers, Source};
 use crate::modules::kit::{Place, Reach};
-use crate::segy::{Field, RawTrace, Selection, SuStream, Survey, TraceReader};
+use crate::segy::{Field, Header, RawTrace, SuStream, Survey, TraceReader};
 
 /// With its encoded copy and a kernel's scratch, a chunk of this size stays near the second-level cache.
 const CHUNK_BYTES: usize = 400 << 10;
 /// Only the first gathers' keys are remembered, so that memory stays bounded.
 const REMEMBERED_KEYS: usize = 200_000;
 
-#[derive(Clone)]
+#[derive(Debug, Clone)]
 pub struct Entry {
     pub raw: RawTrace,
     pub place: Place,
@@ -25,9 +25,17 @@ pub struct Entry {
     pub key_returned: bool,
 }
 
+#[derive(Debug, Clone)]
 pub struct Job {
     pub entries: Vec<Entry>,
     pub own: std::ops::Range<usize>,
+}
+
+impl Job {
+    /// Of its own traces.
+    pub fn headers(&self) -> impl Iterator<Item = Header<'_>> {
+        self.entries[self.own.clone()].iter().map(|entry| entry.raw.header())
+    }
 }
 
 /// A point between two traces, from which a run can go on.
@@ -75,15 +83,7 @@ impl<'a> Cutter<'a> {
                 let stop = if plan.reach().overlap().1 == 0 { end } else { survey.traces };
                 Feed::Files(survey.read(start.next_trace..stop).only(&input.selection))
             }
-            Source::Pipe(_, stream) => {
-                let mut stream = stream
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .take()
-                    .ok_or_else(super::stream_spent)?;
-                stream.selection = input.selection.clone();
-                Feed::Pipe(stream)
-            }
+            Source::Pipe(..) => Feed::Pipe(input.take_stream()?),
         };
         let (before, after) = plan.reach().overlap();
         let by_cache = CHUNK_BYTES / (4 * input.sampling().samples + input.header_bytes());
@@ -113,7 +113,7 @@ impl<'a> Cutter<'a> {
     /// Puts the cutter in the state that reading from the very start would have left it in.
     fn look_back(&mut self, survey: &Survey, start: Cursor) -> Result<()> {
         let input = &self.plan.input;
-        let mut earlier = backwards(survey, &input.selection, start.next_trace);
+        let mut earlier = survey.backwards(start.next_trace, &input.selection);
         let Some(previous) = earlier.next().transpose()? else { return Ok(()) };
         let key = previous.header().key(&self.keys);
         let counts = matches!(self.reach, Reach::Neighbours { counts_traces: true, .. });
@@ -201,19 +201,39 @@ impl<'a> Cutter<'a> {
                 .find(|&at| self.queue[at].place.index == 0)
                 .unwrap_or(end);
         }
-        let mut stop = end;
+        let job = self.job_until(end)?;
+        self.behind = before.min(end);
+        self.queue.drain(..end - self.behind);
+        Ok(Some(job))
+    }
+
+    /// The gather ahead, which stays in the queue. It is cut after `most` traces, unless a step needs it whole.
+    pub fn peek_gather(&mut self, most: usize) -> Result<Option<Job>> {
+        if self.owned(self.behind)?.is_none() {
+            return Ok(None);
+        }
+        let mut end = self.behind + 1;
+        while (end - self.behind < most || matches!(self.reach, Reach::Gather { .. }))
+            && self.owned(end)?.is_some_and(|place| place.index > 0)
+        {
+            self.check_size(end)?;
+            end += 1;
+        }
+        self.job_until(end).map(Some)
+    }
+
+    /// The traces up to `end` in the queue, and their neighbours.
+    fn job_until(&mut self, end: usize) -> Result<Job> {
+        let ((before, after), mut stop) = (self.reach.overlap(), end);
         while stop < end + after && self.peek(stop)?.is_some_and(|place| place.index > 0) {
             stop += 1;
         }
         let first =
             self.behind - self.behind.min(self.queue[self.behind].place.index.min(before as u64) as usize);
-        let job = Job {
+        Ok(Job {
             entries: self.queue.range(first..stop).cloned().collect(),
             own: self.behind - first..end - first,
-        };
-        self.behind = before.min(end);
-        self.queue.drain(..end - self.behind);
-        Ok(Some(job))
+        })
     }
 
     /// The last cut between gathers up to `end`, or else the first after it.
@@ -236,17 +256,4 @@ impl<'a> Cutter<'a> {
             keys => format!("the gather with {keys} in {}", self.plan.input.name()),
         })
     }
-}
-
-/// The selected traces before number `end`, the nearest first.
-pub fn backwards<'a>(
-    survey: &'a Survey,
-    selection: &'a Selection,
-    end: u64,
-) -> impl Iterator<Item = Result<RawTrace>> + 'a {
-    const STRETCH: u64 = 256;
-    (0..end.div_ceil(STRETCH)).rev().flat_map(move |stretch| {
-        let traces = stretch * STRETCH..end.min((stretch + 1) * STRETCH);
-        survey.skim(traces).only(selection).collect::<Vec<_>>().into_iter().rev()
-    })
 }

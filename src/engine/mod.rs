@@ -1,10 +1,13 @@
 //! Runs a checked plan: cuts the input into chunks, takes them through the steps on rayon, and commits the outputs.
 
+mod backlog;
 mod checkpoint;
 mod cutter;
 mod identity;
+mod merge;
 mod overwrite;
 mod plan;
+pub mod preview;
 mod pump;
 mod record;
 mod shard;
@@ -15,11 +18,14 @@ mod worker;
 
 use std::time::{Duration, Instant};
 
+pub use backlog::Backlog;
+pub use merge::merge;
 pub use overwrite::Claims;
 pub use plan::{Description, Plan, Stage};
 pub use pump::Observer;
+pub use record::anchor;
 pub use shard::Shard;
-pub use staged::{Staged, write_whole};
+pub use staged::{Staged, beside, remove_if_present, write_whole};
 pub use summary::Summary;
 
 use crate::error::{Error, Result};
@@ -39,11 +45,19 @@ pub struct Options {
     pub resume: bool,
     /// How much work a kill may lose.
     pub checkpoint: Duration,
+    /// For pictures of a pipe, which cannot be read again.
+    pub keep_first_gather: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { threads: None, shard: None, resume: false, checkpoint: Duration::from_secs(10) }
+        Self {
+            threads: None,
+            shard: None,
+            resume: false,
+            checkpoint: Duration::from_secs(10),
+            keep_first_gather: false,
+        }
     }
 }
 
@@ -54,6 +68,12 @@ impl Options {
         let share =
             std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.trim().parse::<usize>().ok());
         self.threads.or(share.map(|share| share.min(allowed))).unwrap_or(allowed).clamp(1, MAX_THREADS)
+    }
+
+    pub fn thread_pool(&self) -> Result<rayon::ThreadPool> {
+        let threads = self.thread_count();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        pool.map_err(|cause| Error::data(format!("cannot start {threads} threads: {cause}; lower --threads")))
     }
 }
 
@@ -83,14 +103,17 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
     if start.next_trace > traces.start {
         observer.resumed(start.next_trace);
     }
-    let cutter = Cutter::new(plan, start, traces.end)?;
-    let (sink, cutter) = pump::run(plan, cutter, sink, options.thread_count(), observer)?;
+    let mut cutter = Cutter::new(plan, start, traces.end)?;
+    let keeps = options.keep_first_gather && plan.input.survey().is_none();
+    let first_gather = if keeps { cutter.peek_gather(preview::most_traces(plan))? } else { None };
+    let (sink, cutter) = pump::run(plan, cutter, sink, &options.thread_pool()?, observer)?;
     let late_warnings = finish_input(plan, cutter)?;
     if sink.totals.counts.traces == 0 && options.shard.is_none() {
-        return Err(plan.nothing_selected());
+        return Err(plan.input.nothing_selected());
     }
 
     let mut summary = Summary::new(plan, sink.totals.clone(), late_warnings, options.thread_count());
+    summary.first_gather = first_gather;
     sink.commit(|outputs| {
         summary.finish(outputs, began.elapsed());
         Record::new(plan, &identity, options.shard, &summary)
@@ -106,8 +129,4 @@ fn finish_input(plan: &Plan, cutter: Cutter) -> Result<Vec<String>> {
     };
     plan.stages.iter().try_for_each(|stage| stage.step.finish(stream.arrived))?;
     Ok(stream.warnings)
-}
-
-fn stream_spent() -> Error {
-    Error::usage("standard input has been read already; save it to a file to use it again")
 }

@@ -24,6 +24,7 @@ pub struct Plan {
     /// What was worked out about the inputs.
     pub inferred: Vec<String>,
     pub warnings: Vec<String>,
+    pub is_prepared: bool,
 }
 
 pub struct Stage {
@@ -92,7 +93,11 @@ impl Plan {
 
     /// The slow part of checking.
     pub fn prepare(&mut self) -> Result<()> {
-        self.stages.iter_mut().try_for_each(|stage| stage.step.prepare(&self.input))
+        if !self.is_prepared {
+            self.stages.iter_mut().try_for_each(|stage| stage.step.prepare(&self.input))?;
+            self.is_prepared = true;
+        }
+        Ok(())
     }
 
     /// Every file that is read.
@@ -112,14 +117,6 @@ impl Plan {
             )));
         }
         Ok(())
-    }
-
-    pub fn nothing_selected(&self) -> Error {
-        Error::data(format!(
-            "no trace of {} has {}; `segyflow info --scan` shows the values that there are",
-            self.input.name(),
-            self.input.selection
-        ))
     }
 
     /// For a trace numbered from 1 through the whole input.

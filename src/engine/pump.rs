@@ -12,10 +12,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
-use rayon::ScopeFifo;
+use rayon::{ScopeFifo, ThreadPool};
 
 use super::Plan;
 use super::cutter::{Cutter, Job};
+use super::sink::FileSink;
 use super::worker::{self, Parcel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::modules::kit::Pool;
@@ -37,19 +38,6 @@ pub trait Observer {
 
 impl Observer for () {}
 
-/// Takes the results, in the order of the input.
-pub trait Sink: Send {
-    /// How many of the plan's outputs it wants encoded.
-    fn outputs(&self) -> usize;
-
-    fn accept(&mut self, parcel: &mut Parcel) -> Result<()>;
-
-    /// The run will not finish. Saves what can be saved, and says so in the error that it returns.
-    fn abandon(&mut self, why: Error) -> Error {
-        why
-    }
-}
-
 struct Supply<'a> {
     cutter: Cutter<'a>,
     issued: u64,
@@ -66,12 +54,11 @@ struct Order {
     is_writing: bool,
 }
 
-struct Pump<'a, K> {
+struct Pump<'a> {
     plan: &'a Plan,
     supply: Mutex<Supply<'a>>,
     order: Mutex<Order>,
-    sink: Mutex<K>,
-    outputs: usize,
+    sink: Mutex<FileSink>,
     spare: Pool<Parcel>,
     failure: Mutex<Option<Error>>,
     halted: AtomicBool,
@@ -88,22 +75,19 @@ fn open<T>(mutex: Mutex<T>) -> T {
     mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub fn run<'a, K: Sink>(
+pub fn run<'a>(
     plan: &'a Plan,
     cutter: Cutter<'a>,
-    sink: K,
-    threads: usize,
+    sink: FileSink,
+    pool: &ThreadPool,
     observer: &dyn Observer,
-) -> Result<(K, Cutter<'a>)> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    let pool = pool
-        .map_err(|cause| Error::data(format!("cannot start {threads} threads: {cause}; lower --threads")))?;
-    let traces = cutter.traces.clone();
+) -> Result<(FileSink, Cutter<'a>)> {
+    let (traces, threads) = (cutter.traces.clone(), pool.current_num_threads());
     let pump = Pump {
         plan,
         supply: Mutex::new(Supply { cutter, issued: 0, held: None, waiting: 0, bytes_in_work: 0 }),
         order: Mutex::default(),
-        outputs: sink.outputs(),
+
         sink: Mutex::new(sink),
         spare: Pool::default(),
         failure: Mutex::new(None),
@@ -144,7 +128,7 @@ impl Drop for TaskEnd<'_> {
     }
 }
 
-impl<K: Sink> Pump<'_, K> {
+impl Pump<'_> {
     fn issue_ticket<'s>(&'s self, scope: &ScopeFifo<'s>) {
         self.tasks.fetch_add(1, SeqCst);
         scope.spawn_fifo(move |scope| {
@@ -163,7 +147,7 @@ impl<K: Sink> Pump<'_, K> {
     fn work<'s>(&'s self, scope: &ScopeFifo<'s>) -> Result<()> {
         let Some((sequence, job)) = self.take_job()? else { return Ok(()) };
         let mut parcel = self.spare.take();
-        worker::process(self.plan, job, self.outputs, &mut parcel)?;
+        worker::process(self.plan, job, self.plan.outputs.len(), &mut parcel, |_, _| Ok(()))?;
 
         let mut order = lock(&self.order);
         order.ready.insert(sequence, parcel);
@@ -203,13 +187,13 @@ impl<K: Sink> Pump<'_, K> {
         Ok(Some((supply.issued - 1, job)))
     }
 
-    fn write<'s>(&'s self, mut parcel: Parcel, scope: &ScopeFifo<'s>) -> Result<()> {
+    fn write<'s>(&'s self, parcel: Parcel, scope: &ScopeFifo<'s>) -> Result<()> {
         {
             let mut sink = lock(&self.sink);
             if self.halted.load(SeqCst) {
                 return Ok(());
             }
-            sink.accept(&mut parcel)?;
+            sink.accept(&parcel)?;
         }
         self.done.store(parcel.cursor().next_trace, SeqCst);
         let (bytes, mut tickets) = (self.held_bytes(parcel.chunk.places.len()), 1);

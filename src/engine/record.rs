@@ -18,6 +18,7 @@ pub struct Record {
     pub version: String,
     pub flow: String,
     pub shard: Option<Shard>,
+    pub merged_shards: Option<u32>,
     #[serde(flatten)]
     pub identity: Identity,
     pub steps: Vec<Description>,
@@ -57,6 +58,7 @@ impl Record {
             version: env!("CARGO_PKG_VERSION").into(),
             flow: plan.flow_path.to_string_lossy().into(),
             shard,
+            merged_shards: summary.merged_shards,
             identity: identity.clone(),
             steps: summary.steps.clone(),
             outputs: summary.outputs.clone(),

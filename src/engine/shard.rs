@@ -1,6 +1,6 @@
 //! One balanced part of a survey, found without reading the others.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fmt::{self, Display};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
-use super::cutter::backwards;
+
 use crate::error::Result;
 use crate::modules::input::Gathers;
 use crate::segy::Survey;
@@ -26,6 +26,20 @@ pub struct Shard {
 
 impl Shard {
     pub const MAX_COUNT: u32 = 9999;
+
+    pub fn all(count: u32) -> impl Iterator<Item = Self> {
+        (1..=count).map(move |index| Self { index, count })
+    }
+
+    /// The shard whose part of `whole`, or a file beside that part, has this name.
+    pub fn named_in(name: &OsStr, whole: &Path) -> Option<Self> {
+        let rest = name.as_encoded_bytes().strip_prefix(whole.file_stem()?.as_encoded_bytes())?;
+        let numbers = str::from_utf8(rest.strip_prefix(b".part-")?.get(..12)?).ok()?;
+        let shard: Self = numbers.replace("-of-", "/").parse().ok()?;
+        name.as_encoded_bytes()
+            .starts_with(shard.path(whole).file_name()?.as_encoded_bytes())
+            .then_some(shard)
+    }
 
     /// `out.sgy` becomes `out.part-0002-of-0016.sgy`.
     pub fn path(&self, whole: &Path) -> PathBuf {
@@ -94,15 +108,12 @@ fn cut(plan: &Plan, survey: &Survey, index: u32, count: u32) -> Result<u64> {
             boundary = Some(even.next_multiple_of(*size)).filter(|&at| at < limit)
         }
         Gathers::Count(size) => {
-            let before = survey
-                .skim(0..even)
-                .only(selection)
-                .try_fold(0u64, |count, trace| trace.map(|_| count + 1))?;
+            let before = survey.count(0..even, selection)?;
             let mut ahead = ahead.skip((before.next_multiple_of(*size) - before) as usize);
             boundary = ahead.next().transpose()?.map(|trace| trace.number);
         }
         Gathers::Keys(keys) => {
-            let Some(previous) = backwards(survey, selection, even).next().transpose()? else {
+            let Some(previous) = survey.backwards(even, selection).next().transpose()? else {
                 return Ok(even);
             };
             let key = previous.header().key(keys);

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use super::checkpoint::{Checkpoint, Extent};
 use super::cutter::Cursor;
 use super::identity::{self, FORMAT, FileState, Identity};
-use super::pump::Sink;
+
 use super::record::{self, Record, Written};
 use super::staged::{Staged, remove_if_present};
 use super::summary::Totals;
@@ -231,14 +231,9 @@ impl FileSink {
         identity::store(&Record::path(anchor), &record)?;
         remove_if_present(&Checkpoint::path(anchor))
     }
-}
 
-impl Sink for FileSink {
-    fn outputs(&self) -> usize {
-        self.outputs.len()
-    }
-
-    fn accept(&mut self, parcel: &mut Parcel) -> Result<()> {
+    /// Takes the results, in the order of the input.
+    pub fn accept(&mut self, parcel: &Parcel) -> Result<()> {
         let began = Instant::now();
         for (output, encoded) in self.outputs.iter_mut().zip(&parcel.chunk.encoded) {
             output.write(encoded.bytes())?;
@@ -255,7 +250,8 @@ impl Sink for FileSink {
         Ok(())
     }
 
-    fn abandon(&mut self, why: Error) -> Error {
+    /// The run will not finish. Saves what can be saved, and says so in the error that it returns.
+    pub fn abandon(&mut self, why: Error) -> Error {
         // After a failed write or sync, what is on disk cannot be trusted past the last checkpoint.
         if why.kind() == ErrorKind::Interrupted && self.cursor.last.is_some() {
             _ = self.save_progress(false);

@@ -122,6 +122,12 @@ impl Staged {
         }
     }
 
+    /// Whether a live run is writing `path`.
+    pub fn is_locked(path: &Path) -> bool {
+        File::open(Self::partial_path(path))
+            .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
     /// Locked and empty.
     pub fn create(path: &Path) -> Result<Self> {
         let staged = Self::lock(path)?;

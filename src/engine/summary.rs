@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::cutter::Job;
 use super::record::{Record, Written};
 use super::{Description, Plan};
 use crate::modules::kit::Tally;
@@ -22,6 +23,8 @@ pub struct Counts {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Totals {
     pub counts: Counts,
+    /// The first and the last trace read, numbered from 1 through the input.
+    pub span: Option<[u64; 2]>,
     /// The input's, and then each stage's.
     pub steps: Vec<Tally>,
     pub write_seconds: f64,
@@ -35,6 +38,9 @@ impl Totals {
         counts.dead += added.dead;
         counts.auxiliary += added.auxiliary;
         counts.all_zero += added.all_zero;
+        if let Some([first, last]) = later.span {
+            self.span = Some([self.span.map_or(first, |span| span[0]), last]);
+        }
         self.write_seconds += later.write_seconds;
         self.steps.resize_with(self.steps.len().max(later.steps.len()), Tally::default);
         self.steps.iter_mut().zip(&later.steps).for_each(|(step, added)| step.absorb(added));
@@ -54,6 +60,10 @@ pub struct Summary {
     pub(crate) seconds: f64,
     /// An earlier run did the work, and this one found nothing left.
     pub(crate) recalled: bool,
+    /// If a merge made the outputs, from how many parts.
+    pub(crate) merged_shards: Option<u32>,
+    /// Of a pipe, if `Options::keep_first_gather` asked for it.
+    pub(super) first_gather: Option<Job>,
 }
 
 impl Summary {
@@ -65,6 +75,29 @@ impl Summary {
     /// Everything that the user should know of, as sentences.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// Each step's title, its seconds summed over threads, and what it measured. The writing comes last.
+    pub(crate) fn timings(&self) -> Vec<(String, f64, String)> {
+        let steps = self.steps.iter().zip(&self.totals.steps);
+        let steps = steps.map(|(step, tally)| (step.title(), tally.seconds, tally.describe_measures()));
+        steps.chain([("writing".into(), self.totals.write_seconds, String::new())]).collect()
+    }
+
+    /// The counts and the time, in a line.
+    pub(crate) fn headline(&self) -> String {
+        let Counts { traces, gathers, dead, auxiliary, all_zero } = self.totals.counts;
+        let how = match self.merged_shards {
+            Some(count) => format!("to merge {}", counted(count, "shard")),
+            None => format!("on {}", counted(self.threads, "thread")),
+        };
+        format!(
+            "{} in {} ({dead} dead, {auxiliary} auxiliary, {all_zero} all zero); {}; {:.2} s {how}",
+            counted(traces, "trace"),
+            counted(gathers, "gather"),
+            counted(self.warnings.len(), "warning"),
+            self.seconds,
+        )
     }
 
     pub(super) fn new(plan: &Plan, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
@@ -105,6 +138,8 @@ impl Summary {
             threads,
             seconds: 0.0,
             recalled: false,
+            merged_shards: None,
+            first_gather: None,
         }
     }
 
@@ -113,6 +148,7 @@ impl Summary {
             outputs: record.outputs,
             seconds: record.seconds,
             recalled: true,
+            merged_shards: record.merged_shards,
             ..Self::new(plan, record.totals, Vec::new(), record.threads)
         }
     }

@@ -22,8 +22,15 @@ impl Parcel {
     }
 }
 
-/// `outputs` is how many of the plan's outputs are encoded: all or none.
-pub fn process(plan: &Plan, job: Job, outputs: usize, Parcel { chunk, totals }: &mut Parcel) -> Result<()> {
+/// `outputs` is how many of the plan's outputs are encoded: all or none. `watch` sees the chunk after each
+/// step, counted from 0 for the input.
+pub fn process(
+    plan: &Plan,
+    job: Job,
+    outputs: usize,
+    Parcel { chunk, totals }: &mut Parcel,
+    mut watch: impl FnMut(usize, &Chunk) -> Result<()>,
+) -> Result<()> {
     let mut lap = Instant::now();
     let mut close_tally = |chunk: &mut Chunk| {
         chunk.tally.seconds = std::mem::replace(&mut lap, Instant::now()).elapsed().as_secs_f64();
@@ -32,7 +39,10 @@ pub fn process(plan: &Plan, job: Job, outputs: usize, Parcel { chunk, totals }: 
     chunk.encoded.resize_with(outputs, Default::default);
     chunk.encoded.iter_mut().for_each(|encoded| encoded.clear());
     decode(plan, job, chunk);
-    *totals = Totals { counts: count(plan, chunk), steps: vec![close_tally(chunk)], write_seconds: 0.0 };
+    let span = Some([chunk.own.start, chunk.own.end - 1].map(|trace| chunk.places[trace].number + 1));
+    *totals =
+        Totals { counts: count(plan, chunk), span, steps: vec![close_tally(chunk)], write_seconds: 0.0 };
+    watch(0, chunk)?;
 
     for (index, stage) in plan.stages.iter().enumerate() {
         if index > 0 {
@@ -44,6 +54,7 @@ pub fn process(plan: &Plan, job: Job, outputs: usize, Parcel { chunk, totals }: 
         chunk.exhibits.clear();
         stage.step.process(chunk)?;
         totals.steps.push(close_tally(chunk));
+        watch(index + 1, chunk)?;
     }
     Ok(())
 }

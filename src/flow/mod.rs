@@ -13,7 +13,7 @@ mod variables;
 use std::path::Path;
 
 pub use units::Time;
-pub use values::parse_selection_term;
+pub use values::{interval, parse_selection_term};
 
 use crate::engine::Plan;
 use crate::error::Result;

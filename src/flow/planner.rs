@@ -78,6 +78,7 @@ pub fn plan(path: &Path, document: &Document, mistakes: &mut Mistakes) -> Option
             side_inputs: Vec::new(),
             inferred: notes.inferred,
             warnings: notes.warnings,
+            is_prepared: false,
         },
     };
     builder.describe(first, settings);

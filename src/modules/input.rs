@@ -2,15 +2,16 @@
 
 use std::cmp::Ordering;
 use std::io::IsTerminal;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::kit::{Built, Context, Mistake, Module, Need, Param, Settings};
 use crate::error::{Error, Result};
 use crate::segy::layout::Notes;
 use crate::segy::{
-    Endian, Field, FieldTable, Layout, MAX_SAMPLES, Overrides, SampleFormat, Sampling, Selection, SuStream,
-    Survey, TRACE_HEADER,
+    Endian, Field, FieldTable, Layout, MAX_SAMPLES, Overrides, RawTrace, SampleFormat, Sampling, Selection,
+    SuStream, Survey, TRACE_HEADER,
 };
 
 pub static MODULE: Module = Module {
@@ -129,27 +130,77 @@ pub struct Input {
 
 impl Input {
     /// Opens the files. `gather` and `select` name headers, so they are read afterwards, by `arrange`.
-    pub fn open(settings: &mut Settings, mut fields: FieldTable) -> Result<Self, Mistake> {
+    pub fn open(settings: &mut Settings, fields: FieldTable) -> Result<Self, Mistake> {
         let overrides = Overrides {
             format: settings.optional(&FORMAT),
             endian: settings.optional(&ENDIAN),
-            interval_us: settings.optional(&INTERVAL).map(|ms| (ms * 1e9).round() / 1e6),
+            interval_us: settings.optional(&INTERVAL).map(Overrides::microseconds),
             samples: settings.optional(&SAMPLES),
             first_trace: settings.optional(&FIRST_TRACE).map(|bytes| bytes as u64),
             extra_headers: settings.optional(&EXTRA_HEADERS),
             salvage: settings.get(&SALVAGE)?,
         };
-        let source = Self::open_source(&settings.get(&PATH)?, &overrides, &fields)
-            .map_err(|error| PATH.blame(error))?;
+        let input =
+            Self::new(&settings.get(&PATH)?, &overrides, fields).map_err(|error| PATH.blame(error))?;
+        Ok(Self {
+            ignore_trace_id: settings.get(&IGNORE_TRACE_ID)?,
+            memory_limit_bytes: settings.get(&MEMORY_LIMIT)? << 20,
+            ..input
+        })
+    }
+
+    /// All traces, as one gather.
+    pub fn new(patterns: &[PathBuf], overrides: &Overrides, mut fields: FieldTable) -> Result<Self> {
+        let source = Self::open_source(patterns, overrides, &fields)?;
         fields.seismic_unix = source.layout().is_seismic_unix();
+        let (gathers, selection) = Default::default();
         Ok(Self {
             source,
             fields,
-            gathers: Gathers::default(),
-            selection: Selection::default(),
-            ignore_trace_id: settings.get(&IGNORE_TRACE_ID)?,
-            memory_limit_bytes: settings.get(&MEMORY_LIMIT)? << 20,
+            gathers,
+            selection,
+            ignore_trace_id: false,
+            memory_limit_bytes: usize::MAX,
         })
+    }
+
+    /// A pipe's selected traces. They can be taken once.
+    pub fn take_stream(&self) -> Result<Box<SuStream>> {
+        let stream = match &self.source {
+            Source::Pipe(_, stream) => stream.lock().unwrap_or_else(PoisonError::into_inner).take(),
+            Source::Files(_) => None,
+        };
+        let mut stream = stream.ok_or_else(|| {
+            Error::usage("standard input has been read already; save it to a file to use it again")
+        })?;
+        stream.selection = self.selection.clone();
+        Ok(stream)
+    }
+
+    /// Those of `traces` that are selected. `with_samples` reads ahead, for those who will decode them all.
+    pub fn traces(
+        &self,
+        traces: Range<u64>,
+        with_samples: bool,
+    ) -> Result<Box<dyn Iterator<Item = Result<RawTrace>> + '_>> {
+        let Some(survey) = self.survey() else {
+            let number = |trace: &Result<RawTrace>| trace.as_ref().ok().map(|trace| trace.number);
+            let stream =
+                self.take_stream()?.take_while(move |trace| number(trace).is_none_or(|at| at < traces.end));
+            return Ok(Box::new(
+                stream.filter(move |trace| number(trace).is_none_or(|at| at >= traces.start)),
+            ));
+        };
+        let reader = if with_samples { survey.read(traces) } else { survey.skim(traces) };
+        Ok(Box::new(reader.only(&self.selection)))
+    }
+
+    pub fn nothing_selected(&self) -> Error {
+        Error::data(format!(
+            "no trace of {} has {}; `segyflow info --scan` shows the values that there are",
+            self.name(),
+            self.selection
+        ))
     }
 
     fn open_source(patterns: &[PathBuf], overrides: &Overrides, fields: &FieldTable) -> Result<Source> {
@@ -207,10 +258,8 @@ impl Input {
         let Some(survey) = self.survey() else { return Ok(None) };
         let mut range = [f64::MAX, f64::MIN];
         for number in (0..=PROBES).map(|probe| (survey.traces - 1) * probe / PROBES) {
-            for trace in survey.skim(number..number + 1) {
-                let delay = trace?.header().delay_ms();
-                range = [range[0].min(delay), range[1].max(delay)];
-            }
+            let delay = survey.trace(number)?.header().delay_ms();
+            range = [range[0].min(delay), range[1].max(delay)];
         }
         Ok(Some(range))
     }

@@ -2,11 +2,15 @@
 //! `kit` holds what they are built from.
 
 mod adaptive_decon;
+mod bandpass;
 mod bidirectional_decon;
 mod cross_equalize;
+mod gain;
 pub mod input;
+mod kill;
 pub mod kit;
 mod lattice_pef;
+mod mute;
 mod output;
 mod parsimonious_decon;
 mod predictive_decon;
@@ -26,6 +30,10 @@ pub static REGISTRY: &[&Module] = &[
     &cross_equalize::MODULE,
     &bidirectional_decon::MODULE,
     &parsimonious_decon::MODULE,
+    &gain::MODULE,
+    &bandpass::MODULE,
+    &mute::MODULE,
+    &kill::MODULE,
 ];
 
 pub fn find(name: &str) -> Result<&'static Module, String> {

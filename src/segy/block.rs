@@ -3,6 +3,7 @@
 //! Files are mapped a block at a time, and a block is unmapped when its last trace is dropped. So
 //! neither resident pages nor page tables grow with the file, and a pipe's traces look the same.
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -78,6 +79,12 @@ pub struct RawTrace {
     index: usize,
     /// Its place in the whole input, from 0.
     pub number: u64,
+}
+
+impl fmt::Debug for RawTrace {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "trace {}", self.number + 1)
+    }
 }
 
 /// What was wrong with a trace, and has been put right.

@@ -15,7 +15,7 @@ mod survey;
 pub mod text;
 mod writer;
 
-pub use block::{Flaws, RawTrace};
+pub use block::RawTrace;
 pub use bus_error::explain_bus_errors;
 pub use endian::Endian;
 pub use fields::{Field, FieldTable, FieldType};
@@ -49,6 +49,12 @@ impl Sampling {
 
     pub fn nyquist_hz(&self) -> f64 {
         5e5 / self.interval_us
+    }
+
+    /// True time in seconds to the `power`, for each sample. Times under one interval count as one.
+    pub fn power_of_time(&self, delay_ms: f64, power: f64) -> Vec<f32> {
+        let seconds = |t: usize| (delay_ms + t as f64 * self.interval_ms()).max(self.interval_ms()) / 1000.0;
+        (0..self.samples).map(|t| seconds(t).powf(power) as f32).collect()
     }
 
     /// A built-in time constant as a count of samples: at least one, and at most the trace.

@@ -20,8 +20,14 @@ pub struct Survey {
 
 impl Survey {
     pub fn open(paths: &[PathBuf], overrides: &Overrides, fields: &FieldTable) -> Result<Self> {
+        // A shard that had no traces leaves an empty Seismic Unix part, which says nothing of its layout.
+        let is_empty_part = |path: &PathBuf| {
+            path.to_string_lossy().contains(".part-") && path.metadata().is_ok_and(|found| found.len() == 0)
+        };
+        let skips_empty = !paths.iter().all(is_empty_part);
         let files = paths
             .iter()
+            .filter(|path| !(skips_empty && is_empty_part(path)))
             .map(|path| SeismicFile::open(path, overrides, fields))
             .collect::<Result<Vec<_>>>()?;
         let first =
@@ -100,6 +106,30 @@ impl Survey {
     /// Fails if a file has changed since it was opened.
     pub fn verify(&self) -> Result<()> {
         self.files.iter().try_for_each(|file| file.reopen().map(drop))
+    }
+
+    /// One trace, which must exist.
+    pub fn trace(&self, number: u64) -> Result<RawTrace> {
+        let missing = || Err(Error::data(format!("{} has no trace {}", self.name(), number + 1)));
+        self.skim(number..number + 1).next().unwrap_or_else(missing)
+    }
+
+    /// The selected traces before number `end`, the nearest first.
+    pub fn backwards<'a>(
+        &'a self,
+        end: u64,
+        selection: &'a Selection,
+    ) -> impl Iterator<Item = Result<RawTrace>> + 'a {
+        const STRETCH: u64 = 256;
+        (0..end.div_ceil(STRETCH)).rev().flat_map(move |stretch| {
+            let traces = stretch * STRETCH..end.min((stretch + 1) * STRETCH);
+            self.skim(traces).only(selection).collect::<Vec<_>>().into_iter().rev()
+        })
+    }
+
+    /// How many of `traces` are selected.
+    pub fn count(&self, traces: Range<u64>, selection: &Selection) -> Result<u64> {
+        self.skim(traces).only(selection).try_fold(0, |count, trace| trace.map(|_| count + 1))
     }
 
     /// For those who will decode every trace.

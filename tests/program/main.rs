@@ -3,10 +3,18 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod blind;
+mod conditioning;
 mod decon;
 mod docs;
+mod faults;
 mod flows;
+mod inputs;
+mod inspection;
 mod matching;
 mod outputs;
 mod pef;
+mod pictures;
+mod report;
+mod shards;
+mod submit;
 mod support;

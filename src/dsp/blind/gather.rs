@@ -61,12 +61,12 @@ impl<'a> Bench<'a> {
         Self { setup, work, scratch, sum }
     }
 
-    pub fn to_frequency(&mut self) {
+    pub fn transform(&mut self) {
         self.setup.transforms.forward.process_with_scratch(&mut self.work, &mut self.scratch);
     }
 
     /// Without the division by the size.
-    pub fn to_time(&mut self) {
+    pub fn transform_back(&mut self) {
         self.setup.transforms.inverse.process_with_scratch(&mut self.work, &mut self.scratch);
     }
 
@@ -76,13 +76,13 @@ impl<'a> Bench<'a> {
         for ((out, value), factor) in self.work.iter_mut().zip(spectrum).zip(filter) {
             *out = value * factor;
         }
-        self.to_time();
+        self.transform_back();
     }
 
     /// The adjoint: correlates `work`, a derivative for each sample, with the pair, and adds that to `sum`.
     #[inline(always)]
     pub fn correlate(&mut self, spectrum: &[Complex32]) {
-        self.to_frequency();
+        self.transform();
         for ((sum, pull), value) in self.sum.iter_mut().zip(&self.work).zip(spectrum) {
             *sum += pull * value.conj();
         }
@@ -247,10 +247,10 @@ fn pack<S: Simd>(
 ) {
     interleave(&first.gain, &second.gain, gains);
     interleave(&first.samples, &second.samples, &mut bench.work);
-    bench.to_frequency();
+    bench.transform();
     spectrum.copy_from_slice(&bench.work);
     interleave(&first.gained, &second.gained, &mut bench.work);
-    bench.to_frequency();
+    bench.transform();
     for (sum, value) in bench.sum.iter_mut().zip(&bench.work) {
         sum.re += value.norm_sqr();
     }

@@ -127,7 +127,7 @@ impl<'a> Joint<'a> {
         let per_sample = 1.0 / bench.work.len() as f32;
         bench.work.fill(Complex32::ZERO);
         self.bins.iter().zip(noise).for_each(|(&bin, value)| bench.work[bin] = value * per_sample);
-        bench.to_time();
+        bench.transform_back();
     }
 
     /// With the sign that it has in the data.
@@ -183,7 +183,7 @@ impl<'a> Joint<'a> {
             false => square(sharpness, weight, &mut own_pull, gains),
         };
         self.fade(pair, cast_slice_mut(&mut bench.work));
-        bench.to_frequency();
+        bench.transform();
         let cleaned: Vec<Complex32> =
             bench.work.iter().zip(&gather.spectra[pair * size..]).map(|(n, d)| n + d).collect();
         dispatch!(level, _ => bench.filter(&cleaned, filter));
@@ -191,11 +191,11 @@ impl<'a> Joint<'a> {
         dispatch!(level, _ => bench.correlate(&cleaned));
 
         bench.work.iter_mut().zip(filter).for_each(|(pull, value)| *pull *= value.conj());
-        bench.to_time();
+        bench.transform_back();
         let pull = cast_slice_mut(&mut bench.work);
         self.fade(pair, pull);
         add_scaled(pull, 1.0, &own_pull);
-        bench.to_frequency();
+        bench.transform();
         let scale = (gather.count * size as f64).recip() as f32;
         self.bins.iter().zip(gradient).for_each(|(&bin, gradient)| *gradient = bench.work[bin] * scale);
         penalty

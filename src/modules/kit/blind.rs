@@ -155,10 +155,15 @@ impl<M: Method> Step for Blind<M> {
                 self.write_sides(chunk, range.clone(), &live, solution.as_ref());
                 if let Some(solution) = solution {
                     self.apply(chunk, &live, &solution, results);
-                    chunk.exhibits.push((
-                        range.start,
-                        Exhibit { wavelet: solution.wavelet, penalties: solution.history.penalties },
-                    ));
+                    let lags = match (self.setup.anticausal as isize, self.setup.causal as isize) {
+                        (0, 0) => isize::MIN..=isize::MAX,
+                        (before, after) => -before..=after,
+                    };
+                    chunk.exhibits.push(Exhibit {
+                        wavelet: solution.wavelet,
+                        lags,
+                        penalties: solution.history.penalties,
+                    });
                 }
             }
             Ok(())

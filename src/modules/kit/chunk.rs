@@ -1,6 +1,6 @@
 //! The traces that one worker takes through the flow.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use fearless_simd::Level;
@@ -49,6 +49,8 @@ impl Encoded {
 #[derive(Debug, Clone)]
 pub struct Exhibit {
     pub wavelet: Taps,
+    /// Those worth drawing.
+    pub lags: RangeInclusive<isize>,
     pub penalties: Vec<f64>,
 }
 
@@ -72,8 +74,8 @@ pub struct Chunk {
     pub keys: Arc<[(String, Field)]>,
     /// The present step's.
     pub tally: Tally,
-    /// The present step's, each with the first trace of its gather.
-    pub exhibits: Vec<(usize, Exhibit)>,
+    /// The present step's, for each gather that it designed for.
+    pub exhibits: Vec<Exhibit>,
     /// One for each of the flow's outputs, or none if they are not written.
     pub encoded: Vec<Encoded>,
 }

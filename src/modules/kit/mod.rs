@@ -14,7 +14,7 @@ pub mod saved;
 mod settings;
 mod tally;
 
-pub use chunk::{Chunk, Exhibit, Place};
+pub use chunk::{Chunk, Exhibit, Place, nonzero_span};
 pub use context::{Context, Outlet, Output};
 pub use group::Group;
 pub use param::{Bounds, Kind, Need, Param, Spec, Value};

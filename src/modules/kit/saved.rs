@@ -101,11 +101,9 @@ impl Saved {
     pub fn read(&self, number: u64) -> Result<Taps> {
         let survey = &self.0.survey;
         let mut taps = Taps { values: vec![0.0; survey.sampling.samples], first_lag: 0 };
-        for trace in survey.skim(number..number + 1) {
-            let trace = trace?;
-            trace.decode(Level::new(), &mut [0; TRACE_HEADER], &mut taps.values);
-            taps.first_lag = (trace.header().delay_ms() / survey.sampling.interval_ms()).round() as isize;
-        }
+        let trace = survey.trace(number)?;
+        trace.decode(Level::new(), &mut [0; TRACE_HEADER], &mut taps.values);
+        taps.first_lag = (trace.header().delay_ms() / survey.sampling.interval_ms()).round() as isize;
         if taps.values.iter().all(|&value| value == 0.0) {
             return Err(Error::data(format!(
                 "{} is all zero, and would wipe out the data; name another file",

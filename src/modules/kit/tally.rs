@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::words::rounded;
+
 /// How many of those affected are named.
 const NAMED: usize = 5;
 
@@ -33,6 +35,21 @@ pub struct Measure {
     pub sum: f64,
     pub min: f64,
     pub max: f64,
+    /// Whether the sum is what matters, and not the mean.
+    pub is_total: bool,
+}
+
+impl Measure {
+    /// "iterations 8.5 (6 to 11)".
+    fn describe(&self) -> String {
+        let [mean, min, max] =
+            [self.sum / self.count as f64, self.min, self.max].map(|value| rounded(value, 3));
+        match self.is_total {
+            true => format!("{} {}", self.name, self.sum),
+            false if min == max => format!("{} {mean}", self.name),
+            false => format!("{} {mean} ({min} to {max})", self.name),
+        }
+    }
 }
 
 impl Tally {
@@ -63,8 +80,24 @@ impl Tally {
 
     pub fn measure(&mut self, name: &str, value: f64) {
         if value.is_finite() {
-            self.add_measure(&Measure { name: name.into(), count: 1, sum: value, min: value, max: value });
+            self.add_measure(&Measure {
+                name: name.into(),
+                count: 1,
+                sum: value,
+                min: value,
+                max: value,
+                is_total: false,
+            });
         }
+    }
+
+    pub fn add_up(&mut self, name: &str, count: u64) {
+        let sum = count as f64;
+        self.add_measure(&Measure { name: name.into(), count: 1, sum, min: sum, max: sum, is_total: true });
+    }
+
+    pub fn describe_measures(&self) -> String {
+        self.measures.iter().map(Measure::describe).collect::<Vec<_>>().join(", ")
     }
 
     fn add_measure(&mut self, added: &Measure) {

@@ -2,7 +2,7 @@
 
 mod standard;
 
-pub use standard::{DELAY, OFFSET, TIME_SCALAR};
+pub use standard::{DELAY, MUTE_END, MUTE_START, OFFSET, TIME_SCALAR};
 
 use super::{Endian, ibm};
 use crate::words::{closest, same_name};
@@ -87,6 +87,15 @@ impl Field {
 
     const fn extended(self, byte: usize, kind: FieldType) -> Self {
         Self { extension: Some((byte, kind)), ..self }
+    }
+
+    /// A value with all the digits that the field holds, and no more.
+    pub fn show(&self, value: f64) -> String {
+        match self.kind {
+            _ if value != 0.0 && !(1e-6..1e20).contains(&value.abs()) => format!("{value:.6e}"),
+            FieldType::F32 | FieldType::Ibm => (value as f32).to_string(),
+            _ => value.to_string(),
+        }
     }
 
     /// Its place in the header, counted from 0.

@@ -17,6 +17,8 @@ const fn at(byte: usize, kind: FieldType) -> Field {
 
 pub const OFFSET: Field = at(37, I32).extended(129, F64);
 pub const DELAY: Field = at(109, I16).scaled_by(TIME_SCALAR);
+pub const MUTE_START: Field = at(111, I16).scaled_by(TIME_SCALAR);
+pub const MUTE_END: Field = at(113, I16).scaled_by(TIME_SCALAR);
 
 /// Bytes 1 to 180, which SEG-Y and Seismic Unix share.
 pub const COMMON: &[Named] = &[
@@ -56,8 +58,8 @@ pub const COMMON: &[Named] = &[
     Named("laga", "", at(105, I16).scaled_by(TIME_SCALAR)),
     Named("lagb", "", at(107, I16).scaled_by(TIME_SCALAR)),
     Named("delrt", "", DELAY),
-    Named("muts", "", at(111, I16).scaled_by(TIME_SCALAR)),
-    Named("mute", "", at(113, I16).scaled_by(TIME_SCALAR)),
+    Named("muts", "", MUTE_START),
+    Named("mute", "", MUTE_END),
     Named("ns", "", at(115, U16).extended(137, U32)),
     Named("dt", "", at(117, U16).extended(145, F64)),
     Named("gain", "", at(119, I16)),

@@ -30,6 +30,13 @@ pub struct Overrides {
     pub salvage: bool,
 }
 
+impl Overrides {
+    /// An interval, without the noise that the change of unit leaves.
+    pub fn microseconds(milliseconds: f64) -> f64 {
+        (milliseconds * 1e9).round() / 1e6
+    }
+}
+
 /// Traces of one size that follow each other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Run {

@@ -25,10 +25,10 @@ pub(super) fn examine(file: &dyn Bytes, overrides: &Overrides) -> Verdict {
             return Verdict::Fits(finish(file, header, fit.clone(), overrides));
         }
     }
-    if best.as_ref().is_none_or(|(_, fit)| fit.evidence != Evidence::For) {
-        if let Some(problem) = candidates.iter().find_map(|header| suggest_format(file, header, overrides)) {
-            return Verdict::Resembles(Err(problem));
-        }
+    if best.as_ref().is_none_or(|(_, fit)| fit.evidence != Evidence::For)
+        && let Some(problem) = candidates.iter().find_map(|header| suggest_format(file, header, overrides))
+    {
+        return Verdict::Resembles(Err(problem));
     }
     match (best, candidates.iter().find(|header| header.format().is_some())) {
         (Some((header, fit)), _) => Verdict::Resembles(finish(file, header, fit, overrides)),

@@ -1,0 +1,39 @@
+//! `segyflow merge`.
+
+use std::path::PathBuf;
+
+use super::{FlowArgs, console, report};
+use crate::engine::{self, Options, Shard};
+use crate::error::Result;
+
+/// Join the parts that `run --shard` wrote, and then remove them
+#[derive(clap::Args)]
+pub struct Merge {
+    #[command(flatten)]
+    flow: FlowArgs,
+    /// How many shards there were [default: what the parts' names say]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(Shard::MAX_COUNT)))]
+    shards: Option<u32>,
+    /// Leave the parts in place
+    #[arg(long)]
+    keep_parts: bool,
+    /// Also write a QC report on the whole survey
+    #[arg(long, value_name = "HTML", value_parser = report::html_path)]
+    report: Option<PathBuf>,
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+impl Merge {
+    pub fn execute(self) -> Result<()> {
+        let mut plan = self.flow.load()?;
+        self.report.iter().try_for_each(|path| report::check(path, &plan, None))?;
+        console::warnings(&plan.warnings);
+        let summary = engine::merge(&plan, self.shards, self.keep_parts)?;
+        console::summary(&summary, self.quiet);
+        self.report
+            .iter()
+            .try_for_each(|path| report::write(path, &mut plan, &summary, &Options::default(), self.quiet))
+    }
+}

@@ -1,0 +1,132 @@
+//! `segyflow plot`.
+
+use std::path::PathBuf;
+
+use super::console;
+use super::display::{self, DisplayArgs, Gain, GatherChoice};
+use super::source::{self, SourceArgs, TraceNumbers};
+use crate::engine::{Claims, write_whole};
+use crate::error::{Error, Result};
+use crate::modules::input::Input;
+use crate::qc::census::likely_key;
+use crate::qc::figure::Figure;
+use crate::qc::{Section, pick};
+use crate::segy::{RawTrace, ValueRange};
+
+const MOST_FILES: usize = 12;
+
+/// Draw files side by side, as a PNG picture
+#[derive(clap::Args)]
+pub struct Plot {
+    /// SEG-Y or Seismic Unix files, or - for Seismic Unix traces on standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The picture
+    #[arg(long, short, value_name = "PNG", default_value = "plot.png", value_parser = display::png_path)]
+    output: PathBuf,
+    /// One gather: FFID=12, or 12 for the file's likeliest key [default: all of a small file, else the first]
+    #[arg(long, value_name = "HEADER=VALUE", value_parser = GatherChoice::parse, conflicts_with = "traces")]
+    gather: Option<GatherChoice>,
+    /// These traces, counted from 1: 1..500, or 1.. for all. More than 2000 are thinned
+    #[arg(long, value_name = "RANGE", value_parser = TraceNumbers::parse)]
+    traces: Option<TraceNumbers>,
+    /// Add the first file less the second, at the first one's clip
+    #[arg(long)]
+    difference: bool,
+    /// Add the amplitude spectra, in dB under each one's peak
+    #[arg(long)]
+    spectra: bool,
+    /// Add the autocorrelations, under each panel
+    #[arg(long)]
+    autocorrelations: bool,
+    /// Clip every panel like the first, so that amplitudes compare
+    #[arg(long)]
+    same_clip: bool,
+    /// The heading [default: the traces that are drawn]
+    #[arg(long)]
+    title: Option<String>,
+    /// Of each panel, in pixels [default: 900 for one, else 520]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(200..=4000))]
+    width: Option<u16>,
+    /// Of each panel, in pixels
+    #[arg(long, default_value = "800", value_parser = clap::value_parser!(u16).range(200..=4000))]
+    height: u16,
+    #[command(flatten)]
+    display: DisplayArgs,
+    #[command(flatten)]
+    source: SourceArgs,
+}
+
+impl Plot {
+    pub fn execute(self) -> Result<()> {
+        if self.files.len() > MOST_FILES {
+            return Err(Error::usage(format!(
+                "a picture holds up to {MOST_FILES} files; a pattern in quotes, such as 'line/*.sgy', is read as one"
+            )));
+        }
+        let (mut claims, mut sections, mut captions) = (Claims::default(), Vec::new(), Vec::new());
+        for file in &self.files {
+            let mut input = self.source.open(std::slice::from_ref(file))?;
+            input.survey().iter().flat_map(|survey| &survey.files).for_each(|file| claims.read(&file.path));
+            source::say_notes(&input);
+            let (section, caption) = self.read(&mut input)?;
+            sections.push((input.name(), section));
+            captions.push(caption);
+        }
+        claims.write(&self.output)?;
+        captions.dedup();
+
+        let (first, is_alone) = (&sections[0].1, sections.len() == 1);
+        let figure = Figure {
+            title: self.title.clone().unwrap_or(captions.join("; ")),
+            times: self.display.times(first),
+            look: self.display.look(first, Gain::Power(0.0)),
+            same_clip: self.same_clip,
+            difference: self.difference,
+            spectra: self.spectra,
+            autocorrelations: self.autocorrelations,
+            size: [self.width.unwrap_or(if is_alone { 900 } else { 520 }).into(), self.height.into()],
+            sections,
+        };
+        write_whole(&self.output, &figure.png()?)?;
+        console::say(format_args!("wrote {}: {}", self.output.display(), captions.join("; ")));
+        Ok(())
+    }
+
+    /// The traces to draw, and a caption for them.
+    fn read(&self, input: &mut Input) -> Result<(Section, String)> {
+        let numbers = self.traces.unwrap_or(TraceNumbers::ALL);
+        let gather = match &self.gather {
+            Some(choice) => {
+                let key = choice.key(input)?.map_or_else(|| likely_key(input), |key| Ok(Some(key)))?;
+                let key = key.ok_or_else(|| display::no_key(input, choice.value))?;
+                if let Some(survey) = input.survey() {
+                    Some((
+                        key.clone(),
+                        pick::gather_around(survey, &key, pick::find(survey, &key, choice.value)?)?,
+                    ))
+                } else {
+                    let only = ValueRange { first: Some(choice.value), last: Some(choice.value), step: None };
+                    input.selection.0.push((key.0, key.1, vec![only]));
+                    None
+                }
+            }
+            None if self.traces.is_none() && input.selection.takes_all() => pick::usual(input)?,
+            None => None,
+        };
+        let (keys, span) = gather.map_or((Vec::new(), numbers.span()), |(key, span)| (vec![key], span));
+        let on_step = |trace: &RawTrace| numbers.takes(trace.number);
+        let stored =
+            pick::thinned(input, span, numbers.skips().then_some(&on_step)).map_err(source::reworded)?;
+        if stored.is_empty() {
+            return Err(numbers.nothing_in(input));
+        }
+        let section = self.display.labelled(Section::decode(input, &stored), input)?;
+        let caption = match input.selection.takes_all() {
+            true if keys.is_empty() => section.describe(section.shared_key(&input.fields).as_slice()),
+            true => section.describe(&keys),
+            false => format!("{}, {}", input.selection, section.describe(&keys)),
+        };
+        Ok((section, caption))
+    }
+}

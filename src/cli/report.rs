@@ -1,0 +1,36 @@
+//! `--report`, for the commands that finish a flow.
+
+use std::path::{Path, PathBuf};
+
+use super::console;
+use crate::engine::{Claims, Options, Plan, Shard, Staged, Summary, write_whole};
+use crate::error::{Error, Result};
+
+pub fn html_path(text: &str) -> Result<PathBuf, &'static str> {
+    super::display::with_extension(text, &["html", "htm"])
+        .ok_or("the report is a web page; end its name in .html")
+}
+
+/// Finds out before a long run that its report could not be written.
+pub fn check(path: &Path, plan: &Plan, shard: Option<Shard>) -> Result<()> {
+    Claims::of_plan(plan, shard)?.write(path)?;
+    Staged::create(path).map(drop)
+}
+
+pub fn write(path: &Path, plan: &mut Plan, summary: &Summary, options: &Options, quiet: bool) -> Result<()> {
+    let mut write = || {
+        plan.prepare()?;
+        let page = options.thread_pool()?.install(|| crate::qc::report::html(plan, summary))?;
+        write_whole(path, page.as_bytes())
+    };
+    write().map_err(|error| {
+        Error::new(
+            error.kind(),
+            format!("{error}; the flow's outputs are whole, and only the report is missing"),
+        )
+    })?;
+    if !quiet {
+        console::say(format_args!("wrote the report to {}", path.display()));
+    }
+    Ok(())
+}

@@ -1,0 +1,153 @@
+//! Joins the parts that shards wrote into what a single run writes.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::Path;
+use std::time::Instant;
+
+use super::checkpoint::Checkpoint;
+use super::identity::{self, FileState, Identity};
+use super::record::{self, Record, Written};
+use super::staged::{Staged, folder_of, remove_if_present};
+use super::summary::Totals;
+use super::{Claims, Plan, Shard, Summary};
+use crate::error::{Error, IoContext, Result};
+use crate::words::{counted, number_ranges};
+
+/// Without `count`, the parts' names tell it.
+pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summary> {
+    let began = Instant::now();
+    plan.require_files("merge")?;
+    let (identity, anchor) = (Identity::of(plan)?, record::anchor(plan, None).unwrap_or_default());
+    let whole = Record::verified(plan, &identity, None).ok();
+    let Some(count) = count.map_or_else(|| count_on_disk(&anchor), |count| Ok(Some(count)))? else {
+        let missing = || {
+            let parts = anchor.with_extension("part-*");
+            Error::data(format!(
+                "there is nothing to merge: no file matches {}; run `segyflow run --shard I/N` first, in this folder and with the same --set values",
+                parts.display()
+            ))
+        };
+        return whole.map(|record| Summary::recalled(plan, record)).ok_or_else(missing);
+    };
+    Shard::all(count).try_for_each(|shard| Claims::of_plan(plan, Some(shard)).map(drop))?;
+
+    let summary = match (verified_parts(plan, &identity, count), whole) {
+        (Ok(parts), _) => join(plan, &identity, &parts, began)?,
+        // An earlier merge was stopped while it removed the parts.
+        (Err(_), Some(record)) if record.merged_shards == Some(count) => Summary::recalled(plan, record),
+        (Err(problem), _) => return Err(problem),
+    };
+    if !keep_parts {
+        Shard::all(count).try_for_each(|shard| remove_part(plan, &identity, shard))?;
+    }
+    Ok(summary)
+}
+
+fn count_on_disk(anchor: &Path) -> Result<Option<u32>> {
+    let entries = fs::read_dir(folder_of(anchor)).into_iter().flatten().flatten();
+    let counts: BTreeSet<u32> =
+        entries.filter_map(|entry| Some(Shard::named_in(&entry.file_name(), anchor)?.count)).collect();
+    if counts.len() > 1 {
+        let counts: Vec<String> = counts.iter().map(u32::to_string).collect();
+        return Err(Error::in_file(
+            anchor,
+            format!(
+                "there are parts from runs with {} shards; choose one with --shards",
+                counts.join(" and ")
+            ),
+        ));
+    }
+    Ok(counts.first().copied())
+}
+
+fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Vec<Record>> {
+    let (mut parts, mut faults) = (Vec::new(), Vec::<(String, Vec<u32>)>::new());
+    for shard in Shard::all(count) {
+        match Record::verified(plan, identity, Some(shard)) {
+            Ok(record) => parts.push(record),
+            Err(fault) => match faults.iter_mut().find(|(known, _)| *known == fault) {
+                Some((_, shards)) => shards.push(shard.index),
+                None => faults.push((fault, vec![shard.index])),
+            },
+        }
+    }
+    let Some(first) = faults.first().map(|(_, shards)| shards[0]) else { return Ok(parts) };
+    let lines = faults.iter().map(|(fault, shards)| format!("\n  shard {}: {fault}", number_ranges(shards)));
+    Err(Error::data(format!(
+        "{} of {count} cannot be merged, and nothing was changed:{}\nrun each again, as with `segyflow run {} --shard {first}/{count} --resume`, or submit again",
+        counted(count as usize - parts.len(), "shard"),
+        lines.collect::<String>(),
+        plan.flow_path.display(),
+    )))
+}
+
+fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> Result<Summary> {
+    let (count, mut totals) = (parts.len() as u32, Totals::default());
+    parts.iter().for_each(|part| totals.absorb(&part.totals));
+    if totals.counts.traces == 0 {
+        return Err(plan.input.nothing_selected());
+    }
+    let anchor = record::anchor(plan, None).unwrap_or_default();
+    let mut files =
+        plan.outputs.iter().map(|output| Staged::lock(&output.path)).collect::<Result<Vec<_>>>()?;
+    remove_if_present(&Checkpoint::path(&anchor))?;
+    for (slot, staged) in files.iter_mut().enumerate() {
+        concatenate(staged, parts.iter().map(|part| &part.outputs[slot]))?;
+    }
+    // A shard that was run again meanwhile has replaced its part.
+    verified_parts(plan, identity, count)?;
+    remove_if_present(&Record::path(&anchor))?;
+    files.iter_mut().try_for_each(Staged::publish)?;
+
+    let describe = |(slot, staged): (usize, &Staged)| {
+        Ok(Written {
+            path: staged.path.to_string_lossy().into(),
+            traces: parts.iter().map(|part| part.outputs[slot].traces).sum(),
+            file: Some(FileState::of(&staged.path)?),
+            ..parts[0].outputs[slot].clone()
+        })
+    };
+    let versions: BTreeSet<&str> = parts.iter().map(|part| part.version.as_str()).collect();
+    let mixed = (versions.len() > 1).then(|| {
+        format!(
+            "the parts come from the releases {}, whose results may differ",
+            Vec::from_iter(versions).join(" and ")
+        )
+    });
+    let mut summary = Summary::new(plan, totals, mixed.into_iter().collect(), 1);
+    summary.finish(files.iter().enumerate().map(describe).collect::<Result<_>>()?, began.elapsed());
+    summary.merged_shards = Some(count);
+    identity::store(&Record::path(&anchor), &Record::new(plan, identity, None, &summary))?;
+    Ok(summary)
+}
+
+/// The first part's file header, every part's traces, and the last part's trailer.
+fn concatenate<'a>(staged: &mut Staged, parts: impl ExactSizeIterator<Item = &'a Written>) -> Result<()> {
+    staged.file.set_len(0).writing(&staged.path)?;
+    let count = parts.len() as u32;
+    for (shard, written) in Shard::all(count).zip(parts) {
+        let path = shard.path(&staged.path);
+        let mut part = File::open(&path).reading(&path)?;
+        let start = if shard.index == 1 { 0 } else { written.header_bytes };
+        let left_out = start + if shard.index == count { 0 } else { written.trailer_bytes };
+        let wanted = written.file.as_ref().map_or(0, |file| file.bytes).saturating_sub(left_out);
+        part.seek(SeekFrom::Start(start)).reading(&path)?;
+        // Between two files, this is `copy_file_range`.
+        if io::copy(&mut part.take(wanted), &mut staged.file).writing(&staged.path)? != wanted {
+            return Err(Error::in_file(&path, format!("the part was cut short; run shard {shard} again")));
+        }
+    }
+    staged.sync()
+}
+
+/// Only a part whose record says that it is of this work. The record goes last.
+fn remove_part(plan: &Plan, identity: &Identity, shard: Shard) -> Result<()> {
+    let path = Record::path(&record::anchor(plan, Some(shard)).unwrap_or_default());
+    if identity::load::<Record>(&path)?.is_none_or(|record| record.identity.conflict(identity).is_some()) {
+        return Ok(());
+    }
+    plan.outputs.iter().try_for_each(|output| remove_if_present(&shard.path(&output.path)))?;
+    remove_if_present(&path)
+}

@@ -1,0 +1,70 @@
+//! Line graphs.
+
+use super::axes::{Axis, Frame, explain_blank, place};
+use super::canvas::{Canvas, Colour, Lettering};
+
+/// They differ to the colour-blind too. The first is for what went in.
+const COLOURS: [Colour; 6] =
+    [[110; 3], [0, 102, 178], [213, 94, 0], [0, 158, 115], [204, 121, 167], [230, 159, 0]];
+const GRID: Colour = [228; 3];
+const LOWEST_DB: f64 = -60.0;
+
+/// A name for the legend, and the points.
+pub type Curve<'a> = (&'a str, &'a [[f64; 2]]);
+
+pub fn spectra(title: &str, curves: &[Curve], size: [usize; 2]) -> Canvas {
+    draw(title, ["Frequency (Hz)", "Amplitude (dB)"], curves, Some([LOWEST_DB, 3.0]), size)
+}
+
+/// Without `range`, the vertical axis fits the curves.
+pub fn draw(
+    title: &str,
+    labels: [&str; 2],
+    curves: &[Curve],
+    range: Option<[f64; 2]>,
+    size: [usize; 2],
+) -> Canvas {
+    let [width, height] = Frame::inside(size, title);
+    let extent = |axis: usize, margin: f64| {
+        let values = || curves.iter().flat_map(|(_, points)| points.iter().map(move |point| point[axis]));
+        match [values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max)] {
+            [least, most] if least < most => {
+                [least - margin * (most - least), most + margin * (most - least)]
+            }
+            [least, most] if least == most => [least - 1.0, most + 1.0],
+            _ => [0.0, 1.0],
+        }
+    };
+    let (across, [bottom, top]) = (extent(0, 0.0), range.unwrap_or_else(|| extent(1, 0.06)));
+    let frame = Frame {
+        title,
+        across: Axis::linear(labels[0], across, width, 48.0),
+        down: Axis::linear(labels[1], [top, bottom], height, 26.0),
+        note: None,
+    };
+    let mut picture = Canvas::new(width, height);
+    for x in frame.across.ticks.iter().map(|(x, _)| x.floor() + 0.5) {
+        picture.line([[x, 0.0], [x, height as f32]], GRID, 1.0);
+    }
+    for y in frame.down.ticks.iter().map(|(y, _)| y.floor() + 0.5) {
+        picture.line([[0.0, y], [width as f32, y]], GRID, 1.0);
+    }
+    let colours = || COLOURS.into_iter().cycle().skip(usize::from(curves.len() == 1));
+    for ((_, points), colour) in curves.iter().zip(colours()) {
+        let pixels = points.iter().map(|&[x, y]| [place(x, across, width), place(y, [top, bottom], height)]);
+        picture.line(pixels, colour, 1.6);
+    }
+    for (row, ((name, _), colour)) in curves.iter().zip(colours()).enumerate() {
+        let (lettering, name) =
+            Lettering { colour, ..Lettering::centred(14.0) }.fitted(name, 0.7 * width as f32);
+        picture.text(
+            [0.4 * width as f32, height as f32 - 16.0 * (curves.len() - row) as f32 + 3.0],
+            lettering,
+            &name,
+        );
+    }
+    if curves.iter().all(|(_, points)| points.is_empty()) {
+        explain_blank(&mut picture, "no live sample");
+    }
+    frame.around(&picture)
+}

@@ -1,0 +1,85 @@
+//! The picture that `plot` makes: files side by side.
+
+use super::canvas::Canvas;
+use super::{Clip, Look, Section, curves, measure, seismic};
+use crate::error::{Error, Result};
+use crate::words::plain;
+
+/// The height of a strip of autocorrelations.
+pub(super) const STRIP: usize = 230;
+
+pub struct Figure {
+    pub title: String,
+    /// Each with its name.
+    pub sections: Vec<(String, Section)>,
+    /// In milliseconds. An end that is left open is the data's.
+    pub times: [Option<f64>; 2],
+    pub look: Look,
+    pub same_clip: bool,
+    pub difference: bool,
+    pub spectra: bool,
+    pub autocorrelations: bool,
+    /// Of each panel.
+    pub size: [usize; 2],
+}
+
+impl Figure {
+    pub fn png(&self) -> Result<Vec<u8>> {
+        let times = time_range(self.sections.iter().map(|(_, section)| section), self.times)?;
+        let gained = |(name, section): &(String, Section)| (name.clone(), section.gained(self.look.gain));
+        let mut sections: Vec<(String, Section)> = self.sections.iter().map(gained).collect();
+        if self.difference {
+            sections.push(("Difference".into(), difference(&sections)?));
+        }
+
+        let (mut columns, mut first_clip) = (Vec::new(), None);
+        for (index, (name, section)) in sections.iter().enumerate() {
+            let shared = first_clip.filter(|_| self.same_clip || index == self.sections.len());
+            let look = Look { clip: shared.map_or(self.look.clip, Clip::Amplitude), ..self.look };
+            let panel = seismic::traces(name, section, times, look, self.size);
+            first_clip.get_or_insert(panel.clip);
+            let strip = self.autocorrelations.then(|| {
+                let correlated = measure::autocorrelations(section, times);
+                seismic::autocorrelations(
+                    "Autocorrelation",
+                    &correlated,
+                    look.coloured,
+                    [self.size[0], STRIP],
+                )
+            });
+            columns.push(Canvas::column([panel.canvas].into_iter().chain(strip).collect()));
+        }
+        if self.spectra {
+            let spectra: Vec<_> =
+                sections.iter().map(|(name, section)| (name, measure::spectrum(section, times))).collect();
+            let curves: Vec<_> = spectra.iter().map(|(name, points)| (name.as_str(), &points[..])).collect();
+            columns.push(curves::spectra("Spectra", &curves, [self.size[0].min(520), self.size[1].min(440)]));
+        }
+        Canvas::row(columns).under_title(&self.title).png()
+    }
+}
+
+fn difference(sections: &[(String, Section)]) -> Result<Section> {
+    let [(first, ours), (second, theirs)] = sections else {
+        return Err(Error::usage("--difference is the first file less the second; name two files"));
+    };
+    ours.minus(theirs).map_err(|problem| {
+        Error::data(format!("cannot take {second} from {first}: {problem}; choose the same traces in both, or leave out --difference"))
+    })
+}
+
+pub(super) fn time_range<'a>(
+    sections: impl Iterator<Item = &'a Section>,
+    wanted: [Option<f64>; 2],
+) -> Result<[f64; 2]> {
+    let widest = |[start, end]: [f64; 2], [first, last]: [f64; 2]| [start.min(first), end.max(last)];
+    let [first, last] = sections.map(Section::times).fold([f64::MAX, f64::MIN], widest);
+    match [wanted[0].map_or(first, |start| start.max(first)), wanted[1].map_or(last, |end| end.min(last))] {
+        [start, end] if start < end => Ok([start, end]),
+        _ => Err(Error::usage(format!(
+            "--time lies outside the traces, which run from {} to {} ms in true time",
+            plain(first),
+            plain(last)
+        ))),
+    }
+}

@@ -1,0 +1,16 @@
+//! Looking at data: header statistics, pictures, parameter scans and the report. It prints and writes nothing.
+
+mod axes;
+mod canvas;
+pub mod census;
+mod curves;
+pub mod figure;
+mod measure;
+pub mod pick;
+pub mod report;
+pub mod scan;
+mod section;
+mod seismic;
+
+pub use section::Section;
+pub use seismic::{Clip, Look};

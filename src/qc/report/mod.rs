@@ -1,0 +1,56 @@
+//! The QC report: one page with no scripts and no links outside itself.
+//!
+//! A gather gets the same samples alone as in a run. So the pictures come from running a few again,
+//! and the run itself does nothing for them.
+
+mod gather;
+mod page;
+
+use crate::engine::{Plan, Summary, preview};
+use crate::error::Result;
+use crate::words::counted;
+use page::{Page, escaped};
+
+const GATHERS: u64 = 3;
+
+pub fn html(plan: &Plan, summary: &Summary) -> Result<String> {
+    let (mut pictures, mut links) = (Page::default(), String::new());
+    for (number, job) in (1..).zip(preview::spread(plan, summary, GATHERS)) {
+        let title = gather::draw(plan, job?, number, &mut pictures)?;
+        links += &format!("<a href=\"#gather-{number}\">{}</a>", escaped(&title));
+    }
+
+    let (mut page, title) = (Page::default(), plan.flow_path.display().to_string());
+    page.element("h1", &title);
+    page.element("p", &format!("{}: {}", plan.input.name(), summary.headline()));
+    page.markup(&format!("<nav>{links}<a href=\"#flow\">Flow</a><a href=\"#timings\">Timings</a></nav>"));
+    page.markup("<h2 id=\"warnings\">Warnings</h2>");
+    page.list("warnings", summary.warnings(), "None.");
+    page.list("inferred", &plan.inferred, "");
+    page.append(pictures);
+    flow(summary, &mut page);
+    timings(summary, &mut page);
+    Ok(page.finish(&title))
+}
+
+fn flow(summary: &Summary, page: &mut Page) {
+    page.markup("<h2 id=\"flow\">Flow</h2><div class=\"steps\">");
+    for (number, step) in (1..).zip(&summary.steps) {
+        let rows = step.values().map(|(name, value)| vec![name.into(), value.into()]);
+        page.table(&[&format!("{number}. {}", step.title()), ""], rows);
+    }
+    page.markup("</div>");
+    let written = summary
+        .outputs
+        .iter()
+        .map(|output| format!("Wrote {} to {}", counted(output.traces, "trace"), output.path));
+    page.list("outputs", &written.collect::<Vec<_>>(), "");
+}
+
+fn timings(summary: &Summary, page: &mut Page) {
+    page.markup("<h2 id=\"timings\">Timings</h2>");
+    let steps = summary.timings().into_iter();
+    let rows = steps.map(|(step, seconds, measures)| vec![step, format!("{seconds:.2}"), measures]);
+    page.table(&["Step", "Seconds, over all threads", ""], rows);
+    page.element("footer", concat!("segyflow ", env!("CARGO_PKG_VERSION")));
+}

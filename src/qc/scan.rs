@@ -1,0 +1,139 @@
+//! The results of a parameter scan, as a picture, a table and a SEG-Y file.
+
+use fearless_simd::Level;
+
+use super::canvas::Canvas;
+use super::figure::{STRIP, time_range};
+use super::{Look, Section, curves, measure, seismic};
+use crate::error::{Error, Result};
+use crate::segy::{Encoder, FieldTable, Form};
+
+/// An unassigned 4-byte header field, which gets the panel's number.
+pub const PANEL_BYTE: usize = 233;
+const PANEL: [usize; 2] = [400, 640];
+const MOST_COLUMNS: usize = 6;
+
+pub struct Variant {
+    /// Each key that is varied, and its value here.
+    pub settings: Vec<(String, String)>,
+    pub section: Section,
+}
+
+pub struct Scan {
+    pub title: String,
+    pub input: Section,
+    /// The last key changes fastest.
+    pub variants: Vec<Variant>,
+    /// How many values the last key has.
+    pub per_row: usize,
+    pub times: [Option<f64>; 2],
+    pub look: Look,
+}
+
+impl Scan {
+    /// Each panel's title and traces. The input is panel 1.
+    fn panels(&self) -> impl Iterator<Item = (String, &Section)> {
+        let title = |variant: &Variant| {
+            let short = |key: &'_ str| key.split_once('.').map_or(key, |(_, parameter)| parameter).to_owned();
+            let is_clear = |key: &str| {
+                variant.settings.iter().filter(|(other, _)| short(other) == short(key)).count() == 1
+            };
+            let term = |(key, value): &(String, String)| {
+                format!("{}={value}", if is_clear(key) { short(key) } else { key.clone() })
+            };
+            variant.settings.iter().map(term).collect::<Vec<_>>().join(" ")
+        };
+        let variants = self.variants.iter().map(move |variant| (title(variant), &variant.section));
+        (1..)
+            .zip([("input".into(), &self.input)].into_iter().chain(variants))
+            .map(|(number, (title, section))| (format!("{number}: {title}"), section))
+    }
+
+    pub fn png(&self) -> Result<Vec<u8>> {
+        let times = time_range([&self.input].into_iter(), self.times)?;
+        let before = measure::spectrum(&self.input.gained(self.look.gain), times);
+        let cell = |(title, section): &(String, &Section)| {
+            let (gained, strip) = (section.gained(self.look.gain), [PANEL[0], STRIP]);
+            let (after, correlated) =
+                (measure::spectrum(&gained, times), measure::autocorrelations(&gained, times));
+            let spectra = [("input", &before[..]), ("result", &after[..])];
+            Canvas::column(vec![
+                seismic::traces(title, &gained, times, self.look, PANEL).canvas,
+                seismic::autocorrelations("", &correlated, self.look.coloured, strip),
+                curves::spectra(
+                    "",
+                    &spectra[..if std::ptr::eq(*section, &self.input) { 1 } else { 2 }],
+                    strip,
+                ),
+            ])
+        };
+        let panels: Vec<_> = self.panels().collect();
+        let per_row = match self.variants.len() {
+            few if few <= MOST_COLUMNS => few,
+            _ if (2..=MOST_COLUMNS).contains(&self.per_row) => self.per_row,
+            many => many.div_ceil(many.div_ceil(MOST_COLUMNS)),
+        };
+        let row = |variants: &[(String, &Section)]| {
+            Canvas::row(panels[..1].iter().chain(variants).map(cell).collect())
+        };
+        Canvas::column(panels[1..].chunks(per_row).map(row).collect()).under_title(&self.title).png()
+    }
+
+    /// The headings, and a row for each panel. A figure that silence does not have is empty.
+    pub fn table(&self) -> Result<Vec<Vec<String>>> {
+        let times = time_range([&self.input].into_iter(), self.times)?;
+        let keys = self.variants[0].settings.iter().map(|(key, _)| key.as_str());
+        let figures = ["low_hz", "high_hz", "bandwidth_hz", "leftover_rms", "leftover_peak", "peak_lag_ms"];
+        let mut rows = vec![["panel"].into_iter().chain(keys).chain(figures).map(String::from).collect()];
+        for (index, (_, section)) in self.panels().enumerate() {
+            let values = match index.checked_sub(1) {
+                Some(variant) => {
+                    self.variants[variant].settings.iter().map(|(_, value)| value.clone()).collect()
+                }
+                None => vec!["input".to_owned(); self.variants[0].settings.len()],
+            };
+            let gained = section.gained(self.look.gain);
+            let band = measure::band(&measure::spectrum(&gained, times));
+            let leftover = measure::leftover(&measure::autocorrelations(&gained, times));
+            let cells = |figures: Option<[f64; 3]>, decimals: [usize; 3]| {
+                (0..3).map(move |at| {
+                    figures.map_or(String::new(), |figures| format!("{:.*}", decimals[at], figures[at]))
+                })
+            };
+            let figures = cells(band, [1; 3]).chain(cells(leftover, [4, 3, 0]));
+            rows.push([(index + 1).to_string()].into_iter().chain(values).chain(figures).collect());
+        }
+        Ok(rows)
+    }
+
+    /// Panel after panel, without the display's gain.
+    pub fn segy(&self, fields: &FieldTable) -> Result<Vec<u8>> {
+        if self.panels().any(|(_, section)| section.sampling != self.input.sampling) {
+            return Err(Error::usage(
+                "the variants differ in sample count or interval, so they fit no one file; scan them apart",
+            ));
+        }
+        let opening = [
+            format!("SEGYFLOW SCAN. THE PANEL NUMBER IS IN BYTES {PANEL_BYTE}-{}", PANEL_BYTE + 3),
+            self.title.clone(),
+        ];
+        let cards: Vec<String> = opening.into_iter().chain(self.panels().map(|(title, _)| title)).collect();
+        let encoder = Encoder::new(
+            Form::Segy { ibm: false, revision_2: false },
+            self.input.sampling,
+            None,
+            fields,
+            &cards,
+        )?;
+        let mut file = encoder.head.clone();
+        for (number, (_, section)) in (1i32..).zip(self.panels()) {
+            for trace in &section.traces {
+                let start = file.len();
+                file.resize(start + encoder.trace_bytes(), 0);
+                encoder.encode(Level::new(), trace.header(), &trace.samples, &mut file[start..]);
+                file[start + PANEL_BYTE - 1..][..4].copy_from_slice(&number.to_be_bytes());
+            }
+        }
+        Ok(file)
+    }
+}

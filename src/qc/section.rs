@@ -1,0 +1,196 @@
+//! Traces held in memory to be drawn or measured.
+
+use std::ops::Range;
+
+use fearless_simd::Level;
+
+use crate::dsp::blind;
+use crate::modules::input::Input;
+use crate::modules::kit::{Chunk, nonzero_span};
+use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Sampling, TraceKind};
+use crate::words::plain;
+
+#[derive(Clone)]
+pub struct Trace {
+    /// In the input, from 0.
+    pub number: u64,
+    header: Vec<u8>,
+    dialect: Dialect,
+    pub delay_ms: f64,
+    /// Dead and auxiliary traces are drawn, but stay out of clips and spectra.
+    pub is_seismic: bool,
+    pub samples: Vec<f32>,
+}
+
+impl Trace {
+    pub fn header(&self) -> Header<'_> {
+        Header { bytes: &self.header, endian: Endian::Big, dialect: self.dialect }
+    }
+
+    fn new(number: u64, header: Header, samples: Vec<f32>) -> Self {
+        let (delay_ms, is_seismic) = (header.delay_ms(), header.kind() == TraceKind::Seismic);
+        Self { number, header: header.bytes.into(), dialect: header.dialect, delay_ms, is_seismic, samples }
+    }
+
+    pub fn with_samples(&self, samples: Vec<f32>) -> Self {
+        Self { header: self.header.clone(), samples, ..*self }
+    }
+}
+
+#[derive(Clone)]
+pub struct Section {
+    pub sampling: Sampling,
+    /// Never empty.
+    pub traces: Vec<Trace>,
+    /// What the horizontal axis shows: a header, or else the traces' numbers.
+    pub label: Option<(String, Field)>,
+}
+
+impl Section {
+    pub fn of_chunk(chunk: &Chunk, traces: Range<usize>, fields: &FieldTable) -> Self {
+        let trace = |at: usize| Trace::new(chunk.places[at].number, chunk.header(at), chunk.trace(at).into());
+        Self::new(chunk.sampling, traces.map(trace).collect(), fields)
+    }
+
+    pub fn decode(input: &Input, stored: &[RawTrace]) -> Self {
+        let (sampling, mut bytes) = (input.sampling(), vec![0; input.header_bytes()]);
+        let trace = |raw: &RawTrace| {
+            let mut samples = vec![0.0; sampling.samples];
+            raw.decode(Level::new(), &mut bytes, &mut samples);
+            Trace::new(raw.number, Header { bytes: &bytes, endian: Endian::Big, ..raw.header() }, samples)
+        };
+        Self::new(sampling, stored.iter().map(trace).collect(), &input.fields)
+    }
+
+    fn new(sampling: Sampling, mut traces: Vec<Trace>, fields: &FieldTable) -> Self {
+        // The codes are junk, or only such traces were asked for.
+        if !traces.iter().any(|trace| trace.is_seismic) {
+            traces.iter_mut().for_each(|trace| trace.is_seismic = true);
+        }
+        Self { sampling, label: telling_header(&traces, fields), traces }
+    }
+
+    pub fn label_values(&self) -> Vec<f64> {
+        let value = |trace: &Trace| match &self.label {
+            Some((_, field)) => trace.header().get(field),
+            None => (trace.number + 1) as f64,
+        };
+        self.traces.iter().map(value).collect()
+    }
+
+    /// The header that makes the traces one gather, if there is one.
+    pub fn shared_key(&self, fields: &FieldTable) -> Option<(String, Field)> {
+        ["FFID", "CDP", "ILINE_NO"].iter().find_map(|name| shared_value(&self.traces, fields, name))
+    }
+
+    /// "FFID 12, traces 97 to 192".
+    pub fn describe(&self, keys: &[(String, Field)]) -> String {
+        let (first, last) = (&self.traces[0], &self.traces[self.traces.len() - 1]);
+        let traces = match (first.number + 1, last.number + 1) {
+            (only, last) if only == last => format!("trace {only}"),
+            (first, last) if last - first + 1 == self.traces.len() as u64 => {
+                format!("traces {first} to {last}")
+            }
+            (first, last) => format!("{} of the traces {first} to {last}", self.traces.len()),
+        };
+        if keys.is_empty() { traces } else { format!("{}, {traces}", first.header().describe(keys)) }
+    }
+
+    /// The earliest and the latest sample's time, in milliseconds.
+    pub fn times(&self) -> [f64; 2] {
+        let delays = || self.traces.iter().map(|trace| trace.delay_ms);
+        let duration = (self.sampling.samples.max(2) - 1) as f64 * self.sampling.interval_ms();
+        [delays().fold(f64::MAX, f64::min), delays().fold(f64::MIN, f64::max) + duration]
+    }
+
+    /// The samples of `trace` between two times.
+    pub fn within<'a>(&self, trace: &'a Trace, times: [f64; 2]) -> &'a [f32] {
+        let [first, last] = times.map(|time| ((time - trace.delay_ms) / self.sampling.interval_ms()).round());
+        let end = ((last + 1.0) as usize).min(trace.samples.len());
+        &trace.samples[(first as usize).min(end)..end]
+    }
+
+    pub fn live(&self) -> impl Iterator<Item = &Trace> {
+        self.traces.iter().filter(|trace| trace.is_seismic && !nonzero_span(&trace.samples).is_empty())
+    }
+
+    pub fn mapped(&self, sampling: Sampling, change: impl FnMut(&Trace) -> Trace) -> Self {
+        Self { sampling, traces: self.traces.iter().map(change).collect(), label: self.label.clone() }
+    }
+
+    /// The power of time that evens out the decay.
+    pub fn fitted_gain(&self) -> f64 {
+        let fitted =
+            |trace: &Trace| (nonzero_span(&trace.samples), trace.delay_ms / self.sampling.interval_ms());
+        let traces: Vec<blind::Trace> = (self.live().map(|trace| (trace, fitted(trace))))
+            .map(|(trace, (live, delay))| blind::Trace {
+                samples: &trace.samples,
+                gate: live.clone(),
+                live,
+                delay,
+            })
+            .collect();
+        if traces.is_empty() { 0.0 } else { blind::fitted_power(Level::new(), &traces) }
+    }
+
+    /// Times true time in seconds to the `power`.
+    pub fn gained(&self, power: f64) -> Self {
+        let (mut curve, mut curve_delay) = (Vec::new(), None);
+        self.mapped(self.sampling, |trace| {
+            if curve_delay.replace(trace.delay_ms) != Some(trace.delay_ms) {
+                curve = self.sampling.power_of_time(trace.delay_ms, power);
+            }
+            let gained = trace
+                .samples
+                .iter()
+                .zip(&curve)
+                .map(|(sample, gain)| (sample * gain).clamp(f32::MIN, f32::MAX));
+            trace.with_samples(gained.collect())
+        })
+    }
+
+    /// The error says how the two differ in shape.
+    pub fn minus(&self, other: &Self) -> Result<Self, String> {
+        let shape = |section: &Self| {
+            let (count, samples) = (section.traces.len(), section.sampling.samples);
+            format!("{count} traces of {samples} samples at {} ms", plain(section.sampling.interval_ms()))
+        };
+        if shape(self) != shape(other) {
+            return Err(format!("the first has {}, and the second {}", shape(self), shape(other)));
+        }
+        if self.traces.iter().zip(&other.traces).any(|(ours, theirs)| ours.delay_ms != theirs.delay_ms) {
+            return Err("their traces start at different times".into());
+        }
+        let mut difference = self.clone();
+        for (ours, theirs) in difference.traces.iter_mut().zip(&other.traces) {
+            let pairs = ours.samples.iter_mut().zip(&theirs.samples);
+            pairs.for_each(|(ours, theirs)| *ours = (*ours - theirs).clamp(f32::MIN, f32::MAX));
+        }
+        Ok(difference)
+    }
+}
+
+/// A header that runs one way across the traces, and suits their kind: a shot, a channel, or anything else.
+fn telling_header(traces: &[Trace], fields: &FieldTable) -> Option<(String, Field)> {
+    let is_shared = |name: &str| shared_value(traces, fields, name).is_some();
+    let favoured: &[&str] = match (is_shared("FFID"), is_shared("CHAN")) {
+        (true, false) => &["OFFSET", "CHAN"],
+        (false, true) => &["FFID"],
+        _ => &[],
+    };
+    favoured.iter().chain(&["ILINE_NO", "XLINE_NO", "CDP", "FFID", "OFFSET", "CHAN"]).find_map(|&name| {
+        let field = fields.find(name).ok()?;
+        let mut values: Vec<f64> = traces.iter().map(|trace| trace.header().get(&field)).collect();
+        values.dedup();
+        (values.len() > 1 && (values.is_sorted() || values.iter().rev().is_sorted()))
+            .then(|| (name.into(), field))
+    })
+}
+
+/// The header, if all traces have one value in it and that is not zero.
+fn shared_value(traces: &[Trace], fields: &FieldTable, name: &str) -> Option<(String, Field)> {
+    let field = fields.find(name).ok()?;
+    let first = traces.first()?.header().get(&field);
+    (first != 0.0 && traces.iter().all(|trace| trace.header().get(&field) == first))
+        .then(|| (name.into(), field))
+}
