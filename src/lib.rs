@@ -13,6 +13,8 @@ mod dsp;
 mod engine;
 mod error;
 mod flow;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod modules;
 mod qc;
 mod segy;

@@ -12,6 +12,8 @@ mod variables;
 
 use std::path::Path;
 
+#[cfg(any(test, fuzzing))]
+pub use text::decode;
 pub use units::Time;
 pub use values::{interval, parse_selection_term};
 
@@ -22,20 +24,19 @@ use mistakes::Mistakes;
 
 /// Reads a flow, applies `--set` assignments, and checks it all against the input's headers.
 pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
-    let text = text::read(path)?;
-    let mut mistakes = Mistakes::default();
-    let plan = parse(&text, assignments, &mut mistakes)
-        .and_then(|document| planner::plan(path, &document, &mut mistakes));
-    match plan {
-        Some(plan) if mistakes.is_empty() => Ok(plan),
-        _ => Err(mistakes.into_error(path, &text)),
-    }
+    plan(path, &text::read(path)?, assignments)
 }
 
-/// All that needs no other file.
-fn parse(text: &str, assignments: &[String], mistakes: &mut Mistakes) -> Option<Document> {
-    let mut document = Document::parse(text, mistakes)?;
-    variables::assign(&mut document, assignments, mistakes);
-    variables::substitute(&mut document, mistakes);
-    Some(document)
+/// `path` only names the text.
+pub fn plan(path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
+    let mut mistakes = Mistakes::default();
+    let plan = Document::parse(text, &mut mistakes).and_then(|mut document| {
+        variables::assign(&mut document, assignments, &mut mistakes);
+        variables::substitute(&mut document, &mut mistakes);
+        planner::plan(path, &document, &mut mistakes)
+    });
+    match plan {
+        Some(plan) if mistakes.is_empty() => Ok(plan),
+        _ => Err(mistakes.into_error(path, text)),
+    }
 }

@@ -93,6 +93,7 @@ fn in_chromium_the_pictures_load_and_a_click_flips_them_in_place() {
         const flip = document.querySelector('.flip');
         const shown = () => [...flip.querySelectorAll('svg')].filter(svg => svg.checkVisibility())
             .map(svg => [svg.firstChild.getAttribute('href'), JSON.stringify(svg.getBoundingClientRect())]);
+        flip.scrollIntoView();
         const [[before, place]] = shown();
         flip.querySelector('svg').dispatchEvent(new MouseEvent('click', { bubbles: true }));
         const [[after, newPlace], ...others] = shown();

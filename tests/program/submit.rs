@@ -77,27 +77,24 @@ fn nothing_is_submitted_for_a_bad_flow_or_over_stale_progress() {
 #[test]
 #[ignore = "needs a running Slurm"]
 fn under_slurm_a_killed_task_is_submitted_again_and_the_merge_equals_one_run() {
-    let bench = survey(40_000);
+    let bench = survey(2000);
     let wait_until = |what: &str, holds: &dyn Fn() -> bool| {
-        let held = (0..30_000).any(|_| {
+        let held = (0..600).any(|_| {
             holds() || {
-                std::thread::sleep(Duration::from_millis(10));
+                std::thread::sleep(Duration::from_millis(200));
                 false
             }
         });
         assert!(held, "never happened: {what}");
     };
-    let queue_is_empty = || {
-        std::thread::sleep(Duration::from_millis(300));
-        bench.shell("squeue --noheader --name='segyflow-my flow'").exits(0).out.is_empty()
-    };
-    let log =
+    let queue_is_empty = || bench.shell("squeue --noheader --name='segyflow-my flow'").exits(0).out.is_empty();
+let log =
         |name: &str| String::from_utf8(bench.read(&format!("{AWKWARD}/out.sgy.logs/{name}.log"))).unwrap();
-    // A long filter keeps the task at work until the kill comes.
-    let slow = "--set rls-pef.length=1000";
-    bench.shell(&format!("segyflow run 'my flow.toml' {slow}")).exits(0);
 
-    let jobs = submit(&bench, &format!("{slow} -- --cpus-per-task=1")).exits(0).text();
+    // Shard 2 cannot finish before the kill comes: it waits on this pipe when it saves its progress.
+    let obstacle = "\"$(cat to)/out.part-0002-of-0004.sgy.resume.json.partial\"";
+    bench.shell(&format!("mkdir \"$(cat to)\"; mkfifo {obstacle}")).exits(0);
+    let jobs = submit(&bench, "-- --cpus-per-task=1").exits(0).text();
     wait_until("shard 2 starts", &|| {
         bench.path(&format!("{AWKWARD}/out.part-0002-of-0004.sgy.partial")).exists()
     });
@@ -106,7 +103,8 @@ fn under_slurm_a_killed_task_is_submitted_again_and_the_merge_equals_one_run() {
     assert!(log("merge").contains("shard 2: it has not finished"), "{}", log("merge"));
     assert!(log("shard-0001").contains("on 1 thread"));
 
-    submit(&bench, slow).exits(0).saying(&["submitted shard 2 of 4"]);
+    bench.shell(&format!("rm {obstacle}")).exits(0);
+submit(&bench, "").exits(0).saying(&["submitted shard 2 of 4"]);
     wait_until("the second jobs end", &queue_is_empty);
     assert!(log("merge").contains("to merge 4 shards") && is_merged(&bench), "{}", log("merge"));
 }
