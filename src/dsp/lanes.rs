@@ -10,6 +10,17 @@ use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*, u32x16};
 
 pub const LANES: usize = 16;
 
+/// The best vector instructions that the processor has, unless `SEGYFLOW_SIMD` asks for less.
+pub fn chosen_level() -> Level {
+    let best = Level::new();
+    match std::env::var("SEGYFLOW_SIMD").unwrap_or_default().as_str() {
+        "baseline" => Level::baseline(),
+        #[cfg(target_arch = "x86_64")]
+        "avx2" => best.as_avx2().map_or(best, Simd::level),
+        _ => best,
+    }
+}
+
 /// One value of each trace, in a register.
 pub type Vector<S> = f32x16<S>;
 

@@ -18,18 +18,21 @@ pub fn store<S: Simd>(value: Vector<S>, samples: &mut [f32], at: usize) {
     value.store_slice(&mut samples[at..at + LANES]);
 }
 
+/// Six sums fill twelve of AVX2's sixteen registers.
+pub const LAGS_AT_ONCE: usize = 6;
 /// How far past the last lag `lag_sums` reads.
-pub const SLACK: usize = 2 * SUMS;
+pub const SLACK: usize = LAGS_AT_ONCE;
 
 /// `out[k] = Σ fixed[i] · moving[i + k]`.
 pub fn lag_sums(level: Level, fixed: &[f32], moving: &[f32], out: &mut [f64]) {
-    for (block, out) in out.chunks_mut(2 * SUMS).enumerate() {
-        let moving = &moving[2 * SUMS * block..];
+    for (block, out) in out.chunks_mut(LAGS_AT_ONCE).enumerate() {
+        let moving = &moving[LAGS_AT_ONCE * block..];
         match out.len() {
             1 | 2 => dispatch!(level, simd => sum_lags::<_, 2>(simd, fixed, moving, out)),
-            3 | 4 => dispatch!(level, simd => sum_lags::<_, 4>(simd, fixed, moving, out)),
-            5 | 6 => dispatch!(level, simd => sum_lags::<_, 6>(simd, fixed, moving, out)),
-            _ => dispatch!(level, simd => sum_lags::<_, 8>(simd, fixed, moving, out)),
+            3 => dispatch!(level, simd => sum_lags::<_, 3>(simd, fixed, moving, out)),
+            4 => dispatch!(level, simd => sum_lags::<_, 4>(simd, fixed, moving, out)),
+            5 => dispatch!(level, simd => sum_lags::<_, 5>(simd, fixed, moving, out)),
+            _ => dispatch!(level, simd => sum_lags::<_, LAGS_AT_ONCE>(simd, fixed, moving, out)),
         }
     }
 }

@@ -30,13 +30,18 @@ pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
 /// `path` only names the text.
 pub fn plan(path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
     let mut mistakes = Mistakes::default();
-    let plan = Document::parse(text, &mut mistakes).and_then(|mut document| {
-        variables::assign(&mut document, assignments, &mut mistakes);
-        variables::substitute(&mut document, &mut mistakes);
-        planner::plan(path, &document, &mut mistakes)
-    });
+    let plan = parse(text, assignments, &mut mistakes)
+        .and_then(|document| planner::plan(path, &document, &mut mistakes));
     match plan {
         Some(plan) if mistakes.is_empty() => Ok(plan),
         _ => Err(mistakes.into_error(path, text)),
     }
+}
+
+/// All that needs no other file.
+fn parse(text: &str, assignments: &[String], mistakes: &mut Mistakes) -> Option<Document> {
+    let mut document = Document::parse(text, mistakes)?;
+    variables::assign(&mut document, assignments, mistakes);
+    variables::substitute(&mut document, mistakes);
+    Some(document)
 }

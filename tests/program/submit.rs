@@ -87,8 +87,9 @@ fn under_slurm_a_killed_task_is_submitted_again_and_the_merge_equals_one_run() {
         });
         assert!(held, "never happened: {what}");
     };
-    let queue_is_empty = || bench.shell("squeue --noheader --name='segyflow-my flow'").exits(0).out.is_empty();
-let log =
+    let queue_is_empty =
+        || bench.shell("squeue --noheader --name='segyflow-my flow'").exits(0).out.is_empty();
+    let log =
         |name: &str| String::from_utf8(bench.read(&format!("{AWKWARD}/out.sgy.logs/{name}.log"))).unwrap();
 
     // Shard 2 cannot finish before the kill comes: it waits on this pipe when it saves its progress.
@@ -104,7 +105,7 @@ let log =
     assert!(log("shard-0001").contains("on 1 thread"));
 
     bench.shell(&format!("rm {obstacle}")).exits(0);
-submit(&bench, "").exits(0).saying(&["submitted shard 2 of 4"]);
+    submit(&bench, "").exits(0).saying(&["submitted shard 2 of 4"]);
     wait_until("the second jobs end", &queue_is_empty);
     assert!(log("merge").contains("to merge 4 shards") && is_merged(&bench), "{}", log("merge"));
 }

@@ -160,17 +160,27 @@ impl Gather {
         filter: &[Complex32],
         judge: impl Fn(&mut [f32], &[f32]) -> f64 + Sync,
     ) -> (f64, Spectrum) {
-        let (filter, block) = (whole_circle(filter), BLOCK_PAIRS * self.size);
-        let blocks =
-            self.spectra.par_chunks(block).zip(self.gains.par_chunks(block)).map(|(spectra, gains)| {
-                let (mut bench, mut penalty) = (Bench::new(setup), 0.0);
-                for (spectrum, gains) in spectra.chunks(self.size).zip(gains.chunks(self.size)) {
-                    dispatch!(self.level, _ => bench.filter(spectrum, &filter));
-                    penalty += judge(cast_slice_mut(&mut bench.work), cast_slice(gains));
-                    dispatch!(self.level, _ => bench.correlate(spectrum));
-                }
-                (penalty, bench.sum)
-            });
+        let filter = whole_circle(filter);
+        self.correlate_pairs(setup, |pair, bench| {
+            dispatch!(self.level, _ => bench.filter(&self.spectra[pair.clone()], &filter));
+            judge(cast_slice_mut(&mut bench.work), cast_slice(&self.gains[pair]))
+        })
+    }
+
+    /// The second half of a pass. `pull` gets a pair's place, and leaves its derivatives in the bench.
+    pub(super) fn correlate_pairs(
+        &self,
+        setup: &Setup,
+        pull: impl Fn(Range<usize>, &mut Bench) -> f64 + Sync,
+    ) -> (f64, Spectrum) {
+        let blocks = self.spectra.par_chunks(BLOCK_PAIRS * self.size).enumerate().map(|(block, spectra)| {
+            let (mut bench, mut penalty) = (Bench::new(setup), 0.0);
+            for (pair, spectrum) in (block * BLOCK_PAIRS..).zip(spectra.chunks(self.size)) {
+                penalty += pull(pair * self.size..(pair + 1) * self.size, &mut bench);
+                dispatch!(self.level, _ => bench.correlate(spectrum));
+            }
+            (penalty, bench.sum)
+        });
         total(blocks.collect(), self.count)
     }
 

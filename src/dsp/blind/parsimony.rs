@@ -1,6 +1,7 @@
 //! Parsimonious deconvolution (Claerbout, 1977): the unknown is the wavelet, an estimator turns it into
 //! a filter, and the measure is the result's L1 norm over its L2 norm.
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::{dispatch, prelude::*};
 use num_complex::Complex32;
 
@@ -134,8 +135,11 @@ impl Objective for Parsimony<'_> {
         let drift =
             parts().map(|part| dispatch!(level, simd => pull_on_scale(simd, precision, part))).sum::<f64>()
                 / gather.count;
-        let judge = |samples: &mut [f32], gains: &[f32]| dispatch!(level, simd => judge(simd, precision, drift as f32, samples, gains));
-        let (penalty, by_filter) = gather.pass(setup, &filter, judge);
+        let (penalty, by_filter) = gather.correlate_pairs(setup, |pair, bench| {
+            let (gained, gains) = (&gained[2 * pair.start..], cast_slice(&gather.gains[pair]));
+            let pulls = cast_slice_mut(&mut bench.work);
+            dispatch!(level, simd => judge(simd, precision, drift as f32, gained, gains, pulls))
+        });
 
         let mut by_wavelet = self.inverter.chain(&spectrum, by_filter);
         let strays = || spectrum.iter().zip(&self.start).map(|(now, start)| now - start).zip(&self.shape);
@@ -177,16 +181,23 @@ fn pull_on_scale<S: Simd>(simd: S, precision: f32, gained: &[f32]) -> f64 {
     sum.reduce_sum().into()
 }
 
-/// Returns `Σ √(k² + z²) - k`, and replaces each sample by its derivative.
+/// Returns `Σ √(k² + z²) - k`, and writes its derivative by each sample before the gain.
 #[inline(always)]
-fn judge<S: Simd>(simd: S, precision: f32, drift: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
-    let mut sum = splat(simd, 0.0);
-    for (samples, gains) in samples.as_chunks_mut::<LANES>().0.iter_mut().zip(gains.as_chunks::<LANES>().0) {
-        let gain = Vector::load_array_ref(simd, gains);
-        let q = Vector::load_array_ref(simd, samples) * gain;
+fn judge<S: Simd>(
+    simd: S,
+    precision: f32,
+    drift: f32,
+    gained: &[f32],
+    gains: &[f32],
+    pulls: &mut [f32],
+) -> f64 {
+    let (mut sum, given) =
+        (splat(simd, 0.0), gained.as_chunks::<LANES>().0.iter().zip(gains.as_chunks::<LANES>().0));
+    for (pulls, (q, gain)) in pulls.as_chunks_mut::<LANES>().0.iter_mut().zip(given) {
+        let (q, gain) = (Vector::load_array_ref(simd, q), Vector::load_array_ref(simd, gain));
         let root = (q * precision).mul_add(q, ROUNDING * ROUNDING).sqrt();
         sum += root - ROUNDING;
-        (q * gain * precision * (splat(simd, 1.0) / root - drift)).store_array(samples);
+        (q * gain * precision * (splat(simd, 1.0) / root - drift)).store_array(pulls);
     }
     sum.reduce_sum().into()
 }

@@ -7,7 +7,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use super::{Strip, Tuning};
 use crate::dsp::cholesky;
 use crate::dsp::lanes::{LANES, splat};
-use crate::dsp::series::{SLACK, convolve, dot, lag_sums, load, store};
+use crate::dsp::series::{LAGS_AT_ONCE, SLACK, convolve, dot, lag_sums, load, store};
 
 /// L1 is so many reweightings of least squares.
 const REWEIGHTINGS: usize = 6;
@@ -31,6 +31,8 @@ pub struct Designer {
     roots: Vec<f32>,
     weights: Vec<f32>,
     work: Vec<f32>,
+    /// For a few lags, the sources times their lagged selves, summed over the traces.
+    products: Vec<f32>,
     /// The upper triangle counts.
     matrix: Vec<f64>,
     right: Vec<f64>,
@@ -131,30 +133,47 @@ impl Designer {
     #[inline(always)]
     fn sum_under_one_taper<S: Simd>(&mut self, simd: S, length: usize) {
         let (stride, total) = (self.stride, self.tapers.len());
-        self.work.resize(total.max(stride + length + SLACK), 0.0);
-        self.work[stride..stride + length + SLACK].fill(0.0);
-        for lag in 0..length {
+        let padded = stride + length + SLACK;
+        self.products.clear();
+        self.products.resize(LAGS_AT_ONCE * padded, 0.0);
+        for first_lag in (0..length).step_by(LAGS_AT_ONCE) {
             for at in (0..stride).step_by(LANES) {
-                let mut sum = splat(simd, 0.0);
+                let mut sums = [splat(simd, 0.0); LAGS_AT_ONCE];
                 for at in (at..total).step_by(stride) {
-                    sum = load(simd, &self.sources, at).mul_add(load(simd, &self.sources, at + lag), sum);
+                    let own = load(simd, &self.sources, at);
+                    let window = &self.sources[at + first_lag..][..LANES + LAGS_AT_ONCE - 1];
+                    for (k, sum) in sums.iter_mut().enumerate() {
+                        *sum = own.mul_add(load(simd, window, k), *sum);
+                    }
                 }
-                store(sum, &mut self.work, at);
+                for (k, sum) in sums.into_iter().enumerate() {
+                    store(sum, &mut self.products, k * padded + at);
+                }
             }
-            let diagonal = &mut self.right[..length - lag];
-            lag_sums(simd.level(), &self.tapers[..stride], &self.work, diagonal);
-            for (i, &sum) in diagonal.iter().enumerate() {
-                self.matrix[i * length + i + lag] = sum;
+            for (lag, products) in (first_lag..length).zip(self.products.chunks(padded)) {
+                let diagonal = &mut self.right[..length - lag];
+                lag_sums(simd.level(), &self.tapers[..stride], products, diagonal);
+                for (i, &sum) in diagonal.iter().enumerate() {
+                    self.matrix[i * length + i + lag] = sum;
+                }
             }
         }
-        self.work.truncate(total);
     }
 
     #[inline(always)]
     fn sum_under_any_weights<S: Simd>(&mut self, simd: S, length: usize) {
-        for (i, row) in self.matrix.chunks_exact_mut(length).enumerate() {
-            multiply(&self.weights, &self.sources[i..], &mut self.work);
-            lag_sums(simd.level(), &self.work, &self.sources[i..], &mut row[i..]);
+        // In stretches, so that all the rows' passes over one find it in the first-level cache.
+        const STRETCH: usize = 96 * LANES;
+        self.matrix.fill(0.0);
+        for (weights, sources) in
+            self.weights.chunks(STRETCH).zip((0..).step_by(STRETCH).map(|at| &self.sources[at..]))
+        {
+            let work = &mut self.work[..weights.len()];
+            for (i, row) in self.matrix.chunks_exact_mut(length).enumerate() {
+                multiply(weights, &sources[i..], work);
+                lag_sums(simd.level(), work, &sources[i..], &mut self.right[i..]);
+                row[i..].iter_mut().zip(&self.right[i..]).for_each(|(sum, part)| *sum += part);
+            }
         }
     }
 

@@ -83,7 +83,7 @@ pub struct Chunk {
 impl Default for Chunk {
     fn default() -> Self {
         Self {
-            level: Level::new(),
+            level: crate::dsp::lanes::chosen_level(),
             sampling: Sampling { samples: 1, interval_us: 1.0 },
             data: Vec::new(),
             headers: Vec::new(),

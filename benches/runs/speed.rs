@@ -1,0 +1,204 @@
+//! Times and memory, on IBM shots of 89 traces of 1501 samples.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::support::{Bench, Segy, misfit, put};
+use crate::{earth, heading, row, scalar, supef};
+
+const TRACES: usize = 89;
+const SAMPLES: usize = 1501;
+/// So many shots make 500 MB.
+const SHOTS: usize = 900;
+const REPEATS: usize = 5;
+
+/// Each step, and the plain loop that does its job, with the length.
+const STEPS: [(&str, Option<(scalar::Filter, usize)>); 15] = [
+    ("predictive-decon; length = 160", Some((scalar::wiener, 40))),
+    ("adaptive-decon; length = 160", Some((scalar::lms, 40))),
+    ("cross-equalize; length = 44", None),
+    ("lattice-pef; length = 80", Some((scalar::lattice, 20))),
+    ("rls-pef; length = 80", Some((scalar::rls, 20))),
+    ("bidirectional-decon; causal = 480; anticausal = 120", None),
+    ("parsimonious-decon; causal = 480; anticausal = 120", None),
+    ("predictive-decon; length = 160; patch_time = 1000; patch_traces = 16", None),
+    ("cross-equalize; length = 44; method = 'patch'", None),
+    ("cross-equalize; length = 44; method = 'patch'; norm = 'l1'", None),
+    ("lattice-pef; length = 8; traces = 2", None),
+    ("rls-pef; length = 8; traces = 2", None),
+    ("bandpass", None),
+    ("gain; agc = 500", None),
+    ("mute; top = 300", None),
+];
+
+/// Six different shots, which fade with time below a mute.
+fn shots() -> earth::Traces {
+    let mut traces: earth::Traces =
+        (1..=6).flat_map(|seed| earth::marine(seed, TRACES, SAMPLES).data).collect();
+    for trace in &mut traces {
+        trace
+            .iter_mut()
+            .enumerate()
+            .for_each(|(t, sample)| *sample *= if t < 25 { 0.0 } else { 1e5 / t as f32 });
+    }
+    traces
+}
+
+/// With `count` shots in `in.sgy`.
+fn survey(count: usize) -> Bench {
+    let bench = Bench::with(&Segy::new(shots(), TRACES));
+    bench.through(&[]).run(&["--set", "output.format=ibm"]).exits(0);
+    let (mut stored, mut file) = (bench.read("out.sgy"), File::create(bench.path("in.sgy")).unwrap());
+    let (head, traces) = stored.split_at_mut(3600);
+    file.write_all(head).unwrap();
+    let mut shots: Vec<_> = traces.chunks_mut(TRACES * (240 + 4 * SAMPLES)).collect();
+    for number in 0..count {
+        let shot = &mut shots[number % 6];
+        shot.chunks_mut(240 + 4 * SAMPLES)
+            .for_each(|trace| put(trace, 9, &(number as i32 + 1).to_be_bytes()));
+        file.write_all(shot).unwrap();
+    }
+    bench
+}
+
+/// Writes the flow, and gives the command that runs it. An empty `step` copies.
+fn flow(bench: &Bench, step: &str, flags: &[&str]) -> Command {
+    let step = step.replace("cross-equalize", "cross-equalize; reference = 'in.sgy'");
+    bench.through(&[&step[..]][..usize::from(!step.is_empty())]);
+    let mut command = bench.command(&[&["run", "flow.toml"], flags].concat());
+    command.stderr(Stdio::null());
+    command
+}
+
+fn shell(bench: &Bench, script: &str) -> Command {
+    let mut command = Command::new("sh");
+    command.args(["-c", script]).current_dir(bench.path("")).stderr(Stdio::null());
+    command
+}
+
+fn seconds(bench: &Bench, command: &mut Command) -> f64 {
+    _ = fs::remove_file(bench.path("out.sgy"));
+    let began = Instant::now();
+    assert!(command.status().unwrap().success(), "{command:?}");
+    began.elapsed().as_secs_f64()
+}
+
+fn median(mut measure: impl FnMut() -> f64) -> f64 {
+    let mut values = [0.0; REPEATS].map(|_| measure());
+    values.sort_by(f64::total_cmp);
+    values[REPEATS / 2]
+}
+
+/// The two take turns, so that a busy minute slows both.
+fn ratio(bench: &Bench, ours: &mut Command, theirs: &mut Command) -> f64 {
+    median(|| seconds(bench, ours) / seconds(bench, theirs))
+}
+
+/// Mapped pages included. It takes Linux to tell.
+fn peak_mib(command: &mut Command) -> String {
+    let (mut run, mut peak) = (command.spawn().unwrap(), None);
+    while run.try_wait().unwrap().is_none() {
+        let status = fs::read_to_string(format!("/proc/{}/status", run.id())).unwrap_or_default();
+        let kib = status.split_whitespace().skip_while(|word| *word != "VmHWM:").nth(1);
+        peak = kib.and_then(|kib| kib.parse::<u64>().ok()).or(peak);
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    peak.map_or(String::new(), |kib| kib.div_ceil(1024).to_string())
+}
+
+pub fn whole_runs() {
+    let bench = survey(SHOTS);
+    let (mut copy, peer) = (shell(&bench, "cp in.sgy out.sgy"), supef(&bench, [0.004, 0.16]));
+    println!("\n`cp` takes {:.2} s.", median(|| seconds(&bench, &mut copy)));
+    let peer_ratio = peer.as_ref().map(|script| ratio(&bench, &mut shell(&bench, script), &mut copy));
+    heading(&["Step", "Time over `cp`'s", "Times as fast as `supef`", "Peak MiB"]);
+    for step in [""].into_iter().chain(STEPS.map(|(step, _)| step)) {
+        let mut run = flow(&bench, step, &[]);
+        let ours = ratio(&bench, &mut run, &mut copy);
+        let speed_up = peer_ratio.map_or(String::new(), |theirs| format!("{:.1}", theirs / ours));
+        let name = if step.is_empty() { "none".into() } else { format!("`{step}`") };
+        row(&name, [format!("{ours:.1}"), speed_up, peak_mib(&mut run)]);
+    }
+    let Some((script, theirs)) = peer.zip(peer_ratio) else { return };
+    row("`segyread`, `supef`, `segywrite`", [format!("{theirs:.1}"), "1".into(), String::new()]);
+    let small = survey(6);
+    let ours = small.apply(&["predictive-decon; length = 160; remute = false"]);
+    seconds(&small, &mut shell(&small, &script));
+    println!(
+        "\n`predictive-decon` differs from `supef` by {:.0e} of the rms.",
+        misfit(&ours, &crate::supef_result(&small))
+    );
+}
+
+/// Millions of samples a second in the step itself, on one thread, from the run record.
+fn kernel_rate(bench: &Bench, step: &str, level: &str) -> String {
+    let rate = median(|| {
+        seconds(bench, flow(bench, step, &["--threads", "1"]).env("SEGYFLOW_SIMD", level));
+        let record: serde_json::Value = serde_json::from_slice(&bench.read("out.sgy.run.json")).unwrap();
+        let totals = &record["totals"];
+        totals["counts"]["traces"].as_f64().unwrap() * SAMPLES as f64
+            / totals["steps"][1]["seconds"].as_f64().unwrap()
+    });
+    format!("{:.*}", usize::from(rate < 1e7), rate / 1e6)
+}
+
+pub fn kernels() {
+    let (bench, traces) = (survey(18), shots());
+    heading(&["Million samples a second", "Scalar loop", "baseline", "avx2", "best"]);
+    for (step, plain) in STEPS {
+        let plain_rate = plain.map(|(filter, length)| {
+            let mut errors = vec![0.0; SAMPLES];
+            median(|| {
+                let began = Instant::now();
+                traces.iter().for_each(|trace| filter(trace, length, std::hint::black_box(&mut errors)));
+                (traces.len() * SAMPLES) as f64 / began.elapsed().as_secs_f64() / 1e6
+            })
+        });
+        let rates = ["baseline", "avx2", ""].map(|level| kernel_rate(&bench, step, level));
+        row(
+            &format!("`{step}`"),
+            [plain_rate.map_or(String::new(), |rate| format!("{rate:.1}"))].into_iter().chain(rates),
+        );
+    }
+}
+
+pub fn threads() {
+    let (large, small) = (survey(SHOTS / 2), survey(90));
+    heading(&["Two threads over one", "Gathers of 89", "One gather"]);
+    for index in [1, 3, 4, 5, 8, 11] {
+        let (step, is_blind) = (STEPS[index].0, STEPS[index].0.contains("causal"));
+        let speed_up = |bench: &Bench, gather: &str| {
+            let [mut one, mut two] =
+                ["1", "2"].map(|threads| flow(bench, step, &["--threads", threads, "--set", gather]));
+            format!("{:.2}", ratio(bench, &mut one, &mut two))
+        };
+        // A blind method holds its gather, so that one must fit in memory.
+        let whole = if is_blind { &small } else { &large };
+        row(
+            &format!("`{step}`"),
+            [speed_up(&large, "input.gather=FFID"), speed_up(whole, "input.gather=1000000")],
+        );
+    }
+}
+
+pub fn sizes() {
+    heading(&["MB through `adaptive-decon`", "Seconds", "Peak MiB"]);
+    for shots in [SHOTS / 10, SHOTS, 10 * SHOTS] {
+        let bench = survey(shots);
+        let mut run = flow(&bench, STEPS[1].0, &[]);
+        let time = median(|| seconds(&bench, &mut run));
+        fs::remove_file(bench.path("out.sgy")).unwrap();
+        row(&(500 * shots / SHOTS).to_string(), [format!("{time:.2}"), peak_mib(&mut run)]);
+    }
+}
+
+pub fn lengths() {
+    let bench = survey(12);
+    heading(&["Million samples a second, by coefficients", "10", "20", "40", "80", "160"]);
+    for module in ["predictive-decon", "adaptive-decon", "lattice-pef", "rls-pef"] {
+        let rate = |length: u32| kernel_rate(&bench, &format!("{module}; length = '{length} samples'"), "");
+        row(&format!("`{module}`"), [10, 20, 40, 80, 160].map(rate));
+    }
+}
