@@ -26,7 +26,6 @@ const FLOWS: &[(&str, &str)] = flows![
     "patches",
     "predictive",
     "rls",
-    "saved-filter",
     "swell",
     "time-lapse"
 ];

@@ -8,6 +8,15 @@ use super::lanes::{LANES, Vector, splat};
 
 const SUMS: usize = 4;
 
+/// Makes `values` so long, for a caller that will write them all. New memory is left untouched, so that the
+/// threads that fill it share its page faults.
+pub fn make_room<T: bytemuck::Zeroable + Clone>(values: &mut Vec<T>, count: usize) {
+    if count > values.capacity() {
+        *values = bytemuck::zeroed_vec(count);
+    }
+    values.resize(count, T::zeroed());
+}
+
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, samples: &[f32], at: usize) -> Vector<S> {
     Vector::from_slice(simd, &samples[at..at + LANES])

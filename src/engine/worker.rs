@@ -2,9 +2,12 @@
 
 use std::time::Instant;
 
+use rayon::prelude::*;
+
 use super::Plan;
 use super::cutter::{Cursor, Job};
 use super::summary::{Counts, Totals};
+use crate::dsp::series::make_room;
 use crate::error::Result;
 use crate::modules::kit::Chunk;
 use crate::segy::TraceKind;
@@ -64,17 +67,21 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
     let (input, count) = (&plan.input, job.entries.len());
     (chunk.sampling, chunk.header_bytes, chunk.keys) =
         (input.sampling(), input.header_bytes(), input.gathers.keys());
-    chunk.data.resize(count * chunk.sampling.samples, 0.0);
+    make_room(&mut chunk.data, count * chunk.sampling.samples);
     chunk.headers.resize(count * chunk.header_bytes, 0);
     chunk.places.clear();
     chunk.dialects.clear();
     chunk.own = job.own;
-    for (trace, entry) in job.entries.iter().enumerate() {
+    let slots = chunk
+        .headers
+        .par_chunks_mut(chunk.header_bytes)
+        .zip(chunk.data.par_chunks_mut(chunk.sampling.samples));
+    let traces = slots.zip(&job.entries).with_min_len(Chunk::PIECE);
+    let flaws: Vec<_> =
+        traces.map(|((header, samples), entry)| entry.raw.decode(chunk.level, header, samples)).collect();
+    for (trace, (entry, flaws)) in job.entries.iter().zip(flaws).enumerate() {
         chunk.places.push(entry.place);
         chunk.dialects.push(entry.raw.header().dialect);
-        let header = &mut chunk.headers[trace * chunk.header_bytes..][..chunk.header_bytes];
-        let samples = &mut chunk.data[trace * chunk.sampling.samples..][..chunk.sampling.samples];
-        let flaws = entry.raw.decode(chunk.level, header, samples);
         let findings = [
             (flaws.not_finite, "sample", "set to zero for being NaN or infinite"),
             (

@@ -74,7 +74,7 @@ struct Writer(Outlet);
 
 impl Step for Writer {
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
-        chunk.own.clone().for_each(|trace| self.0.write(chunk, trace));
+        self.0.write(chunk);
         Ok(())
     }
 }

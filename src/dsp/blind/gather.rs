@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::{Setup, Trace, gain};
 use crate::dsp::fourier::{Spectrum, ramp};
 use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::series::dot;
+use crate::dsp::series::{dot, make_room};
 
 pub const BLOCK_PAIRS: usize = 8;
 /// The ends of traces and gates fade over so many samples, or they would be the sparsest events.
@@ -125,7 +125,7 @@ impl Gather {
         self.count = traces.iter().map(|trace| trace.gate.len()).sum::<usize>() as f64;
         self.scales.resize(traces.len(), 0.0);
         for series in [&mut self.spectra, &mut self.gains] {
-            series.resize(traces.len().div_ceil(2) * size, Complex32::ZERO);
+            make_room(series, traces.len().div_ceil(2) * size);
         }
         let block = BLOCK_PAIRS * size;
         let usual_gain = gain::curve(traces[0].delay, traces[0].samples.len(), power);

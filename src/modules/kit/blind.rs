@@ -13,6 +13,7 @@ use crate::dsp::blind::{Gather, Setup, Solution, Trace, Transforms};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::fourier::{Fourier, Taps};
 use crate::dsp::quasi_newton::Limits;
+use crate::dsp::series::make_room;
 use crate::error::Result;
 
 /// The start is zero-phase for about the length of a ghosted pulse, and minimum-phase for the bubble.
@@ -241,7 +242,7 @@ impl<M: Method> Blind<M> {
             chunk.sampling.samples,
             self.fourier.spectrum(&solution.filter.values, solution.filter.first_lag),
         );
-        results.resize(live.len() * samples, 0.0);
+        make_room(results, live.len() * samples);
         results.par_chunks_mut(BATCH * samples).enumerate().for_each(|(batch, results)| {
             let mut convolver = Convolver::default();
             for (index, result) in (batch * BATCH..).zip(results.chunks_mut(samples)) {

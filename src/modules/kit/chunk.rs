@@ -7,6 +7,7 @@ use fearless_simd::Level;
 
 use super::Tally;
 use crate::dsp::fourier::Taps;
+use crate::dsp::series::make_room;
 use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Sampling, TraceKind};
 
 /// Where a trace stands in the input.
@@ -38,7 +39,9 @@ impl Encoded {
 
     pub(super) fn append(&mut self, count: usize) -> &mut [u8] {
         self.filled += count;
-        if self.storage.len() < self.filled {
+        if self.filled == count && self.storage.len() < count {
+            make_room(&mut self.storage, count);
+        } else if self.storage.len() < self.filled {
             self.storage.resize(self.filled, 0);
         }
         &mut self.storage[self.filled - count..self.filled]
@@ -102,6 +105,9 @@ impl Default for Chunk {
 }
 
 impl Chunk {
+    /// Decoding and encoding are shared out in pieces of at least so many traces, which only a whole gather has.
+    pub const PIECE: usize = 512;
+
     pub fn trace(&self, trace: usize) -> &[f32] {
         &self.data[trace * self.sampling.samples..][..self.sampling.samples]
     }

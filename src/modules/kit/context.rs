@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::{Chunk, Mistake, Param};
 use crate::error::{Error, Result};
 use crate::modules::input::{Input, expand};
@@ -108,20 +110,26 @@ impl Context<'_> {
 }
 
 impl Outlet {
-    /// Writes one of the chunk's traces as it stands.
-    pub fn write(&self, chunk: &mut Chunk, trace: usize) {
-        let mut encoded = std::mem::take(&mut chunk.encoded);
-        let dropped = encoded.get_mut(self.slot).and_then(|encoded| {
-            self.encoder.encode(
-                chunk.level,
-                chunk.header(trace),
-                chunk.trace(trace),
-                encoded.append(self.encoder.trace_bytes()),
-            )
-        });
+    /// Writes the chunk's own traces as they stand.
+    pub fn write(&self, chunk: &mut Chunk) {
+        let (mut encoded, size) = (std::mem::take(&mut chunk.encoded), self.encoder.trace_bytes());
+        let bytes =
+            encoded.get_mut(self.slot).map_or(&mut [][..], |encoded| encoded.append(chunk.own.len() * size));
+        let encode =
+            |(bytes, trace)| self.encoder.encode(chunk.level, chunk.header(trace), chunk.trace(trace), bytes);
+        let dropped: Vec<_> = bytes
+            .par_chunks_mut(size)
+            .zip(chunk.own.clone())
+            .with_min_len(Chunk::PIECE)
+            .map(encode)
+            .collect();
         chunk.encoded = encoded;
+        chunk.own.clone().zip(dropped).for_each(|(trace, dropped)| Self::warn_of(dropped, chunk, trace));
+    }
+
+    fn warn_of(dropped: Option<Dropped>, chunk: &mut Chunk, trace: usize) {
         match dropped {
-            Some(Dropped::Tail) => chunk.warn(
+Some(Dropped::Tail) => chunk.warn(
                 trace,
                 "had header bytes 181-240 cleared, which mean other things in SEG-Y and Seismic Unix (`keep_header_tail = true` copies them)",
             ),
