@@ -32,11 +32,42 @@ fn help_comes_from_the_same_declarations() {
 
 #[test]
 fn every_shipped_flow_runs_without_a_warning() {
-    let bench = Bench::with_examples();
     for flow in names(&checkout("flows")) {
+        let bench = Bench::with_examples();
         let done = bench.call(&["run", &format!("flows/{flow}")]).exits(0).saying(&["wrote"]);
         // The paper's experiments use memories that are too short, on purpose.
         assert!(flow.starts_with("paper") || !done.said.contains("warning:"), "{flow}: {}", done.said);
+        let text = fs::read_to_string(checkout("flows").join(&flow)).unwrap();
+        for arguments in text.lines().filter_map(|line| line.strip_prefix("#   segyflow ")) {
+            bench.shell(&format!("segyflow {arguments}")).exits(0);
+        }
+    }
+}
+
+/// Cargo's own commands cannot run inside a test, but what follows `cargo run` can.
+#[test]
+fn every_command_in_the_readme_the_tutorial_and_the_page_on_pictures_runs() {
+    for page in ["README.md", "docs/tutorial.md", "docs/pictures.md"] {
+        let text = fs::read_to_string(checkout(page)).unwrap().replace("cargo run --release --", "segyflow");
+        let blocks = text.split("```sh\n").skip(1).map(|rest| &rest[..rest.find("```").unwrap()]);
+        let lines: Vec<&str> =
+            blocks.flat_map(str::lines).filter(|line| !line.starts_with("cargo ")).collect();
+        let done = Bench::with_examples().shell(&lines.join("\n")).exits(0).saying(&["wrote"]);
+        assert!(!done.said.contains("warning:"), "{page}: {}", done.said);
+    }
+}
+
+#[test]
+fn links_between_the_pages_lead_somewhere() {
+    let pages = names(&checkout("docs")).into_iter().filter(|name| name.ends_with(".md"));
+    for page in pages.map(|name| checkout("docs").join(name)).chain([checkout("README.md")]) {
+        for rest in fs::read_to_string(&page).unwrap().split("](").skip(1) {
+            let link = &rest[..rest.find(')').unwrap()];
+            let (file, section) = link.split_once('#').unwrap_or((link, ""));
+            let target = fs::read(if file.is_empty() { page.clone() } else { page.with_file_name(file) });
+            let headings = String::from_utf8_lossy(&target.expect(link)).to_lowercase().replace(' ', "-");
+            assert!(section.is_empty() || headings.contains(&format!("#-{section}\n")), "{link}");
+        }
     }
 }
 
