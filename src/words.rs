@@ -17,7 +17,11 @@ pub fn closest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Opt
         let contained = typed.len() >= 3 && (name.contains(&typed) || typed.starts_with(&name));
         strsim::normalized_damerau_levenshtein(&typed, &name).max(if contained { 0.6 } else { 0.0 })
     };
-    let scored = known.into_iter().map(|name| (likeness(name), name)).filter(|(score, _)| *score >= 0.6);
+    let scored = known
+        .into_iter()
+        .filter(|name| !name.is_empty())
+        .map(|name| (likeness(name), name))
+        .filter(|(score, _)| *score >= 0.6);
     scored.min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, name)| name)
 }
 
@@ -77,6 +81,7 @@ mod tests {
 
     #[test]
     fn a_slip_gets_one_suggestion_and_nonsense_gets_the_list() {
+        assert_eq!(closest("shot", ["", "FFID"]), None);
         assert_eq!(suggest("lenght", ["gap", "length"]), "did you mean `length`?");
         assert_eq!(suggest("zzz", ["gap", "length"]), "choose from gap, length");
     }

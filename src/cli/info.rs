@@ -216,6 +216,12 @@ fn census_text(census: &Census) -> String {
             [amplitudes.min.into(), amplitudes.max.into(), amplitudes.rms].map(|value| rounded(value, 4));
         text += &format!("  amplitudes {min} to {max}, rms {rms}\n");
     }
+    if census.odd_headers > 0 {
+        text += &format!(
+            "  warning    {} with another sample count or interval than the rest\n",
+            counted(census.odd_headers, "trace")
+        );
+    }
     if *bad_samples > 0 {
         text += &format!(
             "  warning    {} NaN, infinite or too large, and read as zero\n",

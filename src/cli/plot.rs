@@ -89,6 +89,9 @@ impl Plot {
             sections,
         };
         write_whole(&self.output, &figure.png()?)?;
+        if self.difference && !figure.sections[0].1.pairs_with(&figure.sections[1].1) {
+            console::say("warning: the difference is between traces that differ in FFID, CHAN or CDP");
+        }
         console::say(format_args!("wrote {}: {}", self.output.display(), captions.join("; ")));
         Ok(())
     }

@@ -108,6 +108,10 @@ impl Observer for Progress {
         }
     }
 
+    fn replaces(&self, conflict: &str) {
+        console::say(format_args!("note: the result that is there will be replaced, because {conflict}"));
+    }
+
     fn should_stop(&self) -> bool {
         self.signal.load(Ordering::SeqCst) != 0
     }

@@ -1,6 +1,8 @@
 //! `segyflow scan`.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use super::display::{self, DisplayArgs, Gain, GatherChoice};
 use super::{FlowArgs, console};
@@ -51,10 +53,26 @@ fn varied(text: &str) -> Result<(String, Vec<String>), &'static str> {
     if values.iter().any(String::is_empty) { Err(FORM) } else { Ok((key.trim().into(), values)) }
 }
 
+/// The user named only the picture, so the files beside it may replace nothing but an earlier scan's.
+fn check_replaceable(panels: &Path, table: &Path) -> Result<()> {
+    for path in [panels, table] {
+        let mut start = Vec::new();
+        _ = path.is_file().then(|| File::open(path).map(|file| file.take(80).read_to_end(&mut start)));
+        if path.exists() && !scan::is_own_file(&start) {
+            return Err(Error::usage(format!(
+                "the scan would overwrite {}, which no scan wrote; name another picture with -o",
+                path.display()
+            )));
+        }
+    }
+    Ok(())
+}
+
 impl Scan {
     pub fn execute(self) -> Result<()> {
         let [picture, panels, table] =
             [self.output.clone(), self.output.with_extension("sgy"), self.output.with_extension("csv")];
+        check_replaceable(&panels, &table)?;
         // Every combination is checked before any is run.
         let mut plans = Vec::new();
         for settings in self.combinations()? {
@@ -164,15 +182,22 @@ impl Scan {
             }
             (None, _) => return Err(display::no_key(input, choice.value)),
         };
-        let job = preview::gather_at(plan, trace)?.ok_or_else(|| input.nothing_selected())?;
+        let job = match (&key, &input.gathers) {
+            (Some(key), Gathers::WholeInput) if plan.bytes_per_held_trace().is_none() => {
+                preview::starting(plan, pick::gather_around(survey, key, trace)?)?
+            }
+            _ => preview::gather_at(plan, trace)?,
+        };
         match key {
-            Some((name, field)) if !job.headers().any(|header| header.get(&field) == choice.value) => {
+            Some((name, field))
+                if !job.iter().flat_map(Job::headers).any(|header| header.get(&field) == choice.value) =>
+            {
                 Err(Error::usage(format!(
                     "the flow's `select` ({}) leaves out {name} {}; choose another gather",
                     input.selection, choice.value
                 )))
             }
-            _ => Ok(job),
+            _ => job.ok_or_else(|| input.nothing_selected()),
         }
     }
 }

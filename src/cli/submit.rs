@@ -53,7 +53,9 @@ impl Submit {
         console::warnings(&plan.warnings);
 
         let backlog = Backlog::of(&plan, self.shards)?;
-        if backlog.is_finished || (backlog.waiting.is_empty() && backlog.running.is_empty() && self.no_merge)
+        let lacks_report = self.report.as_ref().is_some_and(|path| !path.exists());
+        if (backlog.is_finished && !lacks_report)
+            || (backlog.waiting.is_empty() && backlog.running.is_empty() && self.no_merge)
         {
             console::say(console::NOTHING_LEFT);
             return Ok(());

@@ -16,6 +16,8 @@ pub struct Checkpoint {
     pub identity: Identity,
     pub cursor: Cursor,
     pub outputs: Vec<Extent>,
+    /// Of each output so far. Another flow that shares one of them may have written over it since.
+    pub digests: Vec<String>,
     pub totals: Totals,
     /// All traces are written, and the outputs are being renamed: some may have their final names.
     pub publishing: bool,

@@ -29,7 +29,12 @@ impl FileState {
         let Stamp { bytes, modified_ns } = Stamp::of(&fs::metadata(path).reading(path)?);
         let modified =
             (modified_ns.div_euclid(1_000_000_000) as i64, modified_ns.rem_euclid(1_000_000_000) as u32);
-        Ok(Self { path: path.to_string_lossy().into(), bytes, modified, digest: sampled_digest(path)? })
+        Ok(Self {
+            path: path.to_string_lossy().into(),
+            bytes,
+            modified,
+            digest: sampled_digest(path, bytes)?,
+        })
     }
 
     /// How `now` differs from this.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::checkpoint::Checkpoint;
@@ -21,7 +21,15 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
     plan.require_files("merge")?;
     let (identity, anchor) = (Identity::of(plan)?, record::anchor(plan, None).unwrap_or_default());
     let whole = Record::verified(plan, &identity, None).ok();
-    let Some(count) = count.map_or_else(|| count_on_disk(&anchor), |count| Ok(Some(count)))? else {
+    let on_disk = counts_on_disk(&anchor);
+    if count.is_none() && on_disk.len() > 1 {
+        let counts = on_disk.iter().map(u32::to_string).collect::<Vec<_>>().join(" and ");
+        return Err(Error::in_file(
+            &anchor,
+            format!("there are parts from runs with {counts} shards; choose one with --shards"),
+        ));
+    }
+    let Some(count) = count.or(on_disk.first().copied()) else {
         let missing = || {
             let parts = anchor.with_extension("part-*");
             Error::data(format!(
@@ -35,9 +43,21 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
 
     let summary = match (verified_parts(plan, &identity, count), whole) {
         (Ok(parts), _) => join(plan, &identity, &parts, began)?,
-        // An earlier merge was stopped while it removed the parts.
-        (Err(_), Some(record)) if record.merged_shards == Some(count) => Summary::recalled(plan, record),
-        (Err(problem), _) => return Err(problem),
+        // The parts have gone, or an earlier merge was stopped while it removed them.
+        (Err(_), Some(record)) if record.merged_shards == Some(count) || !on_disk.contains(&count) => {
+            Summary::recalled(plan, record)
+        }
+        (Err(problem), whole) => {
+            let cure = match whole {
+                Some(_) => {
+                    "this flow's outputs are whole already; to merge other work, give its --set values".into()
+                }
+                None => format!(
+                    "give merge the --set values that the shards had, or else run those shards with `--shard I/{count} --resume` or submit again"
+                ),
+            };
+            return Err(Error::data(format!("{problem}\n{cure}")));
+        }
     };
     if !keep_parts {
         Shard::all(count).try_for_each(|shard| remove_part(plan, &identity, shard))?;
@@ -45,21 +65,13 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
     Ok(summary)
 }
 
-fn count_on_disk(anchor: &Path) -> Result<Option<u32>> {
+fn counts_on_disk(anchor: &Path) -> BTreeSet<u32> {
     let entries = fs::read_dir(folder_of(anchor)).into_iter().flatten().flatten();
-    let counts: BTreeSet<u32> =
-        entries.filter_map(|entry| Some(Shard::named_in(&entry.file_name(), anchor)?.count)).collect();
-    if counts.len() > 1 {
-        let counts: Vec<String> = counts.iter().map(u32::to_string).collect();
-        return Err(Error::in_file(
-            anchor,
-            format!(
-                "there are parts from runs with {} shards; choose one with --shards",
-                counts.join(" and ")
-            ),
-        ));
-    }
-    Ok(counts.first().copied())
+    let ours = [anchor.into(), Staged::partial_path(anchor), Record::path(anchor)];
+    let parts = entries.filter_map(|entry| Shard::of_part(&entry.path()));
+    let parts =
+        parts.filter(|(_, whole)| ours.iter().any(|path: &PathBuf| path.file_name() == whole.file_name()));
+    parts.map(|(shard, _)| shard.count).collect()
 }
 
 fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Vec<Record>> {
@@ -73,13 +85,15 @@ fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Vec<Re
             },
         }
     }
-    let Some(first) = faults.first().map(|(_, shards)| shards[0]) else { return Ok(parts) };
+    if faults.is_empty() {
+        return Ok(parts);
+    }
     let lines = faults.iter().map(|(fault, shards)| format!("\n  shard {}: {fault}", number_ranges(shards)));
     Err(Error::data(format!(
-        "{} of {count} cannot be merged, and nothing was changed:{}\nrun each again, as with `segyflow run {} --shard {first}/{count} --resume`, or submit again",
-        counted(count as usize - parts.len(), "shard"),
-        lines.collect::<String>(),
+        "{}: {} of {count} cannot be merged, and nothing was changed:{}",
         plan.flow_path.display(),
+        counted(count as usize - parts.len(), "shard"),
+        lines.collect::<String>()
     )))
 }
 
@@ -119,6 +133,7 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
     let mut summary = Summary::new(plan, totals, mixed.into_iter().collect(), 1);
     summary.finish(files.iter().enumerate().map(describe).collect::<Result<_>>()?, began.elapsed());
     summary.merged_shards = Some(count);
+    summary.warn_of_idle_steps();
     identity::store(&Record::path(&anchor), &Record::new(plan, identity, None, &summary))?;
     Ok(summary)
 }

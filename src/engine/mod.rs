@@ -94,6 +94,9 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
             sink.forget_progress()?;
             return Ok(Summary::recalled(plan, record));
         }
+        Record::conflict(plan, &identity, options.shard)
+            .iter()
+            .for_each(|conflict| observer.replaces(conflict));
     }
     plan.prepare()?;
     let plan = &*plan;
@@ -114,6 +117,9 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
 
     let mut summary = Summary::new(plan, sink.totals.clone(), late_warnings, options.thread_count());
     summary.first_gather = first_gather;
+    if options.shard.is_none() {
+        summary.warn_of_idle_steps();
+    }
     sink.commit(|outputs| {
         summary.finish(outputs, began.elapsed());
         Record::new(plan, &identity, options.shard, &summary)

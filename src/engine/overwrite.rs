@@ -29,7 +29,15 @@ impl Claims {
     pub fn of_plan(plan: &Plan, shard: Option<Shard>) -> Result<Self> {
         let mut claims = Self::of_inputs(plan);
         for output in plan.outputs.iter().filter(|output| !super::sink::is_stream(output)) {
-            claims.write(&shard.map_or(output.path.clone(), |shard| shard.path(&output.path)))?;
+            let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));
+            claims.write(&path)?;
+            if let Some(pattern) = plan.input.pattern_matching(&path).filter(|_| shard.is_some()) {
+                return Err(Error::usage(format!(
+                    "{} matches the input's `{}`, so other shards would read it; write to another folder",
+                    path.display(),
+                    pattern.display()
+                )));
+            }
         }
         Ok(claims)
     }

@@ -25,7 +25,6 @@ pub fn gather_at(plan: &Plan, trace: u64) -> Result<Option<Job>> {
     };
     let most = if plan.bytes_per_held_trace().is_some() { u64::MAX } else { most_traces(plan) as u64 - 1 };
     let earlier_in_gather = match plan.input.gathers {
-        Gathers::Count(size) if selection.takes_all() => found.number % size,
         Gathers::Count(size) => survey.count(0..found.number, selection)? % size,
         Gathers::WholeInput | Gathers::Keys(_) => u64::MAX,
     };
@@ -36,7 +35,13 @@ pub fn gather_at(plan: &Plan, trace: u64) -> Result<Option<Job>> {
             _ => break,
         }
     }
-    Cutter::new(plan, Cursor { next_trace: start, last: None }, survey.traces)?.peek_gather(most_traces(plan))
+    starting(plan, start..survey.traces)
+}
+
+/// The traces from the first of `traces` to the end of its gather, or of them.
+pub fn starting(plan: &Plan, traces: Range<u64>) -> Result<Option<Job>> {
+    Cutter::new(plan, Cursor { next_trace: traces.start, last: None }, traces.end)?
+        .peek_gather(most_traces(plan))
 }
 
 pub fn files(plan: &Plan) -> Result<&Survey> {

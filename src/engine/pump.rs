@@ -28,6 +28,9 @@ pub trait Observer {
 
     fn resumed(&self, _next_trace: u64) {}
 
+    /// There is nothing to resume, but a result of other work.
+    fn replaces(&self, _conflict: &str) {}
+
     fn should_stop(&self) -> bool {
         false
     }

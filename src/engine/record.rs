@@ -70,6 +70,22 @@ impl Record {
         }
     }
 
+    /// Why a finished run's outputs, if there are such, are of other work than this.
+    pub fn conflict(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Option<String> {
+        identity::load::<Self>(&Self::path(&anchor(plan, shard)?)).ok()??.identity.conflict(identity)
+    }
+
+    fn differing_parameter(&self, plan: &Plan) -> Option<String> {
+        let steps = self.steps.iter().zip(&plan.descriptions).filter(|(then, now)| then.module == now.module);
+        steps.flat_map(|(then, now)| then.values().map(move |value| (value, now))).find_map(
+            |((name, then), step)| {
+                let now =
+                    step.values().find(|(other, _)| *other == name).map_or("not set", |(_, value)| value);
+                (now != then).then(|| format!("{}.{name} was {then}, and is {now}", step.name))
+            },
+        )
+    }
+
     /// The record of a shard or a whole run, if all that it wrote is still as it left it. Otherwise, what is wrong.
     pub fn verified(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Result<Self, String> {
         let anchor = anchor(plan, shard).unwrap_or_default();
@@ -79,7 +95,9 @@ impl Record {
             return Err(if started { "it has not finished" } else { "it is missing" }.into());
         };
         if let Some(conflict) = record.identity.conflict(identity) {
-            return Err(conflict);
+            return Err(record
+                .differing_parameter(plan)
+                .map_or(conflict.clone(), |which| format!("{conflict} ({which})")));
         }
         if record.shard != shard || record.outputs.len() != plan.outputs.len() {
             return Err(format!("{} belongs to other work", Self::path(&anchor).display()));

@@ -1,8 +1,10 @@
 //! One balanced part of a survey, found without reading the others.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
 use std::fmt::{self, Display};
 use std::ops::Range;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -13,6 +15,7 @@ use super::Plan;
 use crate::error::Result;
 use crate::modules::input::Gathers;
 use crate::segy::Survey;
+use crate::words::number_ranges;
 
 /// A gather longer than this is cut through, if the flow allows it.
 const LONGEST_SEARCH: u64 = 100_000;
@@ -31,14 +34,44 @@ impl Shard {
         (1..=count).map(move |index| Self { index, count })
     }
 
-    /// The shard whose part of `whole`, or a file beside that part, has this name.
-    pub fn named_in(name: &OsStr, whole: &Path) -> Option<Self> {
-        let rest = name.as_encoded_bytes().strip_prefix(whole.file_stem()?.as_encoded_bytes())?;
-        let numbers = str::from_utf8(rest.strip_prefix(b".part-")?.get(..12)?).ok()?;
-        let shard: Self = numbers.replace("-of-", "/").parse().ok()?;
-        name.as_encoded_bytes()
-            .starts_with(shard.path(whole).file_name()?.as_encoded_bytes())
-            .then_some(shard)
+    /// The reverse of `path`: the shard and the whole file's path, if this is a part or a file beside one.
+    pub fn of_part(part: &Path) -> Option<(Self, PathBuf)> {
+        const MARK: &[u8] = b".part-";
+        let name = part.file_name()?.as_bytes();
+        let (stem, rest) = name.split_at(name.windows(MARK.len()).rposition(|window| window == MARK)?);
+        let (numbers, ending) = rest[MARK.len()..].split_at_checked("0000-of-0000".len())?;
+        let shard = str::from_utf8(numbers).ok()?.replace("-of-", "/").parse().ok()?;
+        Some((shard, part.with_file_name(OsStr::from_bytes(&[stem, ending].concat()))))
+    }
+
+    /// Warnings for a list of files in which the parts of some output are not all there, or are there twice.
+    pub fn check_sets<'a>(paths: impl Iterator<Item = &'a Path>) -> Vec<String> {
+        let mut sets = BTreeMap::<PathBuf, BTreeSet<(u32, u32)>>::new();
+        for (shard, whole) in paths.filter_map(Self::of_part) {
+            sets.entry(whole).or_default().insert((shard.count, shard.index));
+        }
+        let check = |(whole, found): (PathBuf, BTreeSet<(u32, u32)>)| {
+            let (count, other, name) = (found.first()?.0, found.last()?.0, whole.display());
+            if count != other {
+                return Some(format!(
+                    "the parts of {name} come from runs with {count} and {other} shards, so traces are read twice; end the pattern in -of-{other:04}.*"
+                ));
+            }
+            // An empty Seismic Unix part is not opened.
+            let is_there = |shard: &Self| {
+                found.contains(&(count, shard.index))
+                    || shard.path(&whole).metadata().is_ok_and(|part| part.len() == 0)
+            };
+            let missing: Vec<u32> =
+                Self::all(count).filter(|shard| !is_there(shard)).map(|shard| shard.index).collect();
+            (!missing.is_empty()).then(|| {
+                format!(
+                    "only some of {name} is read: part {} of {count} is not among the files",
+                    number_ranges(&missing)
+                )
+            })
+        };
+        sets.into_iter().filter_map(check).collect()
     }
 
     /// `out.sgy` becomes `out.part-0002-of-0016.sgy`.

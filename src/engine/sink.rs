@@ -18,7 +18,7 @@ use super::worker::Parcel;
 use super::{Options, Plan};
 use crate::error::{Error, ErrorKind, IoContext, Result};
 use crate::modules::kit::Output;
-use crate::segy::Encoder;
+use crate::segy::{Encoder, sampled_digest};
 
 /// Whether an output is a pipe or a device, which is written as it comes and never renamed onto.
 pub fn is_stream(output: &Output) -> bool {
@@ -73,6 +73,12 @@ impl Outgoing {
 
     fn length(&self, extent: Extent) -> u64 {
         extent.header_bytes + extent.traces * self.encoder.trace_bytes() as u64
+    }
+
+    fn digest(&self) -> Result<String> {
+        let is_published = matches!(self.target, Target::Published);
+        let path = if is_published { self.path.clone() } else { Staged::partial_path(&self.path) };
+        sampled_digest(&path, self.length(self.extent))
     }
 
     fn cut_to(&mut self, extent: Extent) -> Result<()> {
@@ -135,11 +141,15 @@ impl FileSink {
         }
         let size = |path: &Path| fs::metadata(path).map_or(0, |found| found.len());
         let mut published = Vec::new();
-        for (index, (output, &extent)) in self.outputs.iter().zip(&saved.outputs).enumerate() {
-            let whole = output.length(extent) + output.encoder.trailer.len() as u64;
-            match size(&Staged::partial_path(&output.path)) {
-                partial if partial >= output.length(extent) => {}
-                0 if saved.publishing && size(&output.path) == whole => published.push(index),
+        for (index, ((output, &extent), digest)) in
+            self.outputs.iter().zip(&saved.outputs).zip(&saved.digests).enumerate()
+        {
+            let (partial, length) = (Staged::partial_path(&output.path), output.length(extent));
+            let is_ours = |path: &Path| sampled_digest(path, length).is_ok_and(|found| found == *digest);
+            let is_whole = || size(&output.path) == length + output.encoder.trailer.len() as u64;
+            match size(&partial) {
+                _ if is_ours(&partial) => {}
+                0 if saved.publishing && is_whole() && is_ours(&output.path) => published.push(index),
                 _ => return Ok(None),
             }
         }
@@ -147,7 +157,7 @@ impl FileSink {
             self.outputs[index].staged().into_iter().for_each(|staged| staged.keep = false);
             self.outputs[index].target = Target::Published;
         }
-        Ok(Some(saved).filter(|saved| saved.outputs.len() == self.outputs.len()))
+        Ok(Some(saved).filter(|saved| [saved.outputs.len(), saved.digests.len()] == [self.outputs.len(); 2]))
     }
 
     /// Picks up from `progress`, or starts the outputs anew. Returns where to read from.
@@ -192,10 +202,11 @@ impl FileSink {
         self.sync()?;
         let Some(anchor) = self.anchor.as_ref().filter(|_| self.resumable) else { return Ok(()) };
         let outputs = self.outputs.iter().map(|output| output.extent).collect();
+        let digests = self.outputs.iter().map(Outgoing::digest).collect::<Result<_>>()?;
         let (identity, cursor, totals) = (self.identity.clone(), self.cursor, self.totals.clone());
         identity::store(
             &Checkpoint::path(anchor),
-            &Checkpoint { format: FORMAT, identity, cursor, outputs, totals, publishing },
+            &Checkpoint { format: FORMAT, identity, cursor, outputs, digests, totals, publishing },
         )?;
         self.keep_partials(true);
         self.last_saved = Instant::now();
@@ -262,7 +273,14 @@ impl FileSink {
                 format!("{why}; progress is saved, and --resume carries on from it"),
             );
         }
+        let lost = self.outputs.iter_mut().find_map(Outgoing::staged).map(|staged| staged.path.clone());
         self.outputs.clear();
-        why
+        match lost.filter(|_| why.kind() == ErrorKind::ClosedPipe) {
+            Some(path) => Error::in_file(
+                &path,
+                "not written, since the pipe was closed before the last trace; read it all, or use `select`",
+            ),
+            None => why,
+        }
     }
 }

@@ -80,6 +80,7 @@ impl Staged {
                 refuse("it names a folder; name a file")
             }
             Ok(metadata) if metadata.is_dir() => refuse("it is a folder; name a file"),
+            Ok(metadata) if !metadata.is_file() => refuse("it is a pipe or a device; name a file"),
             Ok(metadata) if metadata.permissions().readonly() => {
                 refuse("the file is write-protected; allow writing, or choose another path")
             }

@@ -143,6 +143,19 @@ impl Summary {
         }
     }
 
+    /// Only for a whole survey: in a part of it, a step may well find nothing to do.
+    pub(super) fn warn_of_idle_steps(&mut self) {
+        for (step, tally) in self.steps.iter().zip(&self.totals.steps) {
+            for measure in tally.measures.iter().filter(|measure| measure.is_total && measure.sum == 0.0) {
+                self.warnings.push(format!(
+                    "{}: no {}; check its parameters against `segyflow info --scan`",
+                    step.title(),
+                    measure.name
+                ));
+            }
+        }
+    }
+
     pub(super) fn recalled(plan: &Plan, record: Record) -> Self {
         Self {
             outputs: record.outputs,

@@ -92,7 +92,7 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
             (
                 flaws.odd_header.into(),
                 "trace",
-                "with another sample count or interval in the header than the rest; look at them, since the file may be damaged there",
+                "with another sample count or interval in the header than the rest; they are read like the rest, so look at them: the file may be damaged, or joined from unlike ones",
             ),
             (
                 entry.key_returned.into(),

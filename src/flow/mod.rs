@@ -24,7 +24,18 @@ use mistakes::Mistakes;
 
 /// Reads a flow, applies `--set` assignments, and checks it all against the input's headers.
 pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
-    plan(path, &text::read(path)?, assignments)
+    let (text, is_guessed) = text::read(path)?;
+    let mut plan = plan(path, &text, assignments)?;
+    let words =
+        plan.descriptions.iter().flat_map(|step| step.values().map(|(_, value)| value).chain([&*step.name]));
+    let doubtful = words.filter(|_| is_guessed).find(|word| !word.is_ascii());
+    plan.warnings.extend(doubtful.map(|word| {
+        format!(
+            "{} is not UTF-8, and was read as Windows-1252; if `{word}` is wrong, save it as UTF-8",
+            path.display()
+        )
+    }));
+    Ok(plan)
 }
 
 /// `path` only names the text.

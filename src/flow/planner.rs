@@ -6,7 +6,7 @@ use super::document::{self, Document, Entry, Raw, RawStep, find};
 use super::mistakes::{Mistakes, Origin};
 use super::own_headers;
 use super::values::{self, Scope};
-use crate::engine::{Claims, Description, Plan, Stage};
+use crate::engine::{Claims, Description, Plan, Shard, Stage};
 use crate::modules::input::{self, Gathers, Input};
 use crate::modules::kit::{Context, Kind, Mistake, Module, Need, Settings, Spec, missing};
 use crate::segy::{FieldTable, Sampling};
@@ -324,6 +324,9 @@ impl Builder {
                 notes.warnings.into_iter().filter(|note| is_new(note, &plan.warnings)).collect::<Vec<_>>(),
             );
         }
+        let sets =
+            plan.surveys().flat_map(|survey| Shard::check_sets(survey.files.iter().map(|file| &*file.path)));
+        plan.warnings.extend(sets.collect::<Vec<_>>());
         let traces = plan
             .input
             .survey()

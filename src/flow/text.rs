@@ -10,12 +10,14 @@ use crate::error::{Error, IoContext, Result};
 
 pub const MAX_BYTES: u64 = 1 << 20;
 
-pub fn read(path: &Path) -> Result<String> {
+/// Also returns whether Windows-1252 had to be guessed.
+pub fn read(path: &Path) -> Result<(String, bool)> {
     let mut bytes = Vec::new();
     let read =
         File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)).reading(path);
     read.map_err(|error| Error::usage(error.to_string()))?;
-    decode(&bytes).map_err(|problem| Error::usage(format!("{}: {problem}", path.display())))
+    let text = decode(&bytes).map_err(|problem| Error::usage(format!("{}: {problem}", path.display())))?;
+    Ok((text, Encoding::for_bom(&bytes).is_none() && !bytes.contains(&0) && str::from_utf8(&bytes).is_err()))
 }
 
 pub fn decode(bytes: &[u8]) -> Result<String, String> {

@@ -54,7 +54,9 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
         Kind::Frequencies(wanted) => {
             frequencies(name, &each().collect::<Result<Vec<_>, _>>()?, wanted, scope, is_default)
         }
-        Kind::OffsetTimes => offset_times(name, raw, interval_ms),
+        Kind::OffsetTimes => {
+            offset_times(name, raw, interval_ms).and_then(|line| check_unit(name, raw, line, scope))
+        }
     }
 }
 
@@ -256,6 +258,21 @@ fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Value, String
     } else {
         Ok(Value::Pairs(pairs))
     }
+}
+
+/// Seismic Unix takes these times in seconds, and as milliseconds they would mute all or nothing.
+fn check_unit(name: &str, raw: &Raw, line: Value, scope: &Scope) -> Result<Value, String> {
+    let (Value::Pairs(pairs), Some(sampling)) = (&line, scope.sampling) else { return Ok(line) };
+    let mut times = raw.items().iter().filter_map(|pair| pair.items().last()?.text());
+    let is_bare = times.all(|text| quantity(text).is_ok_and(|(_, unit)| unit.is_empty()));
+    let latest = pairs.iter().fold(0.0, |latest: f64, [_, time]| latest.max(*time));
+    if is_bare && latest > 0.0 && latest < 0.002 * sampling.samples as f64 * sampling.interval_ms() {
+        let latest = plain(latest);
+        return Err(format!(
+            "bare times are in milliseconds, and `{name}` reaches only {latest}; write the unit, as in \"{latest}s\" or \"{latest}ms\""
+        ));
+    }
+    Ok(line)
 }
 
 /// For people. With `brief`, as short as a text header needs.

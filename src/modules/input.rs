@@ -121,6 +121,7 @@ pub enum Source {
 
 pub struct Input {
     pub source: Source,
+    patterns: Vec<PathBuf>,
     pub fields: FieldTable,
     pub gathers: Gathers,
     pub selection: Selection,
@@ -156,6 +157,7 @@ impl Input {
         let (gathers, selection) = Default::default();
         Ok(Self {
             source,
+            patterns: patterns.into(),
             fields,
             gathers,
             selection,
@@ -193,6 +195,16 @@ impl Input {
         };
         let reader = if with_samples { survey.read(traces) } else { survey.skim(traces) };
         Ok(Box::new(reader.only(&self.selection)))
+    }
+
+    /// The pattern that would take `path` in, once that exists.
+    pub fn pattern_matching(&self, path: &Path) -> Option<&PathBuf> {
+        let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
+        let matches = |pattern: &Path| {
+            let (pattern, path) = (std::path::absolute(pattern).ok()?, std::path::absolute(path).ok()?);
+            Some(glob::Pattern::new(pattern.to_str()?).ok()?.matches_path_with(&path, options))
+        };
+        self.patterns.iter().find(|pattern| matches(pattern) == Some(true))
     }
 
     pub fn nothing_selected(&self) -> Error {
@@ -252,14 +264,14 @@ impl Input {
         )
     }
 
-    /// The least and the greatest recording delay, in ms, of some traces spread through the files.
-    pub fn sampled_delays(&self) -> Result<Option<[f64; 2]>> {
+    /// The least and the greatest value of a header, in some traces spread through the files.
+    pub fn sampled_range(&self, field: &Field) -> Result<Option<[f64; 2]>> {
         const PROBES: u64 = 32;
         let Some(survey) = self.survey() else { return Ok(None) };
         let mut range = [f64::MAX, f64::MIN];
         for number in (0..=PROBES).map(|probe| (survey.traces - 1) * probe / PROBES) {
-            let delay = survey.trace(number)?.header().delay_ms();
-            range = [range[0].min(delay), range[1].max(delay)];
+            let value = survey.trace(number)?.header().get(field);
+            range = [range[0].min(value), range[1].max(value)];
         }
         Ok(Some(range))
     }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use super::kit::common::check_offsets;
 use super::kit::{Built, Chunk, Context, Module, Param, Settings, Step};
 use crate::error::Result;
 use crate::segy::fields::{MUTE_END, MUTE_START, OFFSET};
@@ -27,12 +28,17 @@ static TAPER: Param<usize> =
     Param::lags("taper", 0, "The length of the ramp, a squared sine, on the live side of the mute.")
         .default("20ms");
 
-fn build(settings: &mut Settings, _: &mut Context) -> Built {
+fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (top, bottom) = (settings.optional(&TOP).map(Line), settings.optional(&BOTTOM).map(Line));
     if top.is_none() && bottom.is_none() {
         return Err(
             TOP.mistake("this step needs `top` or `bottom`, as in top = [[100, \"0.2s\"], [3000, \"2.1s\"]]")
         );
+    }
+    for (param, line) in [(&TOP, &top), (&BOTTOM, &bottom)] {
+        if line.as_ref().is_some_and(|line| line.0.len() > 1) {
+            check_offsets(param.spec.name, settings, context)?;
+        }
     }
     let length = settings.get(&TAPER)?;
     let taper = (1..=length).map(|at| (FRAC_PI_2 * at as f64 / (length + 1) as f64).sin().powi(2) as f32);
@@ -81,7 +87,12 @@ impl Step for Mute {
                 );
             }
             let end = delay + (samples - 1) as f64 * interval;
-            record(&mut chunk.header_mut(trace), top, bottom, [delay, end]);
+            if !record(&mut chunk.header_mut(trace), top, bottom, [delay, end]) {
+                chunk.warn(
+                    trace,
+                    "muted at a time too large for header bytes 111-114, which hold their largest value",
+                );
+            }
             if chunk.trace(trace).iter().all(|&sample| sample == 0.0) {
                 chunk.warn(trace, "muted from end to end");
             }
@@ -103,17 +114,17 @@ impl Mute {
     }
 }
 
-/// `first` and `last` are the times of the trace's ends.
-fn record(header: &mut HeaderMut, top: Option<f64>, bottom: Option<f64>, [first, last]: [f64; 2]) {
+/// `first` and `last` are the times of the trace's ends. Returns whether the zone fits the header.
+fn record(header: &mut HeaderMut, top: Option<f64>, bottom: Option<f64>, [first, last]: [f64; 2]) -> bool {
     let [start, end] = [MUTE_START, MUTE_END].map(|field| header.view().get(&field));
-    let (has_top, has_bottom) = (start < end && start < last && end < last, start < end && start > first);
+    // The header's times are rounded.
+    let (has_top, has_bottom) = (start < end && end + 1.0 < last, start < end && start - 1.0 > first);
     let zone = match (top.filter(|&top| top > first), bottom.filter(|&bottom| bottom < last)) {
         (Some(top), _) => [first, if has_top { top.max(end) } else { top }.min(last)],
         (None, Some(bottom)) if !has_top => {
             [if has_bottom { bottom.min(start) } else { bottom }.max(first), last]
         }
-        _ => return,
+        _ => return true,
     };
-    header.set_time(MUTE_START.byte, zone[0]);
-    header.set_time(MUTE_END.byte, zone[1]);
+    header.set_time(MUTE_START.byte, zone[0]) & header.set_time(MUTE_END.byte, zone[1])
 }

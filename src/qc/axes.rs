@@ -74,7 +74,7 @@ impl Frame<'_> {
     pub fn around(&self, picture: &Canvas) -> Canvas {
         let heading = if self.title.is_empty() { 0 } else { TITLE };
         let mut canvas = Canvas::new(LEFT + picture.width + RIGHT, heading + RULER + picture.height + NOTE);
-        let top = heading + if self.note.is_some() { RULER } else { NOTE / 2 };
+        let top = heading + if self.note.is_some() { RULER } else { NOTE - 5 };
         canvas.paste(picture, LEFT, top);
         let [left, right, top, bottom] =
             [LEFT - 1, LEFT + picture.width, top - 1, top + picture.height].map(|pixel| pixel as f32 + 0.5);

@@ -21,6 +21,8 @@ pub struct Census {
     pub all_zero: u64,
     /// NaN, infinite, or too large for a 4-byte float.
     pub bad_samples: u64,
+    /// Traces whose header has another sample count or interval than the rest.
+    pub odd_headers: u64,
     /// Of the live traces.
     pub amplitudes: Option<Amplitudes>,
     /// Those that are not zero throughout.
@@ -146,7 +148,7 @@ impl Census {
     pub fn take(input: &Input, mut progress: impl FnMut(u64)) -> Result<Self> {
         let (level, mut headers) = (Level::new(), HeaderRange::all(&input.fields));
         let (mut header, mut samples) = (vec![0; input.header_bytes()], vec![0.0; input.sampling().samples]);
-        let [mut traces, mut dead, mut auxiliary, mut all_zero, mut bad_samples] = [0; 5];
+        let [mut traces, mut dead, mut auxiliary, mut all_zero, mut bad_samples, mut odd_headers] = [0; 6];
         let (mut min, mut max, mut energy) = (f32::MAX, f32::MIN, 0.0);
         for trace in input.traces(0..u64::MAX, true)? {
             let trace = trace?;
@@ -154,6 +156,7 @@ impl Census {
             headers.iter_mut().for_each(|range| range.add(&trace.header()));
             let flaws = trace.decode(level, &mut header, &mut samples);
             traces += 1;
+            odd_headers += u64::from(flaws.odd_header);
             bad_samples += (flaws.not_finite + flaws.overflowed) as u64;
             match (trace.header().kind(), peak(level, &samples)) {
                 (TraceKind::Dead, _) => dead += 1,
@@ -174,6 +177,16 @@ impl Census {
         let gather_keys = gather_keys(&headers, &input.fields, traces);
         headers.retain(HeaderRange::is_in_use);
         let amplitudes = (live > 0).then_some(Amplitudes { min, max, rms });
-        Ok(Self { traces, dead, auxiliary, all_zero, bad_samples, amplitudes, headers, gather_keys })
+        Ok(Self {
+            traces,
+            dead,
+            auxiliary,
+            all_zero,
+            bad_samples,
+            odd_headers,
+            amplitudes,
+            headers,
+            gather_keys,
+        })
     }
 }

@@ -3,9 +3,21 @@
 use super::axes::{Axis, Frame, explain_blank, place};
 use super::canvas::{Canvas, Colour, Lettering};
 
-/// They differ to the colour-blind too. The first is for what went in.
-const COLOURS: [Colour; 6] =
-    [[110; 3], [0, 102, 178], [213, 94, 0], [0, 158, 115], [204, 121, 167], [230, 159, 0]];
+/// The first six differ to the colour-blind too. The very first is for what went in.
+const COLOURS: [Colour; 12] = [
+    [110; 3],
+    [0, 102, 178],
+    [213, 94, 0],
+    [0, 158, 115],
+    [204, 121, 167],
+    [230, 159, 0],
+    [0; 3],
+    [86, 180, 233],
+    [136, 34, 85],
+    [120, 130, 20],
+    [90, 50, 190],
+    [220, 20, 60],
+];
 const GRID: Colour = [228; 3];
 const LOWEST_DB: f64 = -60.0;
 
@@ -49,22 +61,29 @@ pub fn draw(
     for y in frame.down.ticks.iter().map(|(y, _)| y.floor() + 0.5) {
         picture.line([[0.0, y], [width as f32, y]], GRID, 1.0);
     }
-    let colours = || COLOURS.into_iter().cycle().skip(usize::from(curves.len() == 1));
+    let colours = || COLOURS.into_iter().cycle().skip(usize::from(matches!(curves, [("", _)])));
     for ((_, points), colour) in curves.iter().zip(colours()) {
         let pixels = points.iter().map(|&[x, y]| [place(x, across, width), place(y, [top, bottom], height)]);
         picture.line(pixels, colour, 1.6);
     }
-    for (row, ((name, _), colour)) in curves.iter().zip(colours()).enumerate() {
-        let (lettering, name) =
-            Lettering { colour, ..Lettering::centred(14.0) }.fitted(name, 0.7 * width as f32);
-        picture.text(
-            [0.4 * width as f32, height as f32 - 16.0 * (curves.len() - row) as f32 + 3.0],
-            lettering,
-            &name,
-        );
-    }
     if curves.iter().all(|(_, points)| points.is_empty()) {
         explain_blank(&mut picture, "no live sample");
     }
-    frame.around(&picture)
+    // Short names stand in a row above the graph, and long ones in a list below it.
+    let (mut graph, lettering) =
+        (frame.around(&picture), Lettering { anchor: 0.0, ..Lettering::centred(14.0) });
+    let is_short = title.is_empty() && curves.len() <= 2;
+    let mut legend = Canvas::new(size[0], if is_short { 0 } else { 18 * curves.len() });
+    for (index, ((name, _), colour)) in
+        curves.iter().zip(colours()).enumerate().filter(|(_, ((name, _), _))| !name.is_empty())
+    {
+        let (lettering, name) = Lettering { colour, ..lettering }.fitted(name, width as f32 - 24.0);
+        let (canvas, [x, y]) = match is_short {
+            true => (&mut graph, [70.0 + 90.0 * index as f32, 7.0]),
+            false => (&mut legend, [70.0, 7.0 + 18.0 * index as f32]),
+        };
+        canvas.line([[x, y], [x + 18.0, y]], colour, 2.0);
+        canvas.text([x + 24.0, y], lettering, &name);
+    }
+    Canvas::column(vec![graph, legend])
 }

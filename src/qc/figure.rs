@@ -72,9 +72,16 @@ pub(super) fn time_range<'a>(
     sections: impl Iterator<Item = &'a Section>,
     wanted: [Option<f64>; 2],
 ) -> Result<[f64; 2]> {
-    let widest = |[start, end]: [f64; 2], [first, last]: [f64; 2]| [start.min(first), end.max(last)];
-    let [first, last] = sections.map(Section::times).fold([f64::MAX, f64::MIN], widest);
+    let (mut first, mut last, mut interval) = (f64::MAX, f64::MIN, f64::MAX);
+    for section in sections {
+        let [start, end] = section.times();
+        (first, last, interval) =
+            (first.min(start), last.max(end), interval.min(section.sampling.interval_ms()));
+    }
     match [wanted[0].map_or(first, |start| start.max(first)), wanted[1].map_or(last, |end| end.min(last))] {
+        [start, end] if start < end && end - start < (3.0 * interval).min(last - first) => Err(Error::usage(
+            "--time spans under three samples; a bare number is in milliseconds, so write 0.5s..2s for seconds",
+        )),
         [start, end] if start < end => Ok([start, end]),
         _ => Err(Error::usage(format!(
             "--time lies outside the traces, which run from {} to {} ms in true time",

@@ -6,12 +6,18 @@ use super::canvas::Canvas;
 use super::figure::{STRIP, time_range};
 use super::{Look, Section, curves, measure, seismic};
 use crate::error::{Error, Result};
-use crate::segy::{Encoder, FieldTable, Form};
+use crate::segy::{Encoder, FieldTable, Form, text};
 
 /// An unassigned 4-byte header field, which gets the panel's number.
 pub const PANEL_BYTE: usize = 233;
 const PANEL: [usize; 2] = [400, 640];
 const MOST_COLUMNS: usize = 6;
+const FIRST_WORDS: &str = "SEGYFLOW SCAN";
+
+/// Whether a file that starts so is a scan's panels or table.
+pub fn is_own_file(start: &[u8]) -> bool {
+    start.starts_with(b"panel,") || text::cards(start).first().is_some_and(|card| card.contains(FIRST_WORDS))
+}
 
 pub struct Variant {
     /// Each key that is varied, and its value here.
@@ -114,7 +120,7 @@ impl Scan {
             ));
         }
         let opening = [
-            format!("SEGYFLOW SCAN. THE PANEL NUMBER IS IN BYTES {PANEL_BYTE}-{}", PANEL_BYTE + 3),
+            format!("{FIRST_WORDS}. THE PANEL NUMBER IS IN BYTES {PANEL_BYTE}-{}", PANEL_BYTE + 3),
             self.title.clone(),
         ];
         let cards: Vec<String> = opening.into_iter().chain(self.panels().map(|(title, _)| title)).collect();

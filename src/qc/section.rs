@@ -149,6 +149,12 @@ impl Section {
         })
     }
 
+    /// Whether the traces at each place have the same shot, channel and CDP.
+    pub fn pairs_with(&self, other: &Self) -> bool {
+        let keys = |trace: &Trace| [8..16, 20..24].map(|bytes| trace.header[bytes].to_vec());
+        self.traces.iter().map(keys).eq(other.traces.iter().map(keys))
+    }
+
     /// The error says how the two differ in shape.
     pub fn minus(&self, other: &Self) -> Result<Self, String> {
         let shape = |section: &Self| {
@@ -176,6 +182,7 @@ fn telling_header(traces: &[Trace], fields: &FieldTable) -> Option<(String, Fiel
     let favoured: &[&str] = match (is_shared("FFID"), is_shared("CHAN")) {
         (true, false) => &["OFFSET", "CHAN"],
         (false, true) => &["FFID"],
+        _ if is_shared("CDP") => &["OFFSET"],
         _ => &[],
     };
     favoured.iter().chain(&["ILINE_NO", "XLINE_NO", "CDP", "FFID", "OFFSET", "CHAN"]).find_map(|&name| {

@@ -29,18 +29,21 @@ pub struct Codec {
     pub format: SampleFormat,
     pub dialect: Dialect,
     signature: Option<[u8; 4]>,
+    /// The first trace's bytes 117-118.
+    interval: [u8; 2],
     /// The header's numbers, if they must be turned to big-endian.
     numbers: Vec<Range<usize>>,
 }
 
 impl Codec {
-    pub fn new(layout: &Layout, fields: &FieldTable) -> Arc<Self> {
+    pub fn new(layout: &Layout, fields: &FieldTable, first_header: &[u8]) -> Arc<Self> {
         let numbers = match layout.endian {
             Endian::Big => Vec::new(),
             _ => fields.numbers(layout.is_seismic_unix(), layout.dialect == Dialect::Extended),
         };
         let Layout { endian, format, dialect, signature, .. } = *layout;
-        Arc::new(Self { endian, format, dialect, signature, numbers })
+        let interval = first_header.get(116..118).map_or([0; 2], |bytes| [bytes[0], bytes[1]]);
+        Arc::new(Self { endian, format, dialect, signature, interval, numbers })
     }
 }
 
@@ -151,8 +154,11 @@ impl RawTrace {
         }
 
         let stated: [u8; 4] = Endian::Big.take(stored_header, 115);
-        let odd_header =
-            codec.signature.is_some_and(|usual| stated != usual && stated != [0; 4] && usual != [0; 4]);
+        let differs = |ours: &[u8], usual: &[u8]| {
+            ours != usual && [ours, usual].iter().all(|bytes| bytes.iter().any(|&byte| byte != 0))
+        };
+        let odd_header = codec.signature.is_some_and(|usual| differs(&stated, &usual))
+            || differs(&stated[2..], &codec.interval);
         let mut flaws = Flaws { odd_header, ..Flaws::default() };
         if !dispatch!(level, simd => all_finite(simd, samples)) {
             let count =

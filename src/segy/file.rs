@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::block::{Block, Codec, Storage};
 use super::bus_error::Registration;
 use super::layout::{self, Bytes};
-use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace};
+use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace, TRACE_HEADER};
 use crate::error::{Error, IoContext, Result};
 
 const BLOCK_BYTES: usize = 4 << 20;
@@ -84,12 +84,14 @@ impl SeismicFile {
             failure: RefCell::new(None),
         };
         let layout = layout::detect(&probe, overrides);
+        let first_run = layout.as_ref().ok().and_then(|layout| layout.runs.first());
+        let first_header = first_run.map(|run| probe.read(run.offset, TRACE_HEADER)).unwrap_or_default();
         probe.failure.take().map_or(Ok(()), Err).reading(path)?;
         let layout = layout.map_err(|problem| Error::in_file(path, problem))?;
         Ok(Self {
             path: path.into(),
             stamp: Stamp::of(&metadata),
-            codec: Codec::new(&layout, fields),
+            codec: Codec::new(&layout, fields, &first_header),
             layout,
         })
     }
@@ -144,11 +146,11 @@ impl SeismicFile {
     }
 }
 
-/// A digest of a file's size and of pieces spread through it: quick at any size.
-pub fn sampled_digest(path: &Path) -> Result<String> {
+/// A digest of pieces spread through a file's first `size` bytes: quick at any size.
+pub fn sampled_digest(path: &Path, size: u64) -> Result<String> {
     const PIECES: u64 = 8;
     let file = File::open(path).reading(path)?;
-    let size = file.metadata().reading(path)?.len();
+
     let mut piece = vec![0; size.min(4096) as usize];
     let mut digest = Xxh3::with_seed(size);
     for index in 0..=PIECES {

@@ -124,11 +124,12 @@ impl HeaderMut<'_> {
         self.set_time(DELAY.byte, delay_ms);
     }
 
-    /// Stores a time in one of the fields that the time scalar covers.
-    pub fn set_time(&mut self, byte: usize, milliseconds: f64) {
+    /// Stores a time in one of the fields that the time scalar covers. Returns whether it fits.
+    pub fn set_time(&mut self, byte: usize, milliseconds: f64) -> bool {
         let scalar = self.view().scalar(TIME_SCALAR);
         let stored = if scalar < 0.0 { milliseconds * -scalar } else { milliseconds / scalar };
         self.set_i16(byte, stored.round() as i16);
+        stored.abs() <= i16::MAX.into()
     }
 }
 

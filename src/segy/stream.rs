@@ -40,8 +40,9 @@ impl SuStream {
         let layout = layout::stream_layout(&start, (start.len() as u64) < LOOKAHEAD, overrides);
         let layout = layout.map_err(|problem| Error::in_file(Path::new(NAME), problem))?;
         Ok(Self {
+            codec: Codec::new(&layout, fields, &start),
             reader: Box::new(Cursor::new(start).chain(BufReader::with_capacity(1 << 16, reader))),
-            codec: Codec::new(&layout, fields),
+
             layout,
             overrides: *overrides,
             selection: Selection::default(),

@@ -129,6 +129,9 @@ impl Survey {
 
     /// How many of `traces` are selected.
     pub fn count(&self, traces: Range<u64>, selection: &Selection) -> Result<u64> {
+        if selection.takes_all() {
+            return Ok(traces.end - traces.start);
+        }
         self.skim(traces).only(selection).try_fold(0, |count, trace| trace.map(|_| count + 1))
     }
 

@@ -78,6 +78,11 @@ fn a_saved_filter_gives_what_its_design_gave_and_is_found_by_key() {
         .exits(0);
     assert!(misfit(&bench.segy("out.sgy").traces, &designed[24..]) < 1e-5);
 
+    bench
+        .run(&["--set", "input.gather=24", "--set", "input.select.FFID=2"])
+        .exits(1)
+        .saying(&["2 traces", "1 gather"]);
+
     let mut other = spikes_and_data().1;
     other.set_all(9, &7i32.to_be_bytes());
     bench.write("in.sgy", other.bytes());
@@ -152,4 +157,18 @@ fn lags_past_the_trace_and_gathers_past_the_memory_limit_are_refused() {
             .saying(&["set `gather`", "1 MiB"]);
     }
     assert_eq!(bench.files(), ["flow.toml", "in.sgy"]);
+}
+
+/// The L1 norm over the L2 norm alone is least for a filter that passes only that frequency.
+#[test]
+fn parsimony_does_not_narrow_the_band_to_one_loud_ringing_event() {
+    let mut traces = noise(1, 48, 1000);
+    for (t, sample) in traces.iter_mut().flat_map(|trace| trace.iter_mut().enumerate()) {
+        *sample += 20.0 * (-(t as f32 / 20.0 - 15.0).powi(2)).exp() * (1.4 * t as f32).sin();
+    }
+    let step = "parsimonious-decon; causal = 480; anticausal = 120";
+    let result = Bench::with(&Segy::new(traces, 48)).apply(&[step]);
+    let mut ten_periods_later = result.clone();
+    ten_periods_later.iter_mut().for_each(|trace| trace.rotate_right(45));
+    assert!(correlation(&result, &ten_periods_later).abs() < 0.2);
 }

@@ -97,6 +97,12 @@ fn a_mute_follows_offset_in_true_time_and_is_recorded_in_the_headers() {
 fn a_mute_that_leaves_nothing_or_says_nothing_is_reported() {
     let bench = Bench::with(&ones(3));
     bench.through(&["mute; top = '9s'"]).run(&[]).exits(0).saying(&["3 traces muted from end to end"]);
+    bench.through(&["mute; top = [[0, 0.1], [50, 0.6]]"]).run(&[]).exits(2).saying(&["\"0.6s\""]);
+    Bench::with(&ones(1))
+        .through(&["mute; top = [[0, 100], [50, 600]]"])
+        .run(&[])
+        .exits(0)
+        .saying(&["offsets", "zero"]);
     bench.through(&["mute"]).run(&[]).exits(2).saying(&["`top` or `bottom`"]);
 }
 
@@ -112,5 +118,6 @@ fn killed_traces_are_zero_and_dead_and_stay_out_of_later_steps() {
 
     data.traces[22].reverse();
     assert!(Bench::with(&data).apply(&steps) == result.traces);
+    bench.through(&["kill; select = { FFID = 9 }"]).run(&["-q"]).exits(0).saying(&["no traces killed"]);
     bench.through(&["kill; select = {}"]).run(&[]).exits(2).saying(&["every trace"]);
 }

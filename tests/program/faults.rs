@@ -154,3 +154,15 @@ fn records_and_progress_of_every_released_format_are_still_taken_up() {
         assert!(bench.read("out.sgy")[3200..] == whole[3200..]);
     }
 }
+
+#[test]
+fn a_partial_file_that_another_flow_has_written_over_is_not_resumed() {
+    let (bench, whole) = finished(steps()[1]);
+    bench.shell("ulimit -f 3000; segyflow run flow.toml --checkpoint 0").exits(1);
+    bench.write(
+        "other.toml",
+        flow_text(&["input; path = 'in.sgy'", "gain", "output; path = 'raw.sgy'", "output; path = 'x.sgy'"]),
+    );
+    bench.shell("(ulimit -f 5000; segyflow run other.toml --checkpoint 0) || rm other.toml x.sgy.*").exits(0);
+    assert_resumes(&bench, &whole);
+}

@@ -100,3 +100,13 @@ fn the_library_runs_a_flow_and_reports_mistakes() {
     assert_eq!(bench.segy("copy.sgy").traces, bench.segy("in.sgy").traces);
     assert_eq!(flow.set("input.gather", "nonsense").check().unwrap_err().kind(), segyflow::ErrorKind::Usage);
 }
+
+#[test]
+fn a_guessed_code_page_is_reported_where_it_could_garble_a_name() {
+    let (bench, text) = (bench(), flow_text(&["input; path = 'in.sgy'", "output; path = 'l~nea.sgy'"]));
+    bench.write(
+        "flow.toml",
+        text.bytes().map(|byte| if byte == b'~' { 0xed } else { byte }).collect::<Vec<_>>(),
+    );
+    bench.run(&[]).exits(0).saying(&["Windows-1252", "línea.sgy"]);
+}

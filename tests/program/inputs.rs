@@ -83,6 +83,10 @@ fn bytes_181_to_240_do_not_cross_between_the_formats_unasked() {
 fn a_closed_pipe_ends_quietly_and_a_cut_one_does_not() {
     let data = Segy::new(noise(1, 3000, 200), 100);
     let bench = Bench::with(&data);
+    bench
+        .through(&["output; path = '-'"])
+        .shell("segyflow run flow.toml | head -c 10")
+        .saying(&["out.sgy: not written"]);
     bench.through(&[]).write("cut.su", &data.bytes()[3600..3600 + 1040 * 700 + 500]);
     for command in ["run flow.toml --set output.path=-", "headers in.sgy"] {
         let done = bench.shell(&format!("(segyflow {command}; echo $? >code) | head -c 10")).exits(0);
@@ -94,4 +98,25 @@ fn a_closed_pipe_ends_quietly_and_a_cut_one_does_not() {
         .saying(&["500 bytes into trace 701", "salvage"]);
     bench.shell("segyflow run flow.toml --set input.path=- </dev/null").exits(1).saying(&["standard input"]);
     assert!(!bench.path("out.sgy").exists());
+}
+
+#[test]
+fn an_interval_that_changes_inside_a_file_or_pipe_is_reported() {
+    let mut data = data();
+    (30..60).for_each(|trace| data.set(trace, 117, &2000u16.to_be_bytes()));
+    let bench = Bench::with(&data);
+    bench.through(&[]).write("in.su", &data.bytes()[3600..]);
+    for path in ["in.sgy", "in.su", "-"] {
+        let done = bench.shell(&format!("segyflow run flow.toml --set input.path={path} <in.su")).exits(0);
+        done.saying(&["30 traces with another sample count or interval", "trace 31"]);
+    }
+    bench.call(&["info", "in.sgy", "--scan"]).exits(0).printing(&["30 traces with another"]);
+}
+
+/// Three of these traces are as long as a file header.
+#[test]
+fn a_format_override_does_not_make_seismic_unix_traces_into_segy() {
+    let bench = Bench::new();
+    bench.write("in.su", &Segy::new(noise(1, 50, 240), 10).bytes()[3600..]);
+    bench.call(&["info", "in.su", "--format", "ieee"]).exits(0).printing(&["Seismic Unix", "traces     50"]);
 }

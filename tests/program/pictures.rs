@@ -78,9 +78,11 @@ fn silence_gets_a_blank_panel_and_other_trouble_a_message() {
     plot(&bench, "in.sgy --spectra --autocorrelations -o blank.png").exits(0);
     plot(&bench, "in.sgy --select FFID=5").exits(1).saying(&["no trace of in.sgy has FFID 5"]);
     plot(&bench, "in.sgy --time 2s..3s").exits(2).saying(&["0 to 396 ms"]);
+    plot(&bench, "in.sgy --time 0.1..0.3").exits(2).saying(&["for seconds"]);
     plot(&bench, "in.sgy -o in.sgy").exits(2).saying(&[".png"]);
     plot(&bench, "in.sgy -o in.sgy/a.png").exits(1).saying(&["cannot write in.sgy/a.png"]);
-    assert_eq!(bench.files(), ["blank.png", "in.sgy"]);
+    bench.shell("mkfifo pipe.png; segyflow plot in.sgy -o pipe.png").exits(1).saying(&["a pipe or a device"]);
+    assert_eq!(bench.files(), ["blank.png", "in.sgy", "pipe.png"]);
 }
 
 #[test]
@@ -131,8 +133,10 @@ fn a_scan_refuses_a_bad_value_or_gather_before_it_writes() {
     scan("1,99").exits(2).saying(&["gain.power=99"]);
     scan("1 --gather 7").exits(1).saying(&["FFID 7"]);
     scan("1 --gather 1 --set input.select.FFID=2").exits(2).saying(&["leaves out FFID 1"]);
-    scan("1 -o in.png").exits(2).saying(&["would overwrite the input"]);
+    scan("1 -o in.png").exits(2).saying(&["would overwrite in.sgy, which no scan wrote"]);
     scan("1 -o out.png").exits(2).saying(&["would overwrite"]);
     assert_eq!(bench.files(), ["flow.toml", "in.sgy"]);
     scan("1 --set input.gather=40 --gather 3").exits(0).saying(&["traces 81 to 90"]);
+    bench.flow(&["input; path = 'in.sgy'", "gain"]);
+    scan("2 --gather FFID=2").exits(0).saying(&["traces 31 to 60"]);
 }

@@ -58,6 +58,10 @@ fn merged_shards_equal_one_run_in_every_output() {
 fn parts_hold_whole_gathers_and_a_later_flow_reads_them_unmerged() {
     let bench = Bench::with(&data());
     bench.through(&["output; path = 'also.su'"]);
+    bench
+        .run(&["--shard", "1/2", "--set", "input.path=./*.sgy"])
+        .exits(2)
+        .saying(&["other shards would read it"]);
     run_shards(&bench, 1..=3, 3, &[]);
     let shots = |part: u32| bench.segy(&format!("out.part-000{part}-of-0003.sgy")).column(9);
     assert_eq!([1, 2, 3].map(|part| (shots(part)[0], shots(part).len())), [(1, 111), (4, 74), (6, 45)]);
@@ -69,7 +73,10 @@ fn parts_hold_whole_gathers_and_a_later_flow_reads_them_unmerged() {
     {
         bench.flow(&[&format!("input; path = '{pattern}'"), "output; path = 'later.sgy'"]).run(&[]).exits(0);
         assert!(bench.segy("later.sgy").traces == data().traces[traces], "{pattern}");
+        assert!(!bench.run(&[]).said.contains("warning:"), "{pattern}");
     }
+    bench.run(&["--set", "input.path=out.part-*.sgy"]).exits(0).saying(&["3 and 4 shards", "read twice"]);
+    bench.run(&["--set", "input.path=out.part-0002-*3.sgy"]).exits(0).saying(&["part 1,3 of 3 is not among"]);
 }
 
 #[test]
@@ -85,9 +92,11 @@ fn merge_names_every_part_that_is_missing_cut_or_foreign_and_changes_nothing() {
         "shard 2-3,6: it is missing",
         "shard 4: out.part-0004-of-0006.sgy has",
         "shard 5: it comes from another flow",
+        "gain.power was 1, and is 2",
     ]);
     assert!(bench.files() == before && bench.read("out.sgy") == b"last week's");
 
+    bench.run(&["--shard", "5/6", "--resume"]).exits(0).saying(&["will be replaced"]);
     run_shards(&bench, 1..=6, 6, &["--resume"]);
     bench.write("in.sgy", Segy::new(noise(2, 230, 200), 37).bytes());
     merge(&bench, &[]).exits(1).saying(&["shard 1-6: the input has changed"]);

@@ -55,6 +55,8 @@ fn the_scripts_keep_text_as_text_and_a_second_submission_has_only_what_is_missin
     bench.shell("cd jobs; for task in 1 4; do SLURM_ARRAY_TASK_ID=$task sh 3.sh; done; sh 4.sh").exits(0);
     assert!(is_merged(&bench));
     assert_eq!(submit(&bench, "").exits(0).saying(&["already finished"]).text(), "");
+    submit(&bench, "--report qc.html").exits(0);
+    bench.shell("sh jobs/5.sh").exits(0).saying(&["wrote the report"]);
 }
 
 #[test]

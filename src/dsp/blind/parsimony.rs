@@ -15,8 +15,8 @@ use crate::dsp::series::dot;
 /// The L1 norm is rounded off under this fraction of the rms.
 const ROUNDING: f32 = 0.2;
 
-/// Holds the wavelet near its start. On field records the measure alone is least for the narrow band in
-/// which a few events are loudest.
+/// The penalty on the result's change from its start, over its power there. On field records the measure alone
+/// is least for the one narrow band in which a few events are loudest.
 const TETHER: f32 = 2.0;
 
 /// The measure has many local minima, and is blind to time and polarity. So the search starts from the
@@ -79,7 +79,9 @@ pub struct Parsimony<'a> {
     inverter: Inverter<'a>,
     /// The first wavelet's power spectrum: changes to it count in proportion.
     shape: Vec<f32>,
+    /// The first filter, and what a change to it costs at each frequency.
     start: Spectrum,
+    stiffness: Vec<f32>,
 }
 
 impl<'a> Parsimony<'a> {
@@ -104,9 +106,15 @@ impl<'a> Parsimony<'a> {
             spectrum.iter_mut().for_each(|value| *value = reassigned(*value, epsilon));
         }
         let shape = spectrum.iter().map(|value| value.norm_sqr() + 1e-4).collect();
-        let (mut parsimony, wavelet) =
-            (Self { setup, gather, inverter, shape, start: Vec::new() }, setup.values(spectrum));
-        parsimony.start = parsimony.unit_spectrum(&wavelet).0;
+        let (mut parsimony, wavelet) = (
+            Self { setup, gather, inverter, shape, start: Vec::new(), stiffness: Vec::new() },
+            setup.values(spectrum),
+        );
+        parsimony.start = parsimony.inverter.filter(&parsimony.unit_spectrum(&wavelet).0);
+        let powers = || gather.power.iter().map(|power| power + setup.white_noise);
+        let result =
+            real.mean(parsimony.start.iter().zip(powers()).map(|(filter, power)| filter.norm_sqr() * power));
+        parsimony.stiffness = powers().map(|power| TETHER * power / result).collect();
         (parsimony, wavelet)
     }
 
@@ -135,21 +143,17 @@ impl Objective for Parsimony<'_> {
         let drift =
             parts().map(|part| dispatch!(level, simd => pull_on_scale(simd, precision, part))).sum::<f64>()
                 / gather.count;
-        let (penalty, by_filter) = gather.correlate_pairs(setup, |pair, bench| {
+        let (penalty, mut by_filter) = gather.correlate_pairs(setup, |pair, bench| {
             let (gained, gains) = (&gained[2 * pair.start..], cast_slice(&gather.gains[pair]));
             let pulls = cast_slice_mut(&mut bench.work);
             dispatch!(level, simd => judge(simd, precision, drift as f32, gained, gains, pulls))
         });
 
-        let mut by_wavelet = self.inverter.chain(&spectrum, by_filter);
-        let strays = || spectrum.iter().zip(&self.start).map(|(now, start)| now - start).zip(&self.shape);
-        by_wavelet
-            .iter_mut()
-            .zip(strays())
-            .for_each(|(pull, (stray, shape))| *pull += TETHER * stray / shape);
-        let strain = 0.5
-            * TETHER
-            * setup.transforms.real.mean(strays().map(|(stray, shape)| stray.norm_sqr() / shape));
+        let strays = || filter.iter().zip(&self.start).map(|(now, start)| now - start).zip(&self.stiffness);
+        by_filter.iter_mut().zip(strays()).for_each(|(pull, (stray, stiffness))| *pull += stray * stiffness);
+        let strain =
+            0.5 * setup.transforms.real.mean(strays().map(|(stray, stiffness)| stray.norm_sqr() * stiffness));
+        let by_wavelet = self.inverter.chain(&spectrum, by_filter);
 
         // Scale changes nothing, so the gradient has no part along the wavelet.
         let by_unit = setup.values(by_wavelet);

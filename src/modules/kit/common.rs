@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Bounds, Chunk, Context, Group, Mistake, Param, Settings};
 use crate::dsp::lanes::{Panel, Spans};
 use crate::dsp::wiener::Operator;
+use crate::segy::fields::{DELAY, OFFSET};
 use crate::words::plain;
 
 /// Local power is measured this far either way: enough to see a first break coming.
@@ -61,6 +62,16 @@ pub fn operator(settings: &mut Settings, context: &Context) -> Result<Operator, 
     Ok(operator)
 }
 
+/// Raw records often have no geometry yet.
+pub fn check_offsets(param: &str, settings: &mut Settings, context: &Context) -> Result<(), Mistake> {
+    if context.input.sampled_range(&OFFSET)? == Some([0.0; 2]) {
+        settings.warnings.push(format!(
+            "`{param}` follows offset, but the input's offsets (bytes 37-40) seem all to be zero"
+        ));
+    }
+    Ok(())
+}
+
 /// `window` and `window_velocity`.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Gate {
@@ -85,13 +96,19 @@ impl Gate {
             )));
         }
         let duration = (sampling.samples - 1) as f64 * sampling.interval_ms();
-        if let Some([earliest, latest]) =
-            context.input.sampled_delays()?.filter(|[early, late]| end < *early || start > late + duration)
+        if let Some([earliest, latest]) = context
+            .input
+            .sampled_range(&DELAY)?
+            .filter(|[early, late]| end < *early || start > late + duration)
         {
             let (first, last) = (plain(earliest), plain(latest + duration));
             return Err(WINDOW.mistake(format!("`window` lies outside the traces, which run from {first} to {last} ms; it is in true time, with the recording delay")));
         }
-        Ok(Self { times_ms: Some(times), velocity: settings.optional(&WINDOW_VELOCITY) })
+        let velocity = settings.optional(&WINDOW_VELOCITY);
+        if velocity.is_some() {
+            check_offsets(WINDOW_VELOCITY.spec.name, settings, context)?;
+        }
+        Ok(Self { times_ms: Some(times), velocity })
     }
 
     pub fn is_whole(&self) -> bool {

@@ -76,6 +76,18 @@ impl Saved {
     /// Also checks the first trace, which is often the only one.
     pub fn prepare(&mut self, input: &Input) -> Result<()> {
         self.0.prepare(input)?;
+        let saved = &self.0.survey;
+        if let (Gathers::Count(size), Some(survey), 2..) = (&input.gathers, input.survey(), saved.traces) {
+            let gathers = survey.count(0..survey.traces, &input.selection)?.div_ceil(*size);
+            if gathers != saved.traces {
+                return Err(Error::data(format!(
+                    "{} has {} traces, which are taken in order, but the input has {}; set `gather` and `select` as they were for them",
+                    saved.name(),
+                    saved.traces,
+                    counted(gathers, "gather")
+                )));
+            }
+        }
         self.read(0).map(drop)
     }
 

@@ -144,6 +144,13 @@ enum Verdict {
 
 /// The error completes a sentence that starts with the file's name.
 pub fn detect(bytes: &dyn Bytes, overrides: &Overrides) -> Result<Layout, String> {
+    // Told the format, the SEG-Y reading would take any 3600 bytes for a file header.
+    if overrides.format.is_some()
+        && !matches!(segy::examine(bytes, &Overrides { format: None, ..*overrides }), Verdict::Fits(_))
+        && let Verdict::Fits(layout) = su::examine(bytes, overrides)
+    {
+        return layout;
+    }
     let as_segy = segy::examine(bytes, overrides);
     if let Verdict::Fits(layout) = as_segy {
         return layout;
