@@ -91,6 +91,11 @@ fn median(mut measure: impl FnMut() -> f64) -> f64 {
     values[REPEATS / 2]
 }
 
+/// A rate has nothing to be compared with in the same minute, and a busy machine only ever lowers it.
+fn fastest(mut rate: impl FnMut() -> f64) -> f64 {
+    (0..REPEATS).map(|_| rate()).fold(0.0, f64::max)
+}
+
 /// The two take turns, so that a busy minute slows both.
 fn ratio(bench: &Bench, ours: &mut Command, theirs: &mut Command) -> f64 {
     median(|| seconds(bench, ours) / seconds(bench, theirs))
@@ -134,7 +139,7 @@ pub fn whole_runs() {
 
 /// Millions of samples a second in the step itself, on one thread, from the run record.
 fn kernel_rate(bench: &Bench, step: &str, level: &str) -> String {
-    let rate = median(|| {
+    let rate = fastest(|| {
         seconds(bench, flow(bench, step, &["--threads", "1"]).env("SEGYFLOW_SIMD", level));
         let record: serde_json::Value = serde_json::from_slice(&bench.read("out.sgy.run.json")).unwrap();
         let totals = &record["totals"];
@@ -150,7 +155,7 @@ pub fn kernels() {
     for (step, plain) in STEPS {
         let plain_rate = plain.map(|(filter, length)| {
             let mut errors = vec![0.0; SAMPLES];
-            median(|| {
+            fastest(|| {
                 let began = Instant::now();
                 traces.iter().for_each(|trace| filter(trace, length, std::hint::black_box(&mut errors)));
                 (traces.len() * SAMPLES) as f64 / began.elapsed().as_secs_f64() / 1e6
