@@ -6,35 +6,45 @@ use super::Trace;
 use crate::dsp::lanes::{peak, unit_scale};
 use crate::dsp::series::dot;
 
+const FEWEST_BLOCKS: usize = 3;
 const MOST_BLOCKS: usize = 24;
 const MOST_TRACES: usize = 16;
+/// The share of the loudest block's energy. More would skip real events above one bright reflector.
+const FIRST_ARRIVAL: f64 = 0.01;
 
-/// The power of time that evens out the decay below the first strong arrival: a median of medians,
-/// since single events stand out by far.
+/// The power of time that makes the gained amplitudes most even, from 0 to 3. It is found in quarters,
+/// so that rounding cannot move it.
 pub fn fitted_power(level: Level, traces: &[Trace]) -> f64 {
-    let slopes = traces.iter().step_by(traces.len().div_ceil(MOST_TRACES)).filter_map(|trace| {
-        let (scale, block) =
-            (unit_scale(peak(level, trace.samples)), trace.gate.len().div_ceil(MOST_BLOCKS).max(16));
-        let scaled: Vec<f32> =
-            trace.samples[trace.gate.clone()].iter().map(|sample| sample * scale).collect();
-        let powers: Vec<f64> = scaled.chunks_exact(block).map(|part| dot(level, part, part)).collect();
-        let loudest = powers.iter().copied().fold(0.0, f64::max);
-        let time = |index: usize| trace.delay + trace.gate.start as f64 + (index as f64 + 0.5) * block as f64;
-        let points: Vec<(f64, f64)> = (powers.iter().enumerate())
-            .skip_while(|(_, power)| **power < 0.1 * loudest)
-            .filter(|(index, power)| **power > 0.0 && time(*index) > 0.0)
-            .map(|(index, power)| (time(index).ln(), -0.5 * power.ln()))
-            .collect();
-        let later = points.iter().skip(points.len().div_ceil(3).max(2));
-        median(points.iter().zip(later).map(|(a, b)| (b.1 - a.1) / (b.0 - a.0)).collect())
-    });
-    // In steps, so that rounding cannot move it.
-    (4.0 * median(slopes.collect()).unwrap_or(0.0).clamp(0.0, 3.0)).round() / 4.0
+    let envelopes: Vec<_> = (traces.iter().step_by(traces.len().div_ceil(MOST_TRACES)))
+        .map(|trace| log_envelope(level, trace))
+        .filter(|envelope| envelope.len() >= FEWEST_BLOCKS)
+        .collect();
+    let total = |power| envelopes.iter().map(|envelope| unevenness(envelope, power)).sum::<f64>();
+    let costs = (0..=12).map(|quarters| f64::from(quarters) / 4.0).map(|power| (power, total(power)));
+    costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |(power, _)| power)
 }
 
-fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
+/// The logarithms of time and amplitude, block by block from the first arrival on.
+fn log_envelope(level: Level, trace: &Trace) -> Vec<(f64, f64)> {
+    let scale = unit_scale(peak(level, trace.samples));
+    let block = trace.gate.len().div_ceil(MOST_BLOCKS).max(16);
+    let scaled: Vec<f32> = trace.samples[trace.gate.clone()].iter().map(|sample| sample * scale).collect();
+    let energies: Vec<f64> = scaled.chunks_exact(block).map(|part| dot(level, part, part)).collect();
+    let loudest = energies.iter().copied().fold(0.0, f64::max);
+    let time = |index: usize| trace.delay + trace.gate.start as f64 + (index as f64 + 0.5) * block as f64;
+    (energies.iter().enumerate())
+        .skip_while(|(_, energy)| **energy < FIRST_ARRIVAL * loudest)
+        .filter(|(index, energy)| **energy > 0.0 && time(*index) > 0.0)
+        .map(|(index, energy)| (time(index).ln(), 0.5 * energy.ln()))
+        .collect()
+}
+
+/// Laplace's negative log likelihood: the gained amplitudes' mean over their geometric mean. How quiet a
+/// gap between events is does not move its minimum, as it would a line through the logarithms.
+fn unevenness(envelope: &[(f64, f64)], power: f64) -> f64 {
+    let count = envelope.len() as f64;
+    let gained = || envelope.iter().map(|(log_time, log_amplitude)| log_amplitude + power * log_time);
+    count * (gained().map(f64::exp).sum::<f64>() / count).ln() - gained().sum::<f64>()
 }
 
 /// Time to the `power`, as 1 at the end of the trace.

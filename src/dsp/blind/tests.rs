@@ -237,3 +237,15 @@ fn the_gain_is_fitted_to_the_decay() {
         assert_eq!(gain::fitted_power(Level::new(), &traces), power);
     }
 }
+
+#[test]
+fn a_bright_reflector_above_a_quiet_end_is_not_taken_for_decay() {
+    let amplitude = |t| match t {
+        160..176 => 5.0,
+        240.. => 0.01,
+        _ => 1.0,
+    };
+    let trace = |seed| noise(seed, SAMPLES).iter().zip(0..).map(|(x, t)| (x * amplitude(t)) as f32).collect();
+    let data: Vec<Vec<f32>> = (0..9).map(trace).collect();
+    assert!(gain::fitted_power(Level::new(), &traces(&data)) <= 0.25);
+}
