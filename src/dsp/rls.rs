@@ -7,7 +7,7 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::lanes::{Row, Spans, Vector, sized, splat, zeroed};
-use super::stencil::Weights;
+use super::stencil::{MAX_COEFFICIENTS, Weights};
 
 /// Columns are rotated four at a time, which hides the latency of each.
 const BLOCK: usize = 4;
@@ -50,6 +50,7 @@ pub struct Rls {
 
 /// The equations of sixteen traces.
 pub struct Problem<'a> {
+    /// At most `MAX_COEFFICIENTS`.
     pub regressors: &'a [&'a [Row]],
     pub wanted: &'a [Row],
     pub weights: &'a Weights,
@@ -65,6 +66,13 @@ impl Rls {
         sized(&mut self.known.inverse_diagonal, BLOCK * blocks).fill(Row::from_fn(|_| tuning.delta.recip()));
         zeroed(&mut self.equation, BLOCK * blocks);
         zeroed(&mut self.gains, BLOCK * blocks);
+
+        // This list is read at every sample. On the heap it can lie beside another thread's matrix,
+        // and the two cores then fight over cache lines.
+        let mut on_stack = [&[][..]; MAX_COEFFICIENTS];
+        let regressors = &mut on_stack[..problem.regressors.len()];
+        regressors.copy_from_slice(problem.regressors);
+        let problem = &Problem { regressors, ..*problem };
 
         let (onset, samples) = (|lane: usize| problem.weights.onsets.0[lane] as usize, errors.len());
         let mut sweep = |rls: &mut Self, upwards: bool, spans: Spans| {

@@ -6,6 +6,8 @@ use super::lanes::{Panel, Row, Spans, sized, splat, zeroed};
 use super::power::moving_energy;
 use super::wiener::Operator;
 
+/// For the filters whose cost is the square of their size.
+pub const MAX_COEFFICIENTS: usize = 256;
 /// Local power under this is silence: 120 dB below a peak of 1.
 const SILENT: f32 = 1e-12;
 /// The first break is where the local power first reaches this fraction of the trace's mean.

@@ -3,14 +3,12 @@
 use super::common::{LOCAL_POWER_MS, REMUTE};
 use super::{Bounds, Chunk, Context, Group, Mistake, Param, Pool, Reach, Settings, Step, Value};
 use crate::dsp::lanes::{LANES, Panel, Row, peak};
-use crate::dsp::stencil::{Stencil, Weights};
+use crate::dsp::stencil::{MAX_COEFFICIENTS, Stencil, Weights};
 use crate::dsp::wiener::Operator;
 use crate::error::Result;
 use crate::words::{plain, rounded};
 use fearless_simd::Level;
 
-/// The cost of a full matrix goes with the square of this.
-pub const MAX_COEFFICIENTS: usize = 256;
 const USUAL_MEMORY_MS: f64 = 400.0;
 
 pub static FORGETTING: Param<f64> = Param::number(
