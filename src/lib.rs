@@ -21,6 +21,7 @@ mod segy;
 mod synth;
 #[cfg(test)]
 mod testing;
+mod textfile;
 mod words;
 
 use std::path::PathBuf;

@@ -1,11 +1,12 @@
 //! The benchmark: `cargo bench`, or `cargo bench -- kernels quality` for some of its parts.
 //!
 //! It makes its data in `$TMPDIR`, and drives the built program from outside. Seismic Unix joins in
-//! when `supef`, `segyread` and `segywrite` are on PATH.
+//! when its programs are on PATH.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod earth;
+mod earths;
 mod quality;
 mod scalar;
 mod speed;
@@ -19,12 +20,13 @@ fn main() {
     if !arguments.iter().any(|argument| argument == "--bench") {
         return;
     }
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 7] = [
         ("runs", speed::whole_runs),
         ("kernels", speed::kernels),
         ("threads", speed::threads),
         ("size", speed::sizes),
         ("length", speed::lengths),
+        ("earths", earths::hard_earths),
         ("quality", quality::known_answers),
     ];
     let chosen: Vec<&str> =

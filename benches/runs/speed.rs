@@ -15,7 +15,7 @@ const SHOTS: usize = 900;
 const REPEATS: usize = 5;
 
 /// Each step, and the plain loop that does its job, with the length.
-const STEPS: [(&str, Option<(scalar::Filter, usize)>); 15] = [
+const STEPS: [(&str, Option<(scalar::Filter, usize)>); 17] = [
     ("predictive-decon; length = 160", Some((scalar::wiener, 40))),
     ("adaptive-decon; length = 160", Some((scalar::lms, 40))),
     ("cross-equalize; length = 44", None),
@@ -28,6 +28,8 @@ const STEPS: [(&str, Option<(scalar::Filter, usize)>); 15] = [
     ("cross-equalize; length = 44; method = 'patch'; norm = 'l1'", None),
     ("lattice-pef; length = 8; traces = 2", None),
     ("rls-pef; length = 8; traces = 2", None),
+    ("spectral-balance", None),
+    ("q-compensate; q = 100", None),
     ("bandpass", None),
     ("gain; agc = 500", None),
     ("mute; top = 300", None),

@@ -17,6 +17,8 @@ const FLOWS: &[(&str, &str)] = flows![
     "adaptive",
     "bidirectional",
     "denoise",
+    "designature",
+    "land",
     "lattice",
     "marine",
     "multiples",

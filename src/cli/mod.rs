@@ -17,6 +17,7 @@ mod scan;
 mod slurm;
 mod source;
 mod submit;
+mod suggest;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -41,6 +42,7 @@ struct Cli {
 enum Command {
     Run(run::Run),
     Check(check::Check),
+    Suggest(suggest::Suggest),
     Scan(scan::Scan),
     Info(info::Info),
     Headers(headers::Headers),
@@ -80,6 +82,7 @@ pub fn main() -> ExitCode {
     let result = match command {
         Command::Run(command) => command.execute(),
         Command::Check(command) => command.execute(),
+        Command::Suggest(command) => command.execute(),
         Command::Scan(command) => command.execute(),
         Command::Info(command) => command.execute(),
         Command::Headers(command) => command.execute(),

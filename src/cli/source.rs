@@ -7,8 +7,11 @@ use super::console;
 use crate::error::{Error, Result};
 use crate::flow::{own_headers, parse_selection_term};
 use crate::modules::input::{ENDIANS, FORMATS, Input};
-use crate::segy::{Endian, Field, FieldTable, MAX_SAMPLES, Overrides, SampleFormat, Selection, ValueRange};
-use crate::words::{same_name, suggest};
+use crate::qc::suggest::quoted;
+use crate::segy::{
+    Endian, Field, FieldTable, FieldType, MAX_SAMPLES, Overrides, SampleFormat, Selection, ValueRange,
+};
+use crate::words::{plain, same_name, suggest};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading the file")]
@@ -67,7 +70,7 @@ impl SourceArgs {
             salvage: self.salvage,
         };
         let fields = FieldTable { own: self.define.clone(), seismic_unix: false };
-        let mut input = Input::new(paths, &overrides, fields).map_err(reworded)?;
+        let mut input = Input::new(paths, &overrides, fields, None).map_err(reworded)?;
         own_headers::check_fit(&input.fields, input.header_bytes()).map_err(Error::usage)?;
         let term = |text: &String| {
             let (header, values) = text.split_once('=').ok_or("write HEADER=VALUES, as in FFID=100..200")?;
@@ -80,6 +83,43 @@ impl SourceArgs {
         input.selection = Selection(terms.collect::<Result<_>>()?);
         Ok(input)
     }
+
+    /// The same as parameters of a flow's input step, with their values in TOML.
+    pub fn as_parameters(&self) -> Vec<(&'static str, String)> {
+        let terms = self.select.iter().filter_map(|term| term.split_once('='));
+        let terms: Vec<String> =
+            terms.map(|(header, values)| format!("{} = {}", key(header), quoted(values))).collect();
+        let endian = ENDIANS.iter().find(|(_, endian)| Some(*endian) == self.endian);
+        let parameters = [
+            ("select", (!terms.is_empty()).then(|| format!("{{ {} }}", terms.join(", ")))),
+            ("format", self.format.map(|format| quoted(format.name()))),
+            ("endian", endian.map(|(name, _)| quoted(name))),
+            ("interval", self.interval.map(|interval| quoted(&format!("{}ms", plain(interval))))),
+            ("samples", self.samples.map(|samples| samples.to_string())),
+            ("first_trace", self.first_trace.map(|bytes| bytes.to_string())),
+            ("extra_headers", self.extra_headers.map(|count| count.to_string())),
+            ("salvage", self.salvage.then(|| "true".into())),
+        ];
+        parameters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
+    /// What `--define` says, as the lines of a flow's `[headers]`.
+    pub fn as_headers(&self) -> Vec<String> {
+        let line = |(name, field): &(String, Field)| {
+            let kind =
+                FieldType::NAMED.iter().find(|(_, kind)| *kind == field.kind).map_or("i32", |(name, _)| name);
+            let scalar = field.scalar.map(|byte| format!(", scalar = {byte}")).unwrap_or_default();
+            format!("{} = {{ byte = {}, type = \"{kind}\"{scalar} }}", key(name), field.byte)
+        };
+        self.define.iter().map(line).collect()
+    }
+}
+
+/// A header's name as a TOML key.
+fn key(name: &str) -> String {
+    let is_bare =
+        !name.is_empty() && name.chars().all(|sign| sign.is_ascii_alphanumeric() || "_-".contains(sign));
+    if is_bare { name.into() } else { quoted(name.trim()) }
 }
 
 pub fn find_header(input: &Input, name: &str) -> Result<(String, Field)> {

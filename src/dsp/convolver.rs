@@ -1,21 +1,13 @@
 //! Applies a long two-sided filter to one trace, with clean ends.
-//!
-//! A trace that stops dead holds all frequencies there, and a filter that whitens would ring. So the
-//! trace is first carried on a little way by linear prediction.
 
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use num_complex::Complex32;
 
-use super::fourier::{Fourier, Spectrum, ramp};
+use super::ends::{CARRIED, continuations};
+use super::fourier::{Fourier, Spectrum};
 use super::lanes::{peak, unit_scale};
-use super::series::dot;
-
-/// In samples: the prediction's order, how much it learns from, and how far it goes on.
-const ORDER: usize = 12;
-const LEARNT: usize = 128;
-const CARRIED: usize = 32;
 
 #[derive(Default)]
 pub struct Convolver {
@@ -30,7 +22,7 @@ impl Convolver {
         Fourier::at_least((samples + reach.max(CARRIED) + CARRIED).max(2 * reach + 2))
     }
 
-    /// `trace` is zero outside `live`. The start of a mute is taken for a true onset, and left as it is.
+    /// `trace` is zero outside `live`.
     pub fn apply(
         &mut self,
         level: Level,
@@ -63,18 +55,9 @@ impl Convolver {
             *scaled = sample * scale;
         }
         self.circle[trace.len()..].fill(0.0);
-        if live.len() >= 4 * ORDER {
-            let (learnt, mut end) = (live.len().min(LEARNT), [0.0; LEARNT]);
-            if live.start == 0 {
-                end.iter_mut()
-                    .zip(self.circle[..learnt].iter().rev())
-                    .for_each(|(end, sample)| *end = *sample);
-                let before = carry_on(simd, &end[..learnt]);
-                self.circle.iter_mut().rev().zip(before).for_each(|(sample, carried)| *sample = carried);
-            }
-            let after = carry_on(simd, &self.circle[live.end - learnt..live.end]);
-            self.circle[live.end..][..CARRIED].copy_from_slice(&after);
-        }
+        let [before, after] = continuations(simd.level(), &self.circle[..trace.len()], live.clone());
+        self.circle[live.end..][..CARRIED].copy_from_slice(&after);
+        self.circle[fourier.size - CARRIED..].copy_from_slice(&before);
 
         _ = fourier.forward.process_with_scratch(&mut self.circle, &mut self.spectrum, &mut self.scratch);
         for (value, factor) in self.spectrum.iter_mut().zip(filter) {
@@ -86,30 +69,6 @@ impl Convolver {
             *sample = *sample * per_sample * unscale;
         }
     }
-}
-
-/// The fading continuation of `samples`, by Burg's filter, which cannot make it grow.
-#[inline(always)]
-fn carry_on<S: Simd>(simd: S, samples: &[f32]) -> [f32; CARRIED] {
-    let (count, mut forward, mut filter) = (samples.len(), [0.0; LEARNT], [0.0; ORDER + 1]);
-    forward[..count].copy_from_slice(samples);
-    let mut backward = forward;
-    filter[0] = 1.0;
-    for order in 1..=ORDER {
-        let (f, b) = (&mut forward[order..count], &mut backward[..count - order]);
-        let energy = dot(simd.level(), f, f) + dot(simd.level(), b, b) + 1e-20;
-        let (reflection, old) = ((-2.0 * dot(simd.level(), f, b) / energy) as f32, filter);
-        for (f, b) in f.iter_mut().zip(b) {
-            (*f, *b) = (*f + reflection * *b, *b + reflection * *f);
-        }
-        (1..=order).for_each(|lag| filter[lag] += reflection * old[order - lag]);
-    }
-    let mut series = [0.0; ORDER + CARRIED];
-    series[..ORDER].copy_from_slice(&samples[count - ORDER..]);
-    for t in ORDER..series.len() {
-        series[t] = -(1..=ORDER).rev().map(|lag| filter[lag] * series[t - lag]).sum::<f32>();
-    }
-    std::array::from_fn(|t| series[ORDER + t] * ramp(CARRIED - 1 - t, CARRIED))
 }
 
 #[cfg(test)]

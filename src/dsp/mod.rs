@@ -3,20 +3,25 @@
 //! A kernel is a pair: a function that takes the vector `Level` and dispatches, and an
 //! `#[inline(always)]` body that is compiled once for each level. A kernel's struct owns its scratch.
 
+pub mod absorption;
+pub mod balance;
 pub mod blind;
 pub mod burg;
 pub mod cholesky;
 pub mod convolver;
+pub mod ends;
 pub mod fourier;
 pub mod lanes;
 pub mod lattice;
 pub mod lms;
+pub mod loudness;
 pub mod patches;
 pub mod power;
 pub mod quasi_newton;
 pub mod rls;
 pub mod robust;
 pub mod series;
+pub mod signature;
 pub mod sliding;
 pub mod stencil;
 pub mod toeplitz;

@@ -63,10 +63,18 @@ fn sum_lags<S: Simd, const N: usize>(simd: S, fixed: &[f32], moving: &[f32], out
 
 /// `out[t] = Σ weights[i] · source[t + i]`.
 pub fn convolve(level: Level, weights: &[f32], source: &[f32], out: &mut [f32]) {
-    let (wide, rest) = out.split_at_mut(out.len() - out.len() % (SUMS * LANES));
+    // A vector on its own would wait for its one sum, so a last odd one goes with the block before.
+    let odd = usize::from(out.len() / LANES % SUMS == 1 && out.len() > LANES);
+    let (wide, rest) = out.split_at_mut((out.len() / (SUMS * LANES) - odd) * SUMS * LANES);
+    let later = &source[wide.len()..];
     dispatch!(level, simd => {
         convolve_blocks::<_, SUMS>(simd, weights, source, wide);
-        convolve_blocks::<_, 1>(simd, weights, &source[wide.len()..], rest);
+        match rest.len() / LANES {
+            5 => convolve_blocks::<_, 5>(simd, weights, later, rest),
+            3 => convolve_blocks::<_, 3>(simd, weights, later, rest),
+            2 => convolve_blocks::<_, 2>(simd, weights, later, rest),
+            _ => convolve_blocks::<_, 1>(simd, weights, later, rest),
+        }
     });
 }
 

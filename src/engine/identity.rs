@@ -59,7 +59,7 @@ pub struct Identity {
 
 impl Identity {
     pub fn of(plan: &Plan) -> Result<Self> {
-        let inputs = plan.surveys().flat_map(|survey| &survey.files).map(|file| FileState::of(&file.path));
+        let inputs = plan.files_read().map(FileState::of);
         Ok(Self { fingerprint: plan.fingerprint.clone(), inputs: inputs.collect::<Result<_>>()? })
     }
 

@@ -18,7 +18,7 @@ impl Claims {
     pub fn of_inputs(plan: &Plan) -> Self {
         let mut claims = Self::default();
         claims.0.insert(Place::of(&plan.flow_path), ("the flow file", plan.flow_path.clone()));
-        plan.surveys().flat_map(|survey| &survey.files).for_each(|file| claims.read(&file.path));
+        plan.files_read().for_each(|path| claims.read(path));
         if plan.input.survey().is_none() {
             claims.read(Path::new("/dev/stdin"));
         }

@@ -1,6 +1,6 @@
 //! A flow that has been checked against its input, ready to run.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,8 @@ pub struct Plan {
     pub descriptions: Vec<Description>,
     pub outputs: Vec<Output>,
     pub side_inputs: Vec<Arc<Survey>>,
+    /// What steps read that holds no traces.
+    pub side_files: Vec<PathBuf>,
     /// What was worked out about the inputs.
     pub inferred: Vec<String>,
     pub warnings: Vec<String>,
@@ -100,7 +102,12 @@ impl Plan {
         Ok(())
     }
 
-    /// Every file that is read.
+    pub fn files_read(&self) -> impl Iterator<Item = &Path> {
+        let with_traces = self.surveys().flat_map(|survey| &survey.files).map(|file| &*file.path);
+        with_traces.chain(self.side_files.iter().map(PathBuf::as_path))
+    }
+
+    /// All traces that are read.
     pub fn surveys(&self) -> impl Iterator<Item = &Arc<Survey>> {
         self.input.survey().into_iter().chain(&self.side_inputs)
     }

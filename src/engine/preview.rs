@@ -18,12 +18,27 @@ pub(super) fn most_traces(plan: &Plan) -> usize {
 
 /// The gather that holds `trace`, or the next selected one, or else the last. None if nothing is selected.
 pub fn gather_at(plan: &Plan, trace: u64) -> Result<Option<Job>> {
+    let most = if plan.bytes_per_held_trace().is_some() { u64::MAX } else { most_traces(plan) as u64 - 1 };
+    gather_from(plan, trace, most)
+}
+
+/// Up to `most` traces of that gather, made a gather of their own. The plan must have no steps.
+pub fn around(plan: &Plan, trace: u64, most: usize) -> Result<Option<Job>> {
+    let Some(mut job) = gather_from(plan, trace, most as u64 - 1)? else { return Ok(None) };
+    let at = job.entries.partition_point(|entry| entry.place.number < trace);
+    job.entries.drain(..at.saturating_sub(most / 2).min(job.entries.len().saturating_sub(most)));
+    job.entries.truncate(most);
+    job.entries.iter_mut().zip(0..).for_each(|(entry, index)| entry.place.index = index);
+    Ok(Some(Job { own: 0..job.entries.len(), ..job }))
+}
+
+/// It starts at most `most` traces early.
+fn gather_from(plan: &Plan, trace: u64, most: u64) -> Result<Option<Job>> {
     let (survey, selection) = (files(plan)?, &plan.input.selection);
     let ahead = survey.skim(trace..survey.traces).only(selection);
     let Some(found) = ahead.chain(survey.backwards(trace, selection)).next().transpose()? else {
         return Ok(None);
     };
-    let most = if plan.bytes_per_held_trace().is_some() { u64::MAX } else { most_traces(plan) as u64 - 1 };
     let earlier_in_gather = match plan.input.gathers {
         Gathers::Count(size) => survey.count(0..found.number, selection)? % size,
         Gathers::WholeInput | Gathers::Keys(_) => u64::MAX,

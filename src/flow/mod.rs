@@ -11,6 +11,7 @@ mod values;
 mod variables;
 
 use std::path::Path;
+use std::sync::Arc;
 
 #[cfg(any(test, fuzzing))]
 pub use text::decode;
@@ -19,6 +20,7 @@ pub use values::{interval, parse_selection_term};
 
 use crate::engine::Plan;
 use crate::error::Result;
+use crate::segy::Survey;
 use document::Document;
 use mistakes::Mistakes;
 
@@ -40,9 +42,18 @@ pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
 
 /// `path` only names the text.
 pub fn plan(path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
+    plan_with(None, path, text, assignments)
+}
+
+/// For one of many flows on the same input, which may be slow to open.
+pub fn plan_on(opened: &Arc<Survey>, path: &Path, text: &str) -> Result<Plan> {
+    plan_with(Some(opened), path, text, &[])
+}
+
+fn plan_with(opened: Option<&Arc<Survey>>, path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
     let mut mistakes = Mistakes::default();
     let plan = parse(text, assignments, &mut mistakes)
-        .and_then(|document| planner::plan(path, &document, &mut mistakes));
+        .and_then(|document| planner::plan(path, &document, opened, &mut mistakes));
     match plan {
         Some(plan) if mistakes.is_empty() => Ok(plan),
         _ => Err(mistakes.into_error(path, text)),

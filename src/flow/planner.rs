@@ -1,6 +1,7 @@
 //! Checks each step against its module's declarations and the input, and builds the plan.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use super::document::{self, Document, Entry, Raw, RawStep, find};
 use super::mistakes::{Mistakes, Origin};
@@ -9,7 +10,7 @@ use super::values::{self, Scope};
 use crate::engine::{Claims, Description, Plan, Shard, Stage};
 use crate::modules::input::{self, Gathers, Input};
 use crate::modules::kit::{Context, Kind, Mistake, Module, Need, Settings, Spec, missing};
-use crate::segy::{FieldTable, Sampling};
+use crate::segy::{FieldTable, Sampling, Survey};
 use crate::words::{closest, same_name, suggest};
 
 /// What every step takes, beside its module's parameters.
@@ -35,7 +36,12 @@ impl Known<'_> {
 }
 
 /// Goes on after a mistake, to find the others. The plan is only sound if none was added.
-pub fn plan(path: &Path, document: &Document, mistakes: &mut Mistakes) -> Option<Plan> {
+pub fn plan(
+    path: &Path,
+    document: &Document,
+    opened: Option<&Arc<Survey>>,
+    mistakes: &mut Mistakes,
+) -> Option<Plan> {
     let fields = own_headers::read(&document.headers, mistakes);
     let mistakes_before = mistakes.count();
     let steps = identify(&document.steps, mistakes);
@@ -44,7 +50,7 @@ pub fn plan(path: &Path, document: &Document, mistakes: &mut Mistakes) -> Option
         let origin = steps.first().map_or(&Origin::WholeFlow, |step| step.origin(None));
         mistakes.add(origin, "a flow starts with a `[[step]]` that has `module = \"input\"` and a `path`");
     }
-    let opened = first.and_then(|first| open_input(first, &fields, mistakes));
+    let opened = first.and_then(|first| open_input(first, &fields, opened, mistakes));
     let later = &steps[usize::from(first.is_some())..];
     let Some((first, (input, settings))) = first.zip(opened) else {
         for step in later {
@@ -76,6 +82,7 @@ pub fn plan(path: &Path, document: &Document, mistakes: &mut Mistakes) -> Option
             descriptions: Vec::new(),
             outputs: Vec::new(),
             side_inputs: Vec::new(),
+            side_files: Vec::new(),
             inferred: notes.inferred,
             warnings: notes.warnings,
             is_prepared: false,
@@ -200,7 +207,12 @@ fn read_settings(
 }
 
 /// What header names mean depends on the kind of file, so those parameters are read once it is open.
-fn open_input(step: &Known, fields: &FieldTable, mistakes: &mut Mistakes) -> Option<(Input, Settings)> {
+fn open_input(
+    step: &Known,
+    fields: &FieldTable,
+    opened: Option<&Arc<Survey>>,
+    mistakes: &mut Mistakes,
+) -> Option<(Input, Settings)> {
     let names_headers = |spec: &Spec| matches!(spec.kind, Kind::Gathers | Kind::Selection);
     let mut settings = Settings::default();
     let sound = read_settings(
@@ -212,7 +224,9 @@ fn open_input(step: &Known, fields: &FieldTable, mistakes: &mut Mistakes) -> Opt
     );
     let input = sound
         .then(|| {
-            Input::open(&mut settings, fields.clone()).map_err(|mistake| step.report(mistake, mistakes)).ok()
+            Input::open(&mut settings, fields.clone(), opened)
+                .map_err(|mistake| step.report(mistake, mistakes))
+                .ok()
         })
         .flatten();
     let fields = input.as_ref().map_or(fields, |input| &input.fields);
@@ -237,7 +251,7 @@ struct Builder {
 
 impl Builder {
     fn add(&mut self, step: &Known, mistakes: &mut Mistakes) {
-        let Plan { input, outputs, side_inputs, .. } = &mut self.plan;
+        let Plan { input, outputs, side_inputs, side_files, .. } = &mut self.plan;
         let mut settings = Settings::default();
         if !read_settings(
             step,
@@ -250,7 +264,7 @@ impl Builder {
         }
         let built = (step.module.build)(
             &mut settings,
-            &mut Context { input, history: &self.history, outputs, side_inputs },
+            &mut Context { input, history: &self.history, outputs, side_inputs, side_files },
         );
         let added =
             outputs[self.output_origins.len()..].iter().map(|output| step.origin(Some(output.param)).clone());

@@ -14,7 +14,9 @@ fn takes(kind: Kind) -> String {
         Kind::Number(bounds) => format!("number {}", bounds.describe()),
         Kind::Count { min, max } if max > 1 << 20 => format!("whole number from {min}"),
         Kind::Count { min, max } => format!("whole number from {min} to {max}"),
-        Kind::Lags { .. } | Kind::Span | Kind::Interval => "time".into(),
+        Kind::Lags { .. } | Kind::Span | Kind::Interval | Kind::Time => "time".into(),
+        Kind::Moment => "time, or a header".into(),
+        Kind::TimeValues(bounds) => format!("number {}, or time-number pairs", bounds.describe()),
         Kind::Gate => "two times".into(),
         Kind::Choice(options) => {
             options.names().iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
@@ -105,7 +107,7 @@ fn parameter_schema(spec: &Spec) -> Json {
             if bounds.max_excluded { "exclusiveMaximum" } else { "maximum" }: bounds.max,
         }),
         Kind::Count { min, max } => json!({ "type": "integer", "minimum": min, "maximum": max }),
-        Kind::Lags { .. } | Kind::Span | Kind::Interval => scalar,
+        Kind::Lags { .. } | Kind::Span | Kind::Interval | Kind::Time | Kind::Moment => scalar,
         Kind::Gate => several(2),
         Kind::Frequencies(count) => several(count),
         Kind::Choice(options) => json!({ "enum": options.names() }),
@@ -115,7 +117,9 @@ fn parameter_schema(spec: &Spec) -> Json {
         Kind::Selection => {
             json!({ "type": "object", "additionalProperties": { "type": ["string", "number", "array"] } })
         }
-        Kind::OffsetTimes => json!({ "type": ["string", "number", "array"], "items": several(2) }),
+        Kind::OffsetTimes | Kind::TimeValues(_) => {
+            json!({ "type": ["string", "number", "array"], "items": several(2) })
+        }
     };
     let mut schema =
         json!({ "description": spec.doc, "anyOf": [shape, { "$ref": "#/definitions/variable" }] });

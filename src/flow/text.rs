@@ -1,21 +1,17 @@
 //! Decodes a flow file, however it was saved.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::Encoding;
 
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
+use crate::textfile;
 
 pub const MAX_BYTES: u64 = 1 << 20;
 
 /// Also returns whether Windows-1252 had to be guessed.
 pub fn read(path: &Path) -> Result<(String, bool)> {
-    let mut bytes = Vec::new();
-    let read =
-        File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)).reading(path);
-    read.map_err(|error| Error::usage(error.to_string()))?;
+    let bytes = textfile::read_start(path, MAX_BYTES).map_err(|error| Error::usage(error.to_string()))?;
     let text = decode(&bytes).map_err(|problem| Error::usage(format!("{}: {problem}", path.display())))?;
     Ok((text, Encoding::for_bom(&bytes).is_none() && !bytes.contains(&0) && str::from_utf8(&bytes).is_err()))
 }
@@ -25,20 +21,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     if bytes.len() as u64 > MAX_BYTES {
         return Err(format!("this is over {} MiB, the limit for a flow file; {NOT_A_FLOW}", MAX_BYTES >> 20));
     }
-    let zeros_at = |parity| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    let text = match (Encoding::for_bom(bytes), std::str::from_utf8(bytes)) {
-        (Some((encoding, _)), _) => encoding.decode(bytes).0,
-        // In UTF-16 with no mark, the high byte of nearly every character is zero.
-        _ if zeros_at(1) * 3 > bytes.len() && zeros_at(0) == 0 => UTF_16LE.decode(bytes).0,
-        _ if zeros_at(0) * 3 > bytes.len() && zeros_at(1) == 0 => UTF_16BE.decode(bytes).0,
-        (None, Ok(text)) => text.into(),
-        (None, Err(_)) => WINDOWS_1252.decode(bytes).0,
-    };
-    if text.contains('\0') {
-        return Err(format!("this is not text in UTF-8, UTF-16 or Windows-1252; {NOT_A_FLOW}"));
-    }
-    // DOS editors end a file with Ctrl-Z.
-    Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n"))
+    textfile::decode(bytes)
+        .ok_or_else(|| format!("this is not text in UTF-8, UTF-16 or Windows-1252; {NOT_A_FLOW}"))
 }
 
 #[cfg(test)]

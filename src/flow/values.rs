@@ -35,6 +35,10 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
         Kind::Count { min, max } => count(name, one()?, min, max).map(Value::Count),
         Kind::Lags { .. } | Kind::Span => samples(spec, one()?, scope, is_default).map(Value::Count),
         Kind::Interval => interval(name, one()?).map(Value::Number),
+        Kind::Moment if one()?.trim().starts_with(char::is_alphabetic) => {
+            headers(name, each(), scope.fields).map(Value::Headers)
+        }
+        Kind::Time | Kind::Moment => time(name, one()?, interval_ms).map(Value::Number),
         Kind::Gate => gate(name, &each().collect::<Result<Vec<_>, _>>()?, interval_ms),
         Kind::Choice(options) => {
             let (text, names) = (one()?, options.names());
@@ -55,8 +59,10 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
             frequencies(name, &each().collect::<Result<Vec<_>, _>>()?, wanted, scope, is_default)
         }
         Kind::OffsetTimes => {
-            offset_times(name, raw, interval_ms).and_then(|line| check_unit(name, raw, line, scope))
+            let line = offset_times(name, raw, interval_ms)?;
+            check_unit(name, raw, &line, 1, scope).map(|()| Value::Pairs(line))
         }
+        Kind::TimeValues(bounds) => time_values(name, raw, bounds, scope),
     }
 }
 
@@ -131,6 +137,38 @@ pub fn interval(name: &str, text: &str) -> Result<f64, String> {
         Time::Milliseconds(time) if (1e-6..=3.6e6).contains(&time) => Ok(time),
         _ => Err(format!("`{name}` must be a time above zero, as in \"4ms\"")),
     }
+}
+
+/// In milliseconds.
+fn time(name: &str, text: &str, interval_ms: f64) -> Result<f64, String> {
+    let time = Time::parse(text)?.milliseconds(interval_ms);
+    if time.abs() > 1e12 {
+        Err(format!("`{name}` = {text} is far outside any trace; correct it"))
+    } else {
+        Ok(time)
+    }
+}
+
+fn time_values(name: &str, raw: &Raw, bounds: Bounds, scope: &Scope) -> Result<Value, String> {
+    if let Some(text) = raw.text() {
+        return Ok(Value::Pairs(vec![[0.0, number(name, text, bounds)?]]));
+    }
+    let refusal = || {
+        format!(
+            "`{name}` is one number, or pairs of time and number with the times rising, as in [[\"0.5s\", 80], [\"2s\", 150]]"
+        )
+    };
+    let interval_ms = scope.sampling.map_or(1.0, |sampling| sampling.interval_ms());
+    let pairs =
+        raw.items().iter().map(|pair| match pair.items().iter().map(Raw::text).collect::<Vec<_>>()[..] {
+            [Some(at), Some(text)] => Ok([time(name, at, interval_ms)?, number(name, text, bounds)?]),
+            _ => Err(refusal()),
+        });
+    let pairs = pairs.collect::<Result<Vec<_>, _>>()?;
+    if pairs.is_empty() || !pairs.is_sorted_by(|a, b| a[0] < b[0]) {
+        return Err(refusal());
+    }
+    check_unit(name, raw, &pairs, 0, scope).map(|()| Value::Pairs(pairs))
 }
 
 fn gate(name: &str, ends: &[&str], interval_ms: f64) -> Result<Value, String> {
@@ -235,7 +273,7 @@ fn frequencies(
     }
 }
 
-fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Value, String> {
+fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Vec<[f64; 2]>, String> {
     let refusal = || {
         format!(
             "`{name}` is one time, or pairs of offset and time with the offsets rising, as in [[0, \"100ms\"], [3000, \"2.1s\"]]"
@@ -243,7 +281,7 @@ fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Value, String
     };
     let time = |text: &str| Time::parse(text).map(|time| time.milliseconds(interval_ms));
     if let Some(text) = raw.text() {
-        return Ok(Value::Pairs(vec![[0.0, time(text)?]]));
+        return Ok(vec![[0.0, time(text)?]]);
     }
     let pairs =
         raw.items().iter().map(|pair| match pair.items().iter().map(Raw::text).collect::<Vec<_>>()[..] {
@@ -253,26 +291,23 @@ fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Value, String
             _ => Err(refusal()),
         });
     let pairs = pairs.collect::<Result<Vec<_>, _>>()?;
-    if pairs.is_empty() || !pairs.is_sorted_by(|a, b| a[0] < b[0]) {
-        Err(refusal())
-    } else {
-        Ok(Value::Pairs(pairs))
-    }
+    if pairs.is_empty() || !pairs.is_sorted_by(|a, b| a[0] < b[0]) { Err(refusal()) } else { Ok(pairs) }
 }
 
-/// Seismic Unix takes these times in seconds, and as milliseconds they would mute all or nothing.
-fn check_unit(name: &str, raw: &Raw, line: Value, scope: &Scope) -> Result<Value, String> {
-    let (Value::Pairs(pairs), Some(sampling)) = (&line, scope.sampling) else { return Ok(line) };
-    let mut times = raw.items().iter().filter_map(|pair| pair.items().last()?.text());
+/// Seismic Unix takes these times in seconds, and as milliseconds they would all lie at the very top.
+/// `column` is the times' place in the pairs.
+fn check_unit(name: &str, raw: &Raw, pairs: &[[f64; 2]], column: usize, scope: &Scope) -> Result<(), String> {
+    let Some(sampling) = scope.sampling else { return Ok(()) };
+    let mut times = raw.items().iter().filter_map(|pair| pair.items().get(column).unwrap_or(pair).text());
     let is_bare = times.all(|text| quantity(text).is_ok_and(|(_, unit)| unit.is_empty()));
-    let latest = pairs.iter().fold(0.0, |latest: f64, [_, time]| latest.max(*time));
+    let latest = pairs.iter().fold(0.0, |latest: f64, pair| latest.max(pair[column]));
     if is_bare && latest > 0.0 && latest < 0.002 * sampling.samples as f64 * sampling.interval_ms() {
         let latest = plain(latest);
         return Err(format!(
             "bare times are in milliseconds, and `{name}` reaches only {latest}; write the unit, as in \"{latest}s\" or \"{latest}ms\""
         ));
     }
-    Ok(line)
+    Ok(())
 }
 
 /// For people. With `brief`, as short as a text header needs.
@@ -283,7 +318,7 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
     let names = |fields: &[(String, Field)]| joined(fields.iter().map(|(name, _)| name.clone()).collect());
     match (value, spec.kind) {
         (Value::Flag(flag), _) => flag.to_string(),
-        (Value::Number(number), Kind::Interval) => time(*number),
+        (Value::Number(number), Kind::Interval | Kind::Time | Kind::Moment) => time(*number),
         (Value::Number(number), Kind::Number(bounds)) if !brief => {
             format!("{} {}", plain(*number), bounds.unit).trim_end().into()
         }
@@ -303,6 +338,10 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
         (Value::Numbers(hertz), _) => {
             format!("{}{space}Hz", joined(hertz.iter().map(|&frequency| plain(frequency)).collect()))
         }
+        (Value::Pairs(pairs), Kind::TimeValues(_)) if pairs.len() == 1 => plain(pairs[0][1]),
+        (Value::Pairs(pairs), Kind::TimeValues(_)) => joined(
+            pairs.iter().map(|[at, value]| format!("{}:{space}{}", time(*at), plain(*value))).collect(),
+        ),
         (Value::Pairs(pairs), _) if pairs.len() == 1 => time(pairs[0][1]),
         (Value::Pairs(pairs), _) => joined(
             pairs.iter().map(|[offset, at]| format!("{}:{space}{}", plain(*offset), time(*at))).collect(),

@@ -1,6 +1,7 @@
 //! `adaptive-decon`: a prediction filter that follows the trace down (Taner, 1998).
 
 use super::kit::common::{self, GAP, Gate, LENGTH, REMUTE, WHITE_NOISE, WINDOW, WINDOW_VELOCITY};
+use super::kit::design::{DESIGN, Design};
 use super::kit::{Bounds, Built, Chunk, Context, Group, Module, Param, Pool, Settings, Step};
 use crate::dsp::burg::Burg;
 use crate::dsp::lanes::{LANES, Panel, zeroed};
@@ -24,6 +25,7 @@ pub static MODULE: Module = Module {
         &UPDATE.spec,
         &UPDATE_WINDOW.spec,
         &START.spec,
+        &DESIGN.spec,
         &WHITE_NOISE.spec,
         &WINDOW.spec,
         &WINDOW_VELOCITY.spec,
@@ -65,6 +67,11 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     Ok(Box::new(AdaptiveDecon {
         operator,
         start,
+        design: if designs {
+            Design::read(settings, context, operator)?
+        } else {
+            Design::Plain { warns: false }
+        },
         rate: settings.get(&RATE)? as f32,
         update_window: settings.get(&UPDATE)?.then(|| settings.get(&UPDATE_WINDOW)).transpose()?,
         white_noise: if designs { settings.get(&WHITE_NOISE)? / 100.0 } else { 0.0 },
@@ -78,6 +85,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
 struct AdaptiveDecon {
     operator: Operator,
     start: Start,
+    design: Design,
     rate: f32,
     update_window: Option<usize>,
     white_noise: f64,
@@ -90,6 +98,7 @@ struct AdaptiveDecon {
 #[derive(Default)]
 struct Scratch {
     traces: Panel,
+    evened: Panel,
     work: Panel,
     wiener: Wiener,
     burg: Burg,
@@ -99,8 +108,9 @@ struct Scratch {
 
 impl AdaptiveDecon {
     fn design_start(&self, chunk: &Chunk, group: &Group, scratch: &mut Scratch) {
-        let Scratch { traces, work, wiener, burg, least_absolute, .. } = scratch;
+        let Scratch { traces, evened, work, wiener, burg, least_absolute, .. } = scratch;
         let (level, operator, white_noise) = (chunk.level, self.operator, self.white_noise);
+        let traces = self.design.traces(chunk, group, traces, evened);
         let (gated, gates) = (self.gate.apply(chunk, group, traces, work), self.gate.spans(chunk, group));
         match self.start {
             Start::Zero => _ = zeroed(&mut wiener.weights, operator.length),
@@ -134,10 +144,12 @@ impl AdaptiveDecon {
 
 impl Step for AdaptiveDecon {
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
+        self.design.warn_if_ruled(chunk, &self.gate);
+        let margin = self.operator.reach().max(self.half_window).max(self.design.margin());
         self.scratch.with(|scratch| {
             for group in self.gate.usable_traces(chunk).chunks(LANES) {
                 let group = Group::new(chunk, group);
-                group.load(chunk, self.operator.reach().max(self.half_window), &mut scratch.traces);
+                group.load(chunk, margin, &mut scratch.traces);
                 self.design_start(chunk, &group, scratch);
                 self.adapt(chunk, scratch);
                 group.store(&scratch.work, self.remute, chunk);

@@ -6,7 +6,7 @@ use super::kit::blind::{
     self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, Method, PHASE_DAMPING, SideOutputs, WAVELET_OUT,
 };
 use super::kit::common::{self, REMUTE, WINDOW, WINDOW_VELOCITY};
-use super::kit::saved::{self, Saved, TapsOutlet};
+use super::kit::saved::{self, Saved, TapsOutlet, Wavelets};
 use super::kit::{Bounds, Built, Chunk, Context, Mistake, Module, Param, Settings, Value};
 use crate::dsp::blind::{Gather, NoiseModel, Setup, Solution, Solver, Trace, by_logarithm, in_time_domain};
 use crate::dsp::quasi_newton::REMEMBERED;
@@ -106,7 +106,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     if let Some(path) = settings.optional(&FILTER) {
         let saved = Saved::open(context, &FILTER, path)?;
         let reach = saved.samples().min(context.sampling().samples);
-        return saved::step(settings, context, saved, reach, |filter| filter);
+        return saved::step(settings, context, Wavelets::Saved(saved), reach, |filter| filter);
     }
     let (threshold, white_noise) = (settings.get(&THRESHOLD)? / 100.0, settings.get(&WHITE_NOISE)? / 100.0);
     let setup = blind::setup(settings, context, threshold, white_noise)?;

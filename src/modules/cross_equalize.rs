@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::input::Input;
 use super::kit::common::{self, Gate, REMUTE, WINDOW, WINDOW_VELOCITY};
 use super::kit::partner::Partner;
-use super::kit::patched::{self, Patched};
+use super::kit::patched::{self, Patched, Sources};
 use super::kit::{Bounds, Built, Chunk, Context, Group, Module, Param, Pool, Reach, Settings, Step, Value};
 use crate::dsp::lanes::{LANES, Panel, Row, peak, unit_scale};
 use crate::dsp::lms::{Lms, Pace};
@@ -159,10 +159,12 @@ impl Step for CrossEqualize {
                     by_trace.process(chunk, references, self.emit_matched, self.remute)
                 }
                 Solver::Patches(patched) if self.emit_matched => {
-                    patched.process(chunk, Some(references), self.remute, |_, matched| matched);
+                    patched.process(chunk, Sources::Others(references), self.remute, |_, matched| matched);
                 }
                 Solver::Patches(patched) => {
-                    patched.process(chunk, Some(references), self.remute, |sample, matched| sample - matched);
+                    patched.process(chunk, Sources::Others(references), self.remute, |sample, matched| {
+                        sample - matched
+                    });
                 }
             }
             Ok(())

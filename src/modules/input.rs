@@ -131,7 +131,11 @@ pub struct Input {
 
 impl Input {
     /// Opens the files. `gather` and `select` name headers, so they are read afterwards, by `arrange`.
-    pub fn open(settings: &mut Settings, fields: FieldTable) -> Result<Self, Mistake> {
+    pub fn open(
+        settings: &mut Settings,
+        fields: FieldTable,
+        opened: Option<&Arc<Survey>>,
+    ) -> Result<Self, Mistake> {
         let overrides = Overrides {
             format: settings.optional(&FORMAT),
             endian: settings.optional(&ENDIAN),
@@ -141,8 +145,8 @@ impl Input {
             extra_headers: settings.optional(&EXTRA_HEADERS),
             salvage: settings.get(&SALVAGE)?,
         };
-        let input =
-            Self::new(&settings.get(&PATH)?, &overrides, fields).map_err(|error| PATH.blame(error))?;
+        let input = Self::new(&settings.get(&PATH)?, &overrides, fields, opened)
+            .map_err(|error| PATH.blame(error))?;
         Ok(Self {
             ignore_trace_id: settings.get(&IGNORE_TRACE_ID)?,
             memory_limit_bytes: settings.get(&MEMORY_LIMIT)? << 20,
@@ -150,9 +154,17 @@ impl Input {
         })
     }
 
-    /// All traces, as one gather.
-    pub fn new(patterns: &[PathBuf], overrides: &Overrides, mut fields: FieldTable) -> Result<Self> {
-        let source = Self::open_source(patterns, overrides, &fields)?;
+    /// All traces, as one gather. `opened` is the same files under the same overrides, if they are open already.
+    pub fn new(
+        patterns: &[PathBuf],
+        overrides: &Overrides,
+        mut fields: FieldTable,
+        opened: Option<&Arc<Survey>>,
+    ) -> Result<Self> {
+        let source = match opened {
+            Some(survey) => Source::Files(survey.clone()),
+            None => Self::open_source(patterns, overrides, &fields)?,
+        };
         fields.seismic_unix = source.layout().is_seismic_unix();
         let (gathers, selection) = Default::default();
         Ok(Self {

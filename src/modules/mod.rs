@@ -5,6 +5,7 @@ mod adaptive_decon;
 mod bandpass;
 mod bidirectional_decon;
 mod cross_equalize;
+mod designature;
 mod gain;
 pub mod input;
 mod kill;
@@ -14,7 +15,9 @@ mod mute;
 mod output;
 mod parsimonious_decon;
 mod predictive_decon;
+mod q_compensate;
 mod rls_pef;
+mod spectral_balance;
 
 use crate::words::same_name;
 use kit::Module;
@@ -30,6 +33,9 @@ pub static REGISTRY: &[&Module] = &[
     &cross_equalize::MODULE,
     &bidirectional_decon::MODULE,
     &parsimonious_decon::MODULE,
+    &designature::MODULE,
+    &q_compensate::MODULE,
+    &spectral_balance::MODULE,
     &gain::MODULE,
     &bandpass::MODULE,
     &mute::MODULE,

@@ -7,7 +7,7 @@ use super::kit::blind::{
     self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, Method, PHASE_DAMPING, SideOutputs, WAVELET_OUT,
 };
 use super::kit::common::{REMUTE, WINDOW, WINDOW_VELOCITY};
-use super::kit::saved::{self, Saved, TapsOutlet};
+use super::kit::saved::{self, Saved, TapsOutlet, Wavelets};
 use super::kit::{Bounds, Built, Chunk, Context, Module, Param, Settings};
 use crate::dsp::blind::{Estimator, Gather, Setup, Solution, Trace, Transforms, by_parsimony, designature};
 use crate::dsp::quasi_newton::Limits;
@@ -85,7 +85,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (known, reach) = (Saved::open(context, &WAVELET, path)?, context.sampling().samples);
     let transforms = Transforms::new(2 * reach.max(known.samples()), reach);
     if !estimator.looks_at_data() {
-        return saved::step(settings, context, known, reach, move |wavelet| {
+        return saved::step(settings, context, Wavelets::Saved(known), reach, move |wavelet| {
             designature(&transforms, None, estimator, &wavelet).filter
         });
     }

@@ -1,7 +1,8 @@
 //! `predictive-decon`: Wiener spiking and gapped deconvolution.
 
 use super::kit::common::{self, GAP, Gate, LENGTH, REMUTE, WHITE_NOISE, WINDOW, WINDOW_VELOCITY};
-use super::kit::patched::{self, Patched};
+use super::kit::design::{DESIGN, Design};
+use super::kit::patched::{self, Patched, Sources};
 use super::kit::{Built, Chunk, Context, Group, Module, Param, Pool, Reach, Settings, Step};
 use crate::dsp::lanes::{LANES, Panel};
 use crate::dsp::patches::Tuning;
@@ -20,6 +21,7 @@ pub static MODULE: Module = Module {
     params: &[
         &LENGTH.spec,
         &GAP.spec,
+        &DESIGN.spec,
         &WHITE_NOISE.spec,
         &WINDOW.spec,
         &WINDOW_VELOCITY.spec,
@@ -38,11 +40,12 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let operator = common::operator(settings, context)?;
     let white_noise = settings.get(&WHITE_NOISE)? / 100.0;
     let gate = Gate::read(settings, context, operator.reach() + 1)?;
-    let remute = settings.get(&REMUTE)?;
+    let (design, remute) = (Design::read(settings, context, operator)?, settings.get(&REMUTE)?);
     let (patch_samples, traces) = match (settings.optional(&PATCH_TIME), settings.get(&PATCH_TRACES)?) {
         (None, 1) => {
             return Ok(Box::new(Stationary {
                 operator,
+                design,
                 white_noise,
                 gate,
                 remute,
@@ -53,12 +56,22 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     };
     let (length, reach) = (operator.length, operator.reach());
     let tuning = Tuning { length, reach, patch_samples, white_noise, least_absolute: false, balanced: true };
-    Ok(Box::new(InPatches { patched: Patched::new(settings, tuning, traces, gate)?, remute }))
+    Ok(Box::new(InPatches {
+        patched: Patched::new(settings, tuning, traces, gate)?,
+        design,
+        stationary_gate: (patch_samples == context.sampling().samples).then_some(gate),
+        remute,
+        scratch: Pool::default(),
+    }))
 }
 
 struct InPatches {
     patched: Patched,
+    design: Design,
+    /// Where one filter serves the whole time, the gate that it is designed in.
+    stationary_gate: Option<Gate>,
     remute: bool,
+    scratch: Pool<([Panel; 2], Vec<f32>)>,
 }
 
 impl Step for InPatches {
@@ -67,29 +80,36 @@ impl Step for InPatches {
     }
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
-        self.patched.process(chunk, None, self.remute, |sample, predicted| sample - predicted);
+        self.stationary_gate.iter().for_each(|gate| self.design.warn_if_ruled(chunk, gate));
+        self.scratch.with(|(panels, evened)| {
+            let sources = Sources::Themselves { evened: self.design.all_traces(chunk, panels, evened) };
+            self.patched.process(chunk, sources, self.remute, |sample, predicted| sample - predicted);
+        });
         Ok(())
     }
 }
 
 struct Stationary {
     operator: Operator,
+    design: Design,
     white_noise: f64,
     gate: Gate,
     remute: bool,
-    scratch: Pool<([Panel; 2], Wiener)>,
+    scratch: Pool<([Panel; 3], Wiener)>,
 }
 
 impl Step for Stationary {
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let (level, operator) = (chunk.level, self.operator);
-        self.scratch.with(|([traces, work], wiener)| {
+        self.design.warn_if_ruled(chunk, &self.gate);
+        self.scratch.with(|([traces, evened, work], wiener)| {
             for group in self.gate.usable_traces(chunk).chunks(LANES) {
                 let group = Group::new(chunk, group);
-                group.load(chunk, operator.reach(), traces);
+                group.load(chunk, operator.reach().max(self.design.margin()), traces);
+                let designed_from = self.design.traces(chunk, &group, traces, evened);
                 wiener.predict(
                     level,
-                    self.gate.apply(chunk, &group, traces, work),
+                    self.gate.apply(chunk, &group, designed_from, work),
                     operator,
                     self.white_noise,
                 );

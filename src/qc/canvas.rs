@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use ab_glyph::{Font, FontRef, ScaleFont, point};
-use tiny_skia::{FillRule, Paint, PathBuilder, PixmapMut, Stroke, Transform};
+use tiny_skia::{FillRule, Paint, PathBuilder, PixmapMut, Stroke, StrokeDash, Transform};
 
 use crate::error::{Error, Result};
 
@@ -122,14 +122,17 @@ impl Canvas {
     }
 
     pub fn line(&mut self, points: impl IntoIterator<Item = [f32; 2]>, colour: Colour, width: f32) {
+        self.stroke(points, colour, Stroke { width, miter_limit: 1.5, ..Stroke::default() });
+    }
+
+    pub fn dashed_line(&mut self, points: impl IntoIterator<Item = [f32; 2]>, colour: Colour, width: f32) {
+        let dash = StrokeDash::new(vec![4.0, 3.0], 0.0);
+        self.stroke(points, colour, Stroke { width, miter_limit: 1.5, dash, ..Stroke::default() });
+    }
+
+    fn stroke(&mut self, points: impl IntoIterator<Item = [f32; 2]>, colour: Colour, stroke: Stroke) {
         self.draw(points, colour, |pixmap, path, paint| {
-            pixmap.stroke_path(
-                path,
-                paint,
-                &Stroke { width, miter_limit: 1.5, ..Stroke::default() },
-                Transform::identity(),
-                None,
-            );
+            pixmap.stroke_path(path, paint, &stroke, Transform::identity(), None)
         });
     }
 

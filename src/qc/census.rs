@@ -130,17 +130,21 @@ fn gather_keys(headers: &[HeaderRange], fields: &FieldTable, traces: u64) -> Vec
     keys
 }
 
-/// Judged from the start of the files.
-pub fn likely_key(input: &Input) -> Result<Option<Key>> {
+/// Judged from the start of the files, the likeliest first.
+pub fn likely_keys(input: &Input) -> Result<Vec<GatherKey>> {
     const LOOKED_AT: u64 = 5000;
-    let Some(survey) = input.survey() else { return Ok(None) };
+    let Some(survey) = input.survey() else { return Ok(Vec::new()) };
     let mut headers = HeaderRange::all(&input.fields);
     for trace in survey.skim(0..LOOKED_AT) {
         let trace = trace?;
         headers.iter_mut().for_each(|range| range.add(&trace.header()));
     }
-    let keys = gather_keys(&headers, &input.fields, survey.traces.min(LOOKED_AT));
-    Ok(keys.into_iter().find_map(|key| input.fields.find(&key.name).ok().map(|field| (key.name, field))))
+    Ok(gather_keys(&headers, &input.fields, survey.traces.min(LOOKED_AT)))
+}
+
+pub fn likely_key(input: &Input) -> Result<Option<Key>> {
+    let mut keys = likely_keys(input)?.into_iter();
+    Ok(keys.find_map(|key| input.fields.find(&key.name).ok().map(|field| (key.name, field))))
 }
 
 impl Census {

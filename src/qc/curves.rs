@@ -1,7 +1,8 @@
 //! Line graphs.
 
 use super::axes::{Axis, Frame, explain_blank, place};
-use super::canvas::{Canvas, Colour, Lettering};
+use super::canvas::{Canvas, Colour, FAINT, Lettering};
+use super::signal::Spectra;
 
 /// The first six differ to the colour-blind too. The very first is for what went in.
 const COLOURS: [Colour; 12] = [
@@ -21,11 +22,26 @@ const COLOURS: [Colour; 12] = [
 const GRID: Colour = [228; 3];
 const LOWEST_DB: f64 = -60.0;
 
-/// A name for the legend, and the points.
-pub type Curve<'a> = (&'a str, &'a [[f64; 2]]);
+pub struct Curve<'a> {
+    /// For the legend.
+    name: &'a str,
+    points: &'a [[f64; 2]],
+    /// A second line in the same colour, dashed.
+    noise: &'a [[f64; 2]],
+}
 
-pub fn spectra(title: &str, curves: &[Curve], size: [usize; 2]) -> Canvas {
-    draw(title, ["Frequency (Hz)", "Amplitude (dB)"], curves, Some([LOWEST_DB, 3.0]), size)
+impl<'a> Curve<'a> {
+    pub fn unnamed(points: &'a [[f64; 2]]) -> Self {
+        Self { name: "", points, noise: &[] }
+    }
+}
+
+pub fn spectra(title: &str, spectra: &[(&str, &Spectra)], size: [usize; 2]) -> Canvas {
+    let curves: Vec<_> = spectra
+        .iter()
+        .map(|&(name, spectra)| Curve { name, points: &spectra.signal, noise: &spectra.noise })
+        .collect();
+    draw(title, ["Frequency (Hz)", "Amplitude (dB)"], &curves, Some([LOWEST_DB, 3.0]), size)
 }
 
 /// Without `range`, the vertical axis fits the curves.
@@ -38,7 +54,7 @@ pub fn draw(
 ) -> Canvas {
     let [width, height] = Frame::inside(size, title);
     let extent = |axis: usize, margin: f64| {
-        let values = || curves.iter().flat_map(|(_, points)| points.iter().map(move |point| point[axis]));
+        let values = || curves.iter().flat_map(|curve| curve.points.iter().map(move |point| point[axis]));
         match [values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max)] {
             [least, most] if least < most => {
                 [least - margin * (most - least), most + margin * (most - least)]
@@ -61,12 +77,18 @@ pub fn draw(
     for y in frame.down.ticks.iter().map(|(y, _)| y.floor() + 0.5) {
         picture.line([[0.0, y], [width as f32, y]], GRID, 1.0);
     }
-    let colours = || COLOURS.into_iter().cycle().skip(usize::from(matches!(curves, [("", _)])));
-    for ((_, points), colour) in curves.iter().zip(colours()) {
-        let pixels = points.iter().map(|&[x, y]| [place(x, across, width), place(y, [top, bottom], height)]);
-        picture.line(pixels, colour, 1.6);
+    let colours =
+        || COLOURS.into_iter().cycle().skip(usize::from(matches!(curves, [Curve { name: "", .. }])));
+    for (curve, colour) in curves.iter().zip(colours()) {
+        let pixel = |&[x, y]: &[f64; 2]| [place(x, across, width), place(y, [top, bottom], height)];
+        picture.dashed_line(curve.noise.iter().map(pixel), colour, 1.0);
+        picture.line(curve.points.iter().map(pixel), colour, 1.6);
     }
-    if curves.iter().all(|(_, points)| points.is_empty()) {
+    if curves.iter().any(|curve| !curve.noise.is_empty()) {
+        let key = Lettering { colour: FAINT, anchor: 1.0, ..Lettering::centred(12.0) };
+        picture.text([width as f32 - 4.0, 8.0], key, "— signal   - - noise");
+    }
+    if curves.iter().all(|curve| curve.points.is_empty()) {
         explain_blank(&mut picture, "no live sample");
     }
     // Short names stand in a row above the graph, and long ones in a list below it.
@@ -74,8 +96,8 @@ pub fn draw(
         (frame.around(&picture), Lettering { anchor: 0.0, ..Lettering::centred(14.0) });
     let is_short = title.is_empty() && curves.len() <= 2;
     let mut legend = Canvas::new(size[0], if is_short { 0 } else { 18 * curves.len() });
-    for (index, ((name, _), colour)) in
-        curves.iter().zip(colours()).enumerate().filter(|(_, ((name, _), _))| !name.is_empty())
+    for (index, (Curve { name, .. }, colour)) in
+        curves.iter().zip(colours()).enumerate().filter(|(_, (curve, _))| !curve.name.is_empty())
     {
         let (lettering, name) = Lettering { colour, ..lettering }.fitted(name, width as f32 - 24.0);
         let (canvas, [x, y]) = match is_short {

@@ -1,6 +1,7 @@
 //! The picture that `plot` makes: files side by side.
 
 use super::canvas::Canvas;
+use super::signal::Spectra;
 use super::{Clip, Look, Section, curves, measure, seismic};
 use crate::error::{Error, Result};
 use crate::words::plain;
@@ -51,8 +52,8 @@ impl Figure {
         }
         if self.spectra {
             let spectra: Vec<_> =
-                sections.iter().map(|(name, section)| (name, measure::spectrum(section, times))).collect();
-            let curves: Vec<_> = spectra.iter().map(|(name, points)| (name.as_str(), &points[..])).collect();
+                sections.iter().map(|(name, section)| (name, Spectra::measure(section, [times]))).collect();
+            let curves: Vec<_> = spectra.iter().map(|(name, [spectra])| (name.as_str(), spectra)).collect();
             columns.push(curves::spectra("Spectra", &curves, [self.size[0].min(520), self.size[1].min(440)]));
         }
         Canvas::row(columns).under_title(&self.title).png()

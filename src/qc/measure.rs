@@ -53,7 +53,15 @@ fn balanced(part: &[f32], whole: &[f32]) -> Vec<f32> {
 
 /// Of each trace between two times, with 1 at lag zero.
 pub fn autocorrelations(section: &Section, times: [f64; 2]) -> Section {
-    let lags = section.sampling.samples_in(LEFTOVER_MS[1]).min(section.sampling.samples / 2) + 1;
+    autocorrelations_to(
+        section,
+        times,
+        section.sampling.samples_in(LEFTOVER_MS[1]).min(section.sampling.samples / 2),
+    )
+}
+
+pub fn autocorrelations_to(section: &Section, times: [f64; 2], last_lag: usize) -> Section {
+    let lags = last_lag + 1;
     let fourier = Fourier::at_least(section.sampling.samples + lags);
     section.mapped(Sampling { samples: lags, ..section.sampling }, |trace| {
         let window = section.within(trace, times);

@@ -1,4 +1,4 @@
-//! Looking at data: header statistics, pictures, parameter scans and the report. It prints and writes nothing.
+//! Looking at data: header statistics, pictures, parameter scans, the report and suggested flows. It prints and writes nothing.
 
 mod axes;
 mod canvas;
@@ -11,6 +11,8 @@ pub mod report;
 pub mod scan;
 mod section;
 mod seismic;
+mod signal;
+pub mod suggest;
 
 pub use section::Section;
 pub use seismic::{Clip, Look};

@@ -4,6 +4,7 @@ use fearless_simd::Level;
 
 use super::canvas::Canvas;
 use super::figure::{STRIP, time_range};
+use super::signal::{Signal, Spectra};
 use super::{Look, Section, curves, measure, seismic};
 use crate::error::{Error, Result};
 use crate::segy::{Encoder, FieldTable, Form, text};
@@ -57,12 +58,12 @@ impl Scan {
 
     pub fn png(&self) -> Result<Vec<u8>> {
         let times = time_range([&self.input].into_iter(), self.times)?;
-        let before = measure::spectrum(&self.input.gained(self.look.gain), times);
+        let [before] = Spectra::measure(&self.input.gained(self.look.gain), [times]);
         let cell = |(title, section): &(String, &Section)| {
             let (gained, strip) = (section.gained(self.look.gain), [PANEL[0], STRIP]);
-            let (after, correlated) =
-                (measure::spectrum(&gained, times), measure::autocorrelations(&gained, times));
-            let spectra = [("input", &before[..]), ("result", &after[..])];
+            let ([after], correlated) =
+                (Spectra::measure(&gained, [times]), measure::autocorrelations(&gained, times));
+            let spectra = [("input", &before), ("result", &after)];
             Canvas::column(vec![
                 seismic::traces(title, &gained, times, self.look, PANEL).canvas,
                 seismic::autocorrelations("", &correlated, self.look.coloured, strip),
@@ -89,7 +90,15 @@ impl Scan {
     pub fn table(&self) -> Result<Vec<Vec<String>>> {
         let times = time_range([&self.input].into_iter(), self.times)?;
         let keys = self.variants[0].settings.iter().map(|(key, _)| key.as_str());
-        let figures = ["low_hz", "high_hz", "bandwidth_hz", "leftover_rms", "leftover_peak", "peak_lag_ms"];
+        let figures = [
+            "low_hz",
+            "high_hz",
+            "bandwidth_hz",
+            "leftover_rms",
+            "leftover_peak",
+            "peak_lag_ms",
+            "signal_hz",
+        ];
         let mut rows = vec![["panel"].into_iter().chain(keys).chain(figures).map(String::from).collect()];
         for (index, (_, section)) in self.panels().enumerate() {
             let values = match index.checked_sub(1) {
@@ -106,7 +115,9 @@ impl Scan {
                     figures.map_or(String::new(), |figures| format!("{:.*}", decimals[at], figures[at]))
                 })
             };
-            let figures = cells(band, [1; 3]).chain(cells(leftover, [4, 3, 0]));
+            let [signal] = Signal::measure(&gained, [times]);
+            let score = signal.map_or(String::new(), |signal| format!("{:.1}", signal.width_hz));
+            let figures = cells(band, [1; 3]).chain(cells(leftover, [4, 3, 0])).chain([score]);
             rows.push([(index + 1).to_string()].into_iter().chain(values).chain(figures).collect());
         }
         Ok(rows)

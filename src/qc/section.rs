@@ -32,6 +32,10 @@ impl Trace {
         Self { number, header: header.bytes.into(), dialect: header.dialect, delay_ms, is_seismic, samples }
     }
 
+    pub fn is_live(&self) -> bool {
+        self.is_seismic && !nonzero_span(&self.samples).is_empty()
+    }
+
     pub fn with_samples(&self, samples: Vec<f32>) -> Self {
         Self { header: self.header.clone(), samples, ..*self }
     }
@@ -111,7 +115,7 @@ impl Section {
     }
 
     pub fn live(&self) -> impl Iterator<Item = &Trace> {
-        self.traces.iter().filter(|trace| trace.is_seismic && !nonzero_span(&trace.samples).is_empty())
+        self.traces.iter().filter(|trace| trace.is_live())
     }
 
     pub fn mapped(&self, sampling: Sampling, change: impl FnMut(&Trace) -> Trace) -> Self {

@@ -5,6 +5,7 @@ use std::f64::consts::{PI, TAU};
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
+use super::earth::delay;
 use super::{INTERVAL, Trace, gaussian, reflection};
 
 const SHOTS: i32 = 3;
@@ -22,10 +23,6 @@ struct Event {
     strength: f64,
     /// The time spent in rock, which attenuates.
     in_rock: f64,
-}
-
-fn delay(hertz: f64, seconds: f64) -> Complex64 {
-    Complex64::cis(-TAU * hertz * seconds)
 }
 
 /// An air gun with its bubble, ghosted at the source and at the streamer. Time zero is the middle lobe.

@@ -1,14 +1,17 @@
 //! The seeded generator of the data in `testdata/`.
 
+mod earth;
 mod marine;
 mod section;
+mod surveys;
 
 use fearless_simd::Level;
 
 use crate::error::Result;
 use crate::segy::{Dialect, Encoder, Endian, FieldTable, Form, Header, Sampling, TRACE_HEADER};
+use earth::gaussian;
 
-/// In seconds.
+/// Of all but the surveys over `earth`, in seconds.
 const INTERVAL: f64 = 0.004;
 
 pub struct Trace {
@@ -33,11 +36,23 @@ pub fn files() -> Result<Vec<(&'static str, Vec<u8>)>> {
         ),
         ("sinusoids.sgy", "Four damped sinusoids of rising frequency", section::sinusoids()),
     ];
-    sets.into_iter().map(|(name, caption, traces)| Ok((name, encode(caption, &traces)?))).collect()
+    let (streamer, signature) = surveys::streamer();
+    let hard = [
+        (
+            "land.sgy",
+            "A dynamite line: dense reflectivity, absorption, ground roll, noise",
+            surveys::land_line(),
+        ),
+        ("streamer.sgy", "Air-gun shots: dense reflectivity, ghosts, absorption, noise", streamer),
+    ];
+    let sets = sets.into_iter().map(|set| (set, INTERVAL)).chain(hard.map(|set| (set, earth::INTERVAL)));
+    let encoded =
+        sets.map(|((name, caption, traces), interval)| Ok((name, encode(caption, &traces, interval)?)));
+    encoded.chain([Ok(("signature.txt", signature.into_bytes()))]).collect()
 }
 
-fn encode(caption: &str, traces: &[Trace]) -> Result<Vec<u8>> {
-    let sampling = Sampling { samples: traces[0].samples.len(), interval_us: 1e6 * INTERVAL };
+fn encode(caption: &str, traces: &[Trace], interval: f64) -> Result<Vec<u8>> {
+    let sampling = Sampling { samples: traces[0].samples.len(), interval_us: 1e6 * interval };
     let cards = ["SYNTHETIC DATA MADE BY SEGYFLOW DEMO".into(), caption.into()];
     let encoder = Encoder::new(
         Form::Segy { ibm: true, revision_2: false },
@@ -59,10 +74,6 @@ fn encode(caption: &str, traces: &[Trace]) -> Result<Vec<u8>> {
         encoder.encode(Level::new(), header, &trace.samples, &mut file[start..]);
     }
     Ok(file)
-}
-
-fn gaussian(random: &mut fastrand::Rng) -> f64 {
-    (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
 }
 
 /// Reflection coefficients have long tails: a few beds stand out.

@@ -92,8 +92,65 @@ fn without_remute_the_filter_rings_into_the_mute() {
     assert_ne!(Bench::with(&data).apply(&["predictive-decon; length = 40; remute = false"])[0][2001], 0.0);
 }
 
+/// Reflections under one wavelet, and a first break under another that is a hundred times as loud.
+fn under_a_first_break() -> (Vec<Vec<f32>>, Segy) {
+    let truth = noise(1, 20, 1500);
+    let mut traces = filtered(&truth, &[1.0, 0.8, 0.3], 0);
+    for (trace, burst) in traces.iter_mut().zip(filtered(&noise(2, 20, 40), &[100.0, -90.0], 0)) {
+        trace[..40].copy_from_slice(&burst);
+    }
+    (truth, Segy::new(traces, 20).at_interval(2000))
+}
+
+#[test]
+fn a_balanced_design_is_not_ruled_by_the_first_break() {
+    let (truth, data) = under_a_first_break();
+    let (bench, below) = (Bench::with(&data), |traces: &[Vec<f32>]| {
+        traces.iter().map(|trace| trace[100..].to_vec()).collect::<Vec<_>>()
+    });
+    for step in [
+        "predictive-decon",
+        "predictive-decon; patch_traces = 8",
+        "predictive-decon; patch_traces = 8; window = [0, 2500]",
+        "adaptive-decon; rate = 0.001",
+        "adaptive-decon; rate = 0.001; start = 'burg'",
+        "adaptive-decon; rate = 0.001; start = 'l1'",
+    ] {
+        let [plain, balanced] = ["plain", "balanced"].map(|design| {
+            misfit(
+                &below(&bench.apply(&[&format!("{step}; length = 16; design = '{design}'")])),
+                &below(&truth),
+            )
+        });
+        assert!(balanced < 0.35 && plain > 2.0 * balanced, "{step}: {plain} {balanced}");
+    }
+}
+
+#[test]
+fn a_design_that_a_few_loud_samples_rule_gets_a_warning_unless_it_was_asked_for() {
+    let bench = Bench::with(&under_a_first_break().1);
+    for (step, warns) in [
+        ("predictive-decon", true),
+        ("predictive-decon; patch_traces = 8", true),
+        ("adaptive-decon", true),
+        ("adaptive-decon; window = [200, 2900]", false),
+        ("adaptive-decon; start = 'zero'", false),
+        ("adaptive-decon; design = 'balanced'", false),
+        ("predictive-decon; design = 'plain'", false),
+    ] {
+        let said = bench.through(&[&format!("{step}; length = 16")]).run(&[]).exits(0).said;
+        assert_eq!(
+            said.contains("20 traces with a filter designed from a few loud") && said.contains("balanced"),
+            warns,
+            "{step}: {said}"
+        );
+    }
+}
+
 #[test]
 fn they_keep_the_invariants() {
+    assert_invariants("predictive-decon; length = 40; design = 'balanced'; patch_traces = 8");
+    assert_invariants("adaptive-decon; length = 40; design = 'balanced'");
     assert_invariants("predictive-decon; length = 40; window = [200, 900]");
     for settings in
         ["start = 'wiener'", "start = 'burg'", "start = 'l1'", "start = 'zero'; update = 'window'"]

@@ -65,7 +65,10 @@ fn links_between_the_pages_lead_somewhere() {
             let link = &rest[..rest.find(')').unwrap()];
             let (file, section) = link.split_once('#').unwrap_or((link, ""));
             let target = fs::read(if file.is_empty() { page.clone() } else { page.with_file_name(file) });
-            let headings = String::from_utf8_lossy(&target.expect(link)).to_lowercase().replace(' ', "-");
+            let headings = String::from_utf8_lossy(&target.expect(link))
+                .to_lowercase()
+                .replace(' ', "-")
+                .replace(['`', '(', ')'], "");
             assert!(section.is_empty() || headings.contains(&format!("#-{section}\n")), "{link}");
         }
     }
@@ -77,7 +80,13 @@ fn the_demo_writes_the_shipped_flows_and_data() {
     bench.call(&["demo", "d"]).exits(0);
     assert_eq!(names(&bench.path("d/flows")), names(&checkout("flows")));
     assert_eq!(names(&bench.path("d/testdata")), names(&checkout("testdata")));
-    for name in names(&checkout("testdata")) {
+    let amplitudes = |text: Vec<u8>| {
+        let text = String::from_utf8(text).unwrap();
+        vec![text.lines().filter_map(|line| line.split('\t').nth(1)?.parse().ok()).collect::<Vec<f32>>()]
+    };
+    let shipped = amplitudes(fs::read(checkout("testdata/signature.txt")).unwrap());
+    assert!(misfit(&amplitudes(bench.read("d/testdata/signature.txt")), &shipped) < 1e-4);
+    for name in names(&checkout("testdata")).into_iter().filter(|name| name.ends_with(".sgy")) {
         let (made, shipped) = (
             bench.segy(&format!("d/testdata/{name}")),
             Segy::parse(&fs::read(checkout("testdata").join(&name)).unwrap()),

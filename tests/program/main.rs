@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod balance;
 mod blind;
 mod conditioning;
 mod decon;
@@ -10,6 +11,7 @@ mod faults;
 mod flows;
 mod inputs;
 mod inspection;
+mod known;
 mod matching;
 mod outputs;
 mod pef;
@@ -17,4 +19,5 @@ mod pictures;
 mod report;
 mod shards;
 mod submit;
+mod suggest;
 mod support;

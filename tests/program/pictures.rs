@@ -125,6 +125,54 @@ fn a_scans_table_measures_the_band_and_the_echo_that_is_left() {
     );
 }
 
+/// Signal under a quarter of the Nyquist frequency, and weak white noise.
+fn low_signal_in_noise() -> Segy {
+    let smooth = (0..4).fold(noise(1, 1, 800), |trace, _| filtered(&trace, &[0.2; 5], 2));
+    Segy::new(
+        combined(&vec![smooth[0].clone(); 40], &noise(2, 40, 800), |signal, noise| signal + 0.02 * noise),
+        40,
+    )
+}
+
+#[test]
+fn whitened_noise_wins_the_bandwidth_and_loses_the_score() {
+    let bench = Bench::with(&low_signal_in_noise());
+    bench.through(&["spectral-balance; name = 'b'; blue = 0"]);
+    bench
+        .call(&["scan", "flow.toml", "--vary", "b.noise=ignore,measured", "--gain", "0"])
+        .exits(0)
+        .printing(&["signal_hz"]);
+    let table = String::from_utf8(bench.read("scan.csv")).unwrap();
+    let column = |at: usize| {
+        table
+            .lines()
+            .skip(1)
+            .map(|line| line.split(',').nth(at).unwrap().parse().unwrap())
+            .collect::<Vec<f32>>()
+    };
+    let (bandwidth, score) = (column(4), column(8));
+    assert!(
+        bandwidth[1] > 2.0 * bandwidth[2] && score[1] < 0.5 * score[0] && score[2] > 1.1 * score[0],
+        "{table}"
+    );
+}
+
+#[test]
+fn spectra_part_the_signal_from_the_noise() {
+    // The share of the graph's columns in which the curves' ink is in two places.
+    let doubled = |traces: &str| {
+        let bench = Bench::with(&low_signal_in_noise());
+        plot(&bench, &format!("in.sgy --spectra --width 400 --height 400 --traces {traces}")).exits(0);
+        let picture = Picture::read(&bench, "plot.png");
+        let is_doubled = |x: &usize| {
+            let inked: Vec<usize> = (110..380).filter(|y| picture.rows[*y][*x] < 190).collect();
+            inked.last().is_some_and(|last| last - inked[0] > 60)
+        };
+        (470..520).filter(is_doubled).count() as f64 / 50.0
+    };
+    assert!(doubled("1..40") > 0.4 && doubled("1..2") < 0.1, "{} {}", doubled("1..40"), doubled("1..2"));
+}
+
 #[test]
 fn a_scan_refuses_a_bad_value_or_gather_before_it_writes() {
     let bench = Bench::with(&Segy::new(noise(1, 90, 300), 30));

@@ -28,6 +28,7 @@ fn merged_shards_equal_one_run_in_every_output() {
     let steps = [
         blind,
         patches,
+        "spectral-balance; patch_traces = 8; noise = 'ignore'",
         "rls-pef; length = 8; traces = 2",
         "cross-equalize; reference = 'in.sgy'; length = 12",
     ];

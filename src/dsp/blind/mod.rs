@@ -20,7 +20,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::fourier::{Fourier, Spectrum, Taps};
 use super::quasi_newton::{History, Limits};
-pub use estimator::Estimator;
+pub use estimator::{Estimator, Inverter};
 pub use gain::fitted_power;
 pub use gather::Gather;
 pub use logarithm::{Solver, by_logarithm};

@@ -34,6 +34,8 @@ pub struct Member<'a> {
     pub target: &'a [f32],
     /// Powers of two that bring each near 1. The filter is shared, so their ratio must be too.
     pub scales: [f32; 2],
+    /// With an rms near 1. If it is there, it is both source and target in the design.
+    pub evened: Option<&'a [f32]>,
     /// The samples to design from.
     pub gate: Range<usize>,
     /// The taper across traces.
@@ -47,6 +49,8 @@ pub struct Patches {
     /// Each member's, scaled and padded so that sample `t` meets `source[t..t + length]`.
     sources: Vec<f32>,
     targets: Vec<f32>,
+    /// Like `sources`, if the design is from evened traces.
+    evened: Vec<f32>,
     designer: Designer,
     taper: Vec<f32>,
     predicted: Vec<f32>,
@@ -75,11 +79,13 @@ impl Patches {
         let stride = samples + tuning.length.max(tuning.reach) + LANES + SLACK;
         let power_ratio = dispatch!(level, simd => self.load(simd, tuning, members, stride));
 
+        let designed_from = if self.evened.is_empty() { &self.sources } else { &self.evened };
+
         for tile in Tile::spanning(first..end, tuning.patch_samples) {
             let designed = tile.range();
             tile.taper(designed.clone(), &mut self.taper);
             let strip =
-                Strip { sources: &self.sources, targets: &self.targets, stride, members, power_ratio };
+                Strip { sources: designed_from, targets: &self.targets, stride, members, power_ratio };
             let filter = self.designer.design(level, tuning, &strip, designed, &self.taper);
 
             let applied = tile.range_within(samples);
@@ -111,6 +117,15 @@ impl Patches {
                 let gated = &copy[margin..][member.gate.clone()];
                 energies[side] += dot(simd.level(), gated, gated);
             }
+        }
+        self.evened.clear();
+        for (evened, target) in
+            members.iter().filter_map(|member| member.evened).zip(self.targets.chunks_exact_mut(stride))
+        {
+            let start = self.evened.len();
+            self.evened.resize(start + stride, 0.0);
+            self.evened[start + tuning.reach..][..evened.len()].copy_from_slice(evened);
+            target[..evened.len()].copy_from_slice(evened);
         }
         energies[0] / energies[1].max(f64::MIN_POSITIVE)
     }

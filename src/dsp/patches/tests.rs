@@ -27,6 +27,7 @@ fn predicted(
         source: &sources[i],
         target: &targets[i],
         scales: [0.5, 4.0],
+        evened: None,
         gate: gates[i].clone(),
         weight,
         prediction,

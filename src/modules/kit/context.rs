@@ -19,6 +19,8 @@ pub struct Context<'a> {
     pub outputs: &'a mut Vec<Output>,
     /// Files that steps read, beside the input.
     pub side_inputs: &'a mut Vec<Arc<Survey>>,
+    /// Those that hold no traces.
+    pub side_files: &'a mut Vec<PathBuf>,
 }
 
 /// A file or stream that the flow writes.
@@ -95,7 +97,7 @@ impl Context<'_> {
 
     /// Opens a second input, which must have the interval of the first.
     pub fn open(&mut self, patterns: &[PathBuf]) -> Result<Arc<Survey>> {
-        let survey = Arc::new(Survey::open(&expand(patterns)?, &Overrides::default(), &self.input.fields)?);
+        let survey = self.open_at_any_interval(patterns, None)?;
         let [theirs, ours] =
             [survey.sampling, self.sampling()].map(|sampling| crate::words::plain(sampling.interval_ms()));
         if theirs != ours {
@@ -104,6 +106,18 @@ impl Context<'_> {
                 "{name} has an interval of {theirs} ms, but {input} has {ours} ms; resample one of them"
             )));
         }
+        Ok(survey)
+    }
+
+    /// `interval_ms` overrides the files' own.
+    pub fn open_at_any_interval(
+        &mut self,
+        patterns: &[PathBuf],
+        interval_ms: Option<f64>,
+    ) -> Result<Arc<Survey>> {
+        let overrides =
+            Overrides { interval_us: interval_ms.map(Overrides::microseconds), ..Overrides::default() };
+        let survey = Arc::new(Survey::open(&expand(patterns)?, &overrides, &self.input.fields)?);
         self.side_inputs.push(survey.clone());
         Ok(survey)
     }

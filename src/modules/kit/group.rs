@@ -28,18 +28,29 @@ impl<'a> Group<'a> {
         Spans::from_fn(|lane| self.traces.get(lane).map_or(0..0, |&trace| span(trace)))
     }
 
+    /// Each lane's trace in `data`, or nothing for a lane that is not `wanted`.
+    pub fn slots<'d>(
+        &self,
+        data: &'d mut [f32],
+        samples: usize,
+        wanted: impl Fn(usize) -> bool,
+    ) -> [&'d mut [f32]; LANES] {
+        let mut slots: [&mut [f32]; LANES] = Default::default();
+        let (mut rest, mut passed) = (data.chunks_exact_mut(samples), 0);
+        for (lane, &trace) in self.traces.iter().enumerate() {
+            slots[lane] = rest.nth(trace - passed).filter(|_| wanted(lane)).unwrap_or_default();
+            passed = trace + 1;
+        }
+        slots
+    }
+
     /// Puts `result` in the traces' place. One that is not finite is left as it was, with a warning.
     pub fn store(&self, result: &Panel, remute: bool, chunk: &mut Chunk) {
         let unscale = Row::from_fn(|lane| self.scales.0[lane].recip());
         let peaks = result.peaks(chunk.level);
         let is_sound = |lane: usize| (peaks.0[lane] * unscale.0[lane]).is_finite();
 
-        let mut targets: [&mut [f32]; LANES] = Default::default();
-        let (mut rest, mut passed) = (chunk.data.chunks_exact_mut(chunk.sampling.samples), 0);
-        for (lane, &trace) in self.traces.iter().enumerate() {
-            targets[lane] = rest.nth(trace - passed).filter(|_| is_sound(lane)).unwrap_or_default();
-            passed = trace + 1;
-        }
+        let mut targets = self.slots(&mut chunk.data, chunk.sampling.samples, is_sound);
         result.store(chunk.level, &mut targets, &unscale);
 
         for (lane, &trace) in self.traces.iter().enumerate() {

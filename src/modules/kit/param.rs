@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::modules::input::Gathers;
-use crate::segy::{Field, Selection};
+use crate::segy::{Field, Header, Selection};
 use crate::words::plain;
 
 pub struct Spec {
@@ -39,6 +39,10 @@ pub enum Kind {
     Span,
     /// A time that needs no sample interval to be understood.
     Interval,
+    /// Any time, before zero too.
+    Time,
+    /// A true time, or a header that holds one.
+    Moment,
     /// A start and an end in true time.
     Gate,
     Choice(&'static dyn Names),
@@ -51,6 +55,8 @@ pub enum Kind {
     Frequencies(usize),
     /// Pairs of offset and true time.
     OffsetTimes,
+    /// One number, or pairs of true time and number.
+    TimeValues(Bounds),
 }
 
 #[derive(Clone, Copy)]
@@ -90,6 +96,7 @@ impl Bounds {
         let (min, max) = (plain(self.min), plain(self.max));
         let range = match (self.min_excluded, self.max_excluded) {
             (true, _) if self.max == f64::MAX => format!("above {min}"),
+            (false, _) if self.max == f64::MAX => format!("from {min} up"),
             (true, true) => format!("above {min} and below {max}"),
             (true, false) => format!("above {min}, up to {max}"),
             (false, true) => format!("from {min} to below {max}"),
@@ -122,6 +129,23 @@ pub enum Value {
     Headers(Vec<(String, Field)>),
     Gathers(Gathers),
     Selection(Selection),
+}
+
+#[derive(Debug, Clone)]
+pub enum Moment {
+    /// In milliseconds.
+    Time(f64),
+    Header(String, Field),
+}
+
+impl Moment {
+    /// In milliseconds.
+    pub fn of(&self, header: &Header) -> f64 {
+        match self {
+            Self::Time(time) => *time,
+            Self::Header(_, field) => header.get(field),
+        }
+    }
 }
 
 /// A declaration that knows the type of its value.
@@ -209,6 +233,23 @@ impl Param<f64> {
     pub const fn interval(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Interval, doc, reads!(Number(number) => Some(*number)))
     }
+
+    /// In milliseconds.
+    pub const fn time(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Time, doc, reads!(Number(number) => Some(*number)))
+    }
+}
+
+impl Param<Moment> {
+    pub const fn moment(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Moment, doc, |value| match value {
+            Value::Number(time) => Some(Moment::Time(*time)),
+            Value::Headers(fields) => {
+                fields.first().map(|(name, field)| Moment::Header(name.clone(), *field))
+            }
+            _ => None,
+        })
+    }
 }
 
 impl Param<usize> {
@@ -249,6 +290,11 @@ impl Param<Vec<[f64; 2]>> {
     /// Sorted by offset, with times in milliseconds.
     pub const fn offset_times(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::OffsetTimes, doc, reads!(Pairs(pairs) => Some(pairs.clone())))
+    }
+
+    /// Sorted by time, which is in milliseconds.
+    pub const fn time_values(name: &'static str, bounds: Bounds, doc: &'static str) -> Self {
+        Self::new(name, Kind::TimeValues(bounds), doc, reads!(Pairs(pairs) => Some(pairs.clone())))
     }
 }
 

@@ -21,6 +21,16 @@ pub const fn patch_traces(default: &'static str) -> Param<usize> {
     Param::count("patch_traces", 1, 1024, doc).default(default)
 }
 
+/// What the traces are predicted from. Other traces lie as the chunk's do.
+#[derive(Clone, Copy)]
+pub enum Sources<'a> {
+    /// With the copy that the filters are designed from, if that differs.
+    Themselves {
+        evened: Option<&'a [f32]>,
+    },
+    Others(&'a [f32]),
+}
+
 pub struct Patched {
     tuning: Tuning,
     /// Half a patch's traces, or 0 if each trace is alone.
@@ -79,15 +89,8 @@ impl Patched {
         strips
     }
 
-    /// Predicts the wanted traces from `sources`, which lie as the chunk's do, or else from themselves.
-    /// `emit` turns a sample and its prediction into the result.
-    pub fn process(
-        &self,
-        chunk: &mut Chunk,
-        sources: Option<&[f32]>,
-        remute: bool,
-        emit: impl Fn(f32, f32) -> f32,
-    ) {
+    /// Predicts the wanted traces. `emit` turns a sample and its prediction into the result.
+    pub fn process(&self, chunk: &mut Chunk, sources: Sources, remute: bool, emit: impl Fn(f32, f32) -> f32) {
         let (samples, wanted) = (chunk.sampling.samples, chunk.wanted.clone());
         self.scratch.with(|(patches, predictions)| {
             predictions.clear();
@@ -122,11 +125,15 @@ impl Patched {
     fn members<'a>(
         &self,
         chunk: &'a Chunk,
-        sources: Option<&'a [f32]>,
+        sources: Sources<'a>,
         strip: &[(usize, f32)],
         predictions: &'a mut [f32],
     ) -> Vec<Member<'a>> {
         let (samples, wanted) = (chunk.sampling.samples, &chunk.wanted);
+        let (sources, evened) = match sources {
+            Sources::Themselves { evened } => (None, evened),
+            Sources::Others(sources) => (Some(sources), None),
+        };
         let of = |traces: &'a [f32], trace: usize| &traces[trace * samples..][..samples];
         let common_scale = |traces: &'a [f32]| {
             unit_scale(
@@ -148,6 +155,7 @@ impl Patched {
                 target: chunk.trace(trace),
                 scales: common_scales
                     .unwrap_or_else(|| [unit_scale(peak(chunk.level, chunk.trace(trace))); 2]),
+                evened: evened.map(|evened| of(evened, trace)),
                 gate,
                 weight,
                 prediction: slot.flatten().unwrap_or_default(),

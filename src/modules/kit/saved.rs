@@ -1,6 +1,7 @@
 //! Wavelets and filters in files: a trace for each gather, with time zero marked by the recording delay.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use fearless_simd::Level;
 
@@ -11,7 +12,7 @@ use crate::dsp::convolver::Convolver;
 use crate::dsp::fourier::{Fourier, Spectrum, Taps};
 use crate::error::{Error, Result};
 use crate::modules::input::{Gathers, Input};
-use crate::segy::{Sampling, TRACE_HEADER};
+use crate::segy::{Sampling, Survey, TRACE_HEADER};
 use crate::words::counted;
 
 pub struct TapsOutlet {
@@ -59,11 +60,21 @@ pub struct Saved(Partner);
 impl Saved {
     pub fn open(context: &mut Context, param: &Param<PathBuf>, path: PathBuf) -> Result<Self, Mistake> {
         let survey = context.open(&[path]).map_err(|error| param.blame(error))?;
+        Self::of(survey, context, param, "name a file of one trace")
+    }
+
+    /// `cure` is the other way out, if the input has no gathers.
+    pub fn of(
+        survey: Arc<Survey>,
+        context: &Context,
+        param: &Param<PathBuf>,
+        cure: &str,
+    ) -> Result<Self, Mistake> {
         let keys = match &context.input.gathers {
             _ if survey.traces == 1 => Vec::new(),
             Gathers::WholeInput => {
                 return Err(param.mistake(format!(
-                    "{} has {}, one for each gather; set `gather` in the input step as it was for them, or name a file of one trace",
+                    "{} has {}, one for each gather; set `gather` in the input step as it was for them, or {cure}",
                     survey.name(),
                     counted(survey.traces, "trace")
                 )));
@@ -111,38 +122,51 @@ impl Saved {
     }
 
     pub fn read(&self, number: u64) -> Result<Taps> {
-        let survey = &self.0.survey;
-        let mut taps = Taps { values: vec![0.0; survey.sampling.samples], first_lag: 0 };
-        let trace = survey.trace(number)?;
-        trace.decode(Level::new(), &mut [0; TRACE_HEADER], &mut taps.values);
-        taps.first_lag = (trace.header().delay_ms() / survey.sampling.interval_ms()).round() as isize;
-        if taps.values.iter().all(|&value| value == 0.0) {
-            return Err(Error::data(format!(
-                "{} is all zero, and would wipe out the data; name another file",
-                survey.name_trace(number)
-            )));
-        }
-        if taps.first_lag.unsigned_abs() > taps.values.len() {
-            let name = survey.name_trace(number);
-            return Err(Error::data(format!(
-                "{name} lies far from time zero; set its delay (bytes 109-110) to the time of its first sample"
-            )));
-        }
-        Ok(taps)
+        read_taps(&self.0.survey, number)
     }
+}
+
+/// The lags are in the file's own samples.
+pub fn read_taps(survey: &Survey, number: u64) -> Result<Taps> {
+    let mut taps = Taps { values: vec![0.0; survey.sampling.samples], first_lag: 0 };
+    let trace = survey.trace(number)?;
+    let flaws = trace.decode(Level::new(), &mut [0; TRACE_HEADER], &mut taps.values);
+    if flaws.not_finite + flaws.overflowed > 0 {
+        let name = survey.name_trace(number);
+        return Err(Error::data(format!("{name} holds samples that are NaN or too large; export it again")));
+    }
+    taps.first_lag = (trace.header().delay_ms() / survey.sampling.interval_ms()).round() as isize;
+    if taps.values.iter().all(|&value| value == 0.0) {
+        return Err(Error::data(format!(
+            "{} is all zero, and would wipe out the data; name another file",
+            survey.name_trace(number)
+        )));
+    }
+    if taps.first_lag.unsigned_abs() > taps.values.len() {
+        let name = survey.name_trace(number);
+        return Err(Error::data(format!(
+            "{name} lies far from time zero; set its delay (bytes 109-110) to the time of its first sample"
+        )));
+    }
+    Ok(taps)
+}
+
+pub enum Wavelets {
+    One(Taps),
+    Saved(Saved),
 }
 
 /// Applies the filters that `to_filter` makes of saved traces, with up to `reach` lags. It streams, and holds no gather.
 pub fn step(
     settings: &mut Settings,
     context: &Context,
-    saved: Saved,
+    wavelets: Wavelets,
     reach: usize,
     to_filter: impl Fn(Taps) -> Taps + Send + Sync + 'static,
 ) -> Built {
     let samples = context.sampling().samples;
     Ok(Box::new(ApplySaved {
-        saved,
+        wavelets,
         to_filter: Box::new(to_filter),
         reach,
         fourier: Convolver::fourier(samples, reach),
@@ -152,7 +176,7 @@ pub fn step(
 }
 
 struct ApplySaved {
-    saved: Saved,
+    wavelets: Wavelets,
     to_filter: Box<dyn Fn(Taps) -> Taps + Send + Sync>,
     reach: usize,
     fourier: Fourier,
@@ -163,16 +187,20 @@ struct ApplySaved {
 
 impl Step for ApplySaved {
     fn prepare(&mut self, input: &Input) -> Result<()> {
-        self.saved.prepare(input)
+        if let Wavelets::Saved(saved) = &mut self.wavelets { saved.prepare(input) } else { Ok(()) }
     }
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.scratch.with(|(convolver, filter, held)| {
             for trace in chunk.live_traces() {
-                let number = self.saved.find(chunk, trace)?;
+                let number =
+                    if let Wavelets::Saved(saved) = &self.wavelets { saved.find(chunk, trace)? } else { 0 };
                 if *held != Some(number) {
-                    let taps = (self.to_filter)(self.saved.read(number)?)
-                        .window(-(self.reach as isize), 2 * self.reach + 1);
+                    let wavelet = match &self.wavelets {
+                        Wavelets::One(wavelet) => wavelet.clone(),
+                        Wavelets::Saved(saved) => saved.read(number)?,
+                    };
+                    let taps = (self.to_filter)(wavelet).window(-(self.reach as isize), 2 * self.reach + 1);
                     (*filter, *held) = (self.fourier.spectrum(&taps.values, taps.first_lag), Some(number));
                 }
                 let result = convolver.apply(

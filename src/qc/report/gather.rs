@@ -5,6 +5,8 @@ use crate::engine::preview::{self, Job};
 use crate::engine::{Description, Plan};
 use crate::error::Result;
 use crate::modules::kit::Exhibit;
+use crate::qc::curves::Curve;
+use crate::qc::signal::Spectra;
 use crate::qc::{Clip, Look, Section, curves, measure, seismic};
 
 const PANEL: [usize; 2] = [480, 700];
@@ -19,7 +21,7 @@ struct State {
     autocorrelations: Picture,
     /// Those of the input, so that all steps compare.
     windows: [[f64; 2]; 3],
-    spectra: [Vec<[f64; 2]>; 3],
+    spectra: [Spectra; 3],
 }
 
 impl State {
@@ -30,7 +32,7 @@ impl State {
         Ok(Self {
             traces: page.store(&panel.canvas)?,
             autocorrelations: page.store(&seismic::autocorrelations("", &correlated, false, GRAPH))?,
-            spectra: windows.map(|window| measure::spectrum(&gained, window)),
+            spectra: Spectra::measure(&gained, windows),
             clip: panel.clip,
             section,
             look,
@@ -103,7 +105,7 @@ fn show_spectra(states: &[(&str, &State)], page: &mut Page) -> Result<()> {
     page.markup("<div class=\"row\">");
     for (third, name) in ["Early", "Middle", "Late"].into_iter().enumerate() {
         let [start, end] = states[0].1.windows[third];
-        let spectra: Vec<_> = states.iter().map(|(name, state)| (*name, &state.spectra[third][..])).collect();
+        let spectra: Vec<_> = states.iter().map(|(name, state)| (*name, &state.spectra[third])).collect();
         page.store_and_show(
             &format!("{name} spectrum, {start:.0} to {end:.0} ms"),
             &curves::spectra("", &spectra, GRAPH),
@@ -125,13 +127,16 @@ fn show_design(
     page.markup("<div class=\"row\">");
     page.store_and_show(
         "Wavelet",
-        &curves::draw("", ["Time (ms)", "Amplitude"], &[("", &points)], None, GRAPH),
+        &curves::draw("", ["Time (ms)", "Amplitude"], &[Curve::unnamed(&points)], None, GRAPH),
     )?;
     if let [first, _, ..] = penalties[..] {
         let points: Vec<_> =
             (0..).zip(penalties).map(|(step, penalty)| [f64::from(step), 100.0 * penalty / first]).collect();
         let labels = ["Iteration", "Penalty (% of the first)"];
-        page.store_and_show("Convergence", &curves::draw("", labels, &[("", &points)], None, GRAPH))?;
+        page.store_and_show(
+            "Convergence",
+            &curves::draw("", labels, &[Curve::unnamed(&points)], None, GRAPH),
+        )?;
     }
     page.markup("</div>");
     Ok(())

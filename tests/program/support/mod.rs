@@ -1,5 +1,6 @@
 //! A scratch folder to run the program in.
 
+pub mod earths;
 mod segy;
 
 use std::fs;
@@ -203,7 +204,8 @@ pub fn filtered(traces: &[Vec<f32>], filter: &[f32], zero: usize) -> Vec<Vec<f32
 
 /// What every filtering module owes, whatever its method.
 pub fn assert_invariants(step: &str) {
-    let spikes = combined(&noise(1, 150, 300), &noise(2, 150, 300), |a, b| a * b.powi(20));
+    let sparse = combined(&noise(1, 151, 300), &noise(2, 151, 300), |a, b| a * b.powi(20));
+    let spikes = combined(&sparse[1..], &vec![sparse[0].clone(); 150], |own, shared| own + shared);
     let mut data = Segy::new(filtered(&spikes, &[1.0, 0.7, -0.2, -0.4], 0), 75);
     for trace in &mut data.traces {
         trace[..40].fill(0.0);
@@ -239,6 +241,22 @@ pub fn assert_invariants(step: &str) {
         scaled[5].reverse();
         assert!(misfit(&scaled, &result.traces[75..]) < 1e-6, "{step}: scale or company matters");
     }
+}
+
+/// The mean power between two frequencies, in decibels. They are fractions of the Nyquist frequency.
+pub fn decibels(traces: &[Vec<f32>], [low, high]: [f64; 2]) -> f64 {
+    let (samples, mut power) = (traces[0].len(), 0.0);
+    let forward = realfft::RealFftPlanner::new().plan_fft_forward(samples);
+    let bins = (low * samples as f64 / 2.0) as usize..=(high * samples as f64 / 2.0) as usize;
+    for trace in traces {
+        let hann = |t: usize| (std::f64::consts::PI * t as f64 / samples as f64).sin().powi(2);
+        let mut tapered: Vec<f64> =
+            trace.iter().enumerate().map(|(t, &sample)| hann(t) * f64::from(sample)).collect();
+        let mut spectrum = forward.make_output_vec();
+        forward.process(&mut tapered, &mut spectrum).unwrap();
+        power += spectrum[bins.clone()].iter().map(|value| value.norm_sqr()).sum::<f64>();
+    }
+    10.0 * (power / (traces.len() * bins.count() * samples) as f64).log10()
 }
 
 /// At lag zero and with its sign, so that a shift or a flip scores badly.

@@ -44,6 +44,12 @@ impl Segy {
         Self { head, headers: (0..traces.len()).map(header).collect(), traces }
     }
 
+    pub fn at_interval(mut self, microseconds: u16) -> Self {
+        put(&mut self.head, 3217, &microseconds.to_be_bytes());
+        self.set_all(117, &microseconds.to_be_bytes());
+        self
+    }
+
     /// Accepts only the form that every viewer opens.
     #[track_caller]
     pub fn parse(bytes: &[u8]) -> Self {

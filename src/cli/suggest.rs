@@ -1,0 +1,91 @@
+//! `segyflow suggest`.
+
+use std::path::{Path, PathBuf};
+
+use super::console;
+use super::source::{self, SourceArgs};
+use crate::engine::{Claims, Options, write_whole};
+use crate::error::{Error, Result};
+use crate::modules::input::Input;
+use crate::qc::suggest::{Request, quoted, suggest};
+
+/// Measure a few gathers, try candidate flows on them, and write the best with its reasons
+#[derive(clap::Args)]
+pub struct Suggest {
+    /// SEG-Y or Seismic Unix files, read as one
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The flow to write [default: standard output]
+    #[arg(long, short, value_name = "FLOW")]
+    output: Option<PathBuf>,
+    /// Replace that file if it exists
+    #[arg(long, requires = "output")]
+    force: bool,
+    #[command(flatten)]
+    source: SourceArgs,
+}
+
+impl Suggest {
+    pub fn execute(self) -> Result<()> {
+        let once = || {
+            Error::usage("a suggested flow must name its input; save standard input to a file, and name that")
+        };
+        if self.files == [Path::new("-")] {
+            return Err(once());
+        }
+        let input = self.source.open(&self.files)?;
+        let survey = input.survey().cloned().ok_or_else(once)?;
+        let flow_path = self.output.as_deref().filter(|path| *path != Path::new("-"));
+        if let Some(path) = flow_path {
+            let mut claims = Claims::default();
+            survey.files.iter().for_each(|file| claims.read(&file.path));
+            claims.write(path)?;
+            if !self.force && path.symlink_metadata().is_ok() {
+                return Err(Error::usage(format!(
+                    "{} exists; name another flow with -o, or add --force to replace it",
+                    path.display()
+                )));
+            }
+        }
+        source::say_notes(&input);
+
+        let paths = self.files.iter().map(|path| as_text(path)).collect::<Result<Vec<_>>>()?;
+        let request = Request {
+            paths: if let [only] = &paths[..] { only.clone() } else { format!("[{}]", paths.join(", ")) },
+            reading: self.source.as_parameters(),
+            headers: self.source.as_headers(),
+            output: as_text(&free_output_name(&input, &survey.files[0].path))?,
+            survey,
+        };
+        let suggestion =
+            Options::default().thread_pool()?.install(|| suggest(&request)).map_err(source::reworded)?;
+        let Some(path) = flow_path else { return console::print(&suggestion.flow) };
+        write_whole(path, suggestion.flow.as_bytes())?;
+        suggestion.doubts.iter().for_each(|doubt| console::say(format_args!("note: not judged: {doubt}")));
+        console::say(format_args!("wrote {}; its comments give the reasons", path.display()));
+        Ok(())
+    }
+}
+
+fn as_text(path: &Path) -> Result<String> {
+    let text = path.to_str().filter(|text| !text.contains(char::is_control));
+    text.map(quoted).ok_or_else(|| {
+        Error::usage(format!("a flow cannot name {}, which is not plain UTF-8; rename it", path.display()))
+    })
+}
+
+/// One that running the flow will overwrite nothing with.
+fn free_output_name(input: &Input, first: &Path) -> PathBuf {
+    let (stem, ending) = (
+        first.file_stem().unwrap_or_default().to_string_lossy(),
+        if input.layout().is_seismic_unix() { "su" } else { "sgy" },
+    );
+    let name = |number: u32| {
+        PathBuf::from(if number == 1 {
+            format!("out/{stem}-decon.{ending}")
+        } else {
+            format!("out/{stem}-decon-{number}.{ending}")
+        })
+    };
+    (1..u32::MAX).map(name).find(|path| path.symlink_metadata().is_err()).unwrap_or_default()
+}

@@ -1,0 +1,36 @@
+//! What `suggest` is asked, and the flows that it makes of that.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::draft::Step;
+use crate::engine::Plan;
+use crate::error::Result;
+use crate::segy::Survey;
+
+/// How the flow is to read and write. All values are written as in TOML.
+pub struct Request {
+    pub survey: Arc<Survey>,
+    pub paths: String,
+    /// Further parameters of the input step.
+    pub reading: Vec<(&'static str, String)>,
+    /// The lines of `[headers]`.
+    pub headers: Vec<String>,
+    pub output: String,
+}
+
+impl Request {
+    pub(super) fn text(&self, input: &Step, steps: &[Step]) -> String {
+        let headers = if self.headers.is_empty() {
+            String::new()
+        } else {
+            format!("\n[headers]\n{}\n", self.headers.join("\n"))
+        };
+        let steps: String = [input].into_iter().chain(steps).map(Step::text).collect();
+        format!("[vars]\nsurvey = {}\n{headers}{steps}", self.paths)
+    }
+
+    pub(super) fn plan(&self, input: &Step, steps: &[Step]) -> Result<Plan> {
+        crate::flow::plan_on(&self.survey, Path::new("the suggested flow"), &self.text(input, steps))
+    }
+}

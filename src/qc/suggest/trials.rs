@@ -1,0 +1,80 @@
+//! Runs flows on the sampled gathers, and marks the results.
+
+use rayon::prelude::*;
+
+use super::draft::Step;
+use super::facts::{self, FirstBreaks, Marks};
+use super::request::Request;
+use super::sample::Sample;
+use crate::engine::preview;
+use crate::error::Result;
+use crate::qc::Section;
+use crate::segy::Sampling;
+
+/// On a smaller share of the traces, it is likelier the far offsets of a marine shot.
+const GROUND_ROLL: f64 = 0.4;
+
+pub struct Trials<'a> {
+    request: &'a Request,
+    pub input: Step,
+    pub sample: Sample,
+    /// For each gather of the sample.
+    first_breaks: Vec<FirstBreaks>,
+}
+
+/// What a flow made of the sample.
+pub struct Trial {
+    pub marks: Marks,
+    /// The power of time by which its amplitudes fall.
+    pub decay: f64,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Trials<'a> {
+    /// `sample` is not empty.
+    pub fn new(request: &'a Request, input: Step, sample: Sample) -> Self {
+        Self { request, input, first_breaks: sample.sections.iter().map(FirstBreaks::pick).collect(), sample }
+    }
+
+    pub fn sampling(&self) -> Sampling {
+        self.sample.sections[0].sampling
+    }
+
+    pub fn gathers(&self) -> impl Iterator<Item = (&Section, &FirstBreaks)> {
+        self.sample.sections.iter().zip(&self.first_breaks)
+    }
+
+    /// The share of the traces that have it, if the data does.
+    pub fn ground_roll(&self) -> Option<f64> {
+        facts::mean(self.gathers().map(|(section, picks)| picks.ground_roll(section)))
+            .filter(|share| *share > GROUND_ROLL)
+    }
+
+    pub fn run(&self, steps: &[Step]) -> Result<Trial> {
+        let mut plan = self.request.plan(&self.input, steps)?;
+        plan.prepare()?;
+        let replay = |(job, first_breaks): (&preview::Job, &FirstBreaks)| {
+            let mut result = None;
+            let warnings = preview::replay(&plan, job.clone(), |step, chunk, traces| {
+                result =
+                    (step == plan.stages.len()).then(|| Section::of_chunk(chunk, traces, &plan.input.fields));
+                Ok(())
+            })?;
+            let result = result.ok_or_else(|| plan.input.nothing_selected())?;
+            Ok((first_breaks.reflections(&result), (result.fitted_gain(), warnings)))
+        };
+        let (reflections, (decays, warnings)): (Vec<_>, (Vec<_>, Vec<_>)) = self
+            .sample
+            .jobs
+            .par_iter()
+            .zip(&self.first_breaks)
+            .map(replay)
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .unzip();
+        // The plan's own say only that it has no output, or what `suggest` has said of the files.
+        let warnings =
+            warnings.concat().into_iter().filter(|warning| !plan.warnings.contains(warning)).collect();
+        Ok(Trial { marks: Marks::of(&reflections), decay: facts::median(decays).unwrap_or(0.0), warnings })
+    }
+}
