@@ -25,4 +25,5 @@ pub mod signature;
 pub mod sliding;
 pub mod stencil;
 pub mod toeplitz;
+pub mod trend;
 pub mod wiener;

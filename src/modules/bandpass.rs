@@ -6,6 +6,7 @@ use super::kit::common::REMUTE;
 use super::kit::{Built, Chunk, Context, Module, Param, Pool, Settings, Step, Value};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::fourier::{Fourier, Spectrum};
+use crate::dsp::trend::Trend;
 use crate::error::Result;
 
 pub static MODULE: Module = Module {
@@ -13,7 +14,7 @@ pub static MODULE: Module = Module {
     summary: "A zero-phase band-pass filter with four corners.",
     about: "The gain rises from 0 to 1 between the first two corners, and falls between the last two, as a squared \
         sine, like that of Seismic Unix's `sufilter`. Each trace is carried on past its ends by prediction, so that \
-        they do not ring.",
+        they do not ring, and a bias or a drift is carried on as a straight line.",
     params: &[&CORNERS.spec, &REMUTE.spec],
     build,
 };
@@ -35,7 +36,9 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let ramps = [(pass_low > 0.0, pass_low - stop_low), (pass_high < nyquist, stop_high - pass_high)];
     let narrowest =
         ramps.iter().filter(|(cuts, _)| *cuts).fold(nyquist, |least, (_, width)| least.min(*width));
-    let fourier = Convolver::fourier(sampling.samples, sampling.samples_in(1000.0 * RINGING / narrowest));
+    let samples_of = |seconds: f64| ((2.0 * nyquist * seconds).round() as usize).clamp(1, sampling.samples);
+    let fourier = Convolver::fourier(sampling.samples, samples_of(RINGING / narrowest));
+    let level_window = if pass_low > 0.0 { samples_of(2.0 * RINGING / (stop_low + pass_low)) } else { 128 };
     let rise = |past: f64, width: f64| {
         if past >= width { 1.0 } else { (FRAC_PI_2 * (past / width).max(0.0)).sin().powi(2) }
     };
@@ -44,23 +47,45 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         (rise(hertz - stop_low, pass_low - stop_low) * rise(stop_high - hertz, stop_high - pass_high)) as f32
     };
     let filter = (0..fourier.bins()).map(|bin| gain(bin).into()).collect();
-    Ok(Box::new(Bandpass { fourier, filter, remute: settings.get(&REMUTE)?, scratch: Pool::default() }))
+    Ok(Box::new(Bandpass {
+        fourier,
+        filter,
+        level_window,
+        remute: settings.get(&REMUTE)?,
+        scratch: Pool::default(),
+    }))
 }
 
 struct Bandpass {
     fourier: Fourier,
     filter: Spectrum,
+    /// The samples at each end that show a bias: three periods of the lowest frequency kept.
+    level_window: usize,
     remute: bool,
-    scratch: Pool<Convolver>,
+    scratch: Pool<(Convolver, Vec<f32>)>,
 }
 
 impl Step for Bandpass {
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
-        self.scratch.with(|convolver| {
+        self.scratch.with(|(convolver, level)| {
             for trace in chunk.live_traces() {
                 let (samples, live) = (chunk.trace(trace), chunk.live[trace].clone());
-                let result = convolver.apply(chunk.level, &self.fourier, &self.filter, samples, live);
-                chunk.replace(trace, result, self.remute);
+                // A short pulse among zeros has no bias, whatever its shape.
+                let trend = Trend::of(&samples[live.clone()], self.level_window)
+                    .filter(|_| 8 * live.len() > samples.len());
+                let Some(trend) = trend else {
+                    let result = convolver.apply(chunk.level, &self.fourier, &self.filter, samples, live);
+                    chunk.replace(trace, result, self.remute);
+                    continue;
+                };
+                samples.clone_into(level);
+                trend.add(-1.0, &mut level[live.clone()]);
+                convolver
+                    .apply(chunk.level, &self.fourier, &self.filter, level, live.clone())
+                    .clone_into(level);
+                // A zero-phase filter scales a straight line by its gain at zero frequency.
+                trend.add(self.filter[0].re.into(), &mut level[live]);
+                chunk.replace(trace, level, self.remute);
             }
         });
         Ok(())
