@@ -103,11 +103,19 @@ impl Scan {
             variants.push(Variant { settings, section: after });
         }
         let Some((gather, input)) = input else { return Ok(()) };
+        let [look, result_look] =
+            [&input, &variants[0].section].map(|section| self.display.look(section, Gain::Fitted));
         let scan = scan::Scan {
+            // One gain for all, unless the flow has applied one itself.
+            result_gain: if (look.gain - result_look.gain).abs() > 0.5 {
+                result_look.gain
+            } else {
+                look.gain
+            },
             title: format!("{}: {gather}", self.flow.flow.display()),
             per_row: self.vary.last().map_or(1, |(_, values)| values.len()),
             times: self.display.times(&input),
-            look: self.display.look(&input, Gain::Fitted),
+            look,
             input,
             variants,
         };

@@ -8,6 +8,7 @@ use crate::engine::{Claims, Options, write_whole};
 use crate::error::{Error, Result};
 use crate::modules::input::Input;
 use crate::qc::suggest::{Request, quoted, suggest};
+use crate::words::same_name;
 
 /// Measure a few gathers, try candidate flows on them, and write the best with its reasons
 #[derive(clap::Args)]
@@ -21,6 +22,9 @@ pub struct Suggest {
     /// Replace that file if it exists
     #[arg(long, requires = "output")]
     force: bool,
+    /// Whether the data is stacked, and so keeps its phase [default: judged from its headers and its decay]
+    #[arg(long, value_name = "true|false")]
+    stacked: Option<bool>,
     #[command(flatten)]
     source: SourceArgs,
 }
@@ -34,6 +38,16 @@ impl Suggest {
             return Err(once());
         }
         let input = self.source.open(&self.files)?;
+        let terms = &input.selection.0;
+        if let Some((name, ..)) = (1..)
+            .zip(terms)
+            .find(|(next, (name, ..))| terms[*next..].iter().any(|later| same_name(&later.0, name)))
+            .map(|(_, term)| term)
+        {
+            return Err(Error::usage(format!(
+                "a flow selects by a header only once; give one --select for {name}"
+            )));
+        }
         let survey = input.survey().cloned().ok_or_else(once)?;
         let flow_path = self.output.as_deref().filter(|path| *path != Path::new("-"));
         if let Some(path) = flow_path {
@@ -55,6 +69,7 @@ impl Suggest {
             reading: self.source.as_parameters(),
             headers: self.source.as_headers(),
             output: as_text(&free_output_name(&input, &survey.files[0].path))?,
+            stacked: self.stacked,
             survey,
         };
         let suggestion =

@@ -35,6 +35,8 @@ pub struct Scan {
     pub per_row: usize,
     pub times: [Option<f64>; 2],
     pub look: Look,
+    /// The power of time for the results. The input's is in `look`.
+    pub result_gain: f64,
 }
 
 impl Scan {
@@ -56,16 +58,25 @@ impl Scan {
             .map(|(number, (title, section))| (format!("{number}: {title}"), section))
     }
 
+    fn gained(&self, section: &Section) -> Section {
+        section.gained(if std::ptr::eq(section, &self.input) { self.look.gain } else { self.result_gain })
+    }
+
     pub fn png(&self) -> Result<Vec<u8>> {
         let times = time_range([&self.input].into_iter(), self.times)?;
         let [before] = Spectra::measure(&self.input.gained(self.look.gain), [times]);
         let cell = |(title, section): &(String, &Section)| {
-            let (gained, strip) = (section.gained(self.look.gain), [PANEL[0], STRIP]);
+            let (gained, strip) = (self.gained(section), [PANEL[0], STRIP]);
             let ([after], correlated) =
                 (Spectra::measure(&gained, [times]), measure::autocorrelations(&gained, times));
+            let look = if std::ptr::eq(*section, &self.input) {
+                self.look
+            } else {
+                Look { gain: self.result_gain, ..self.look }
+            };
             let spectra = [("input", &before), ("result", &after)];
             Canvas::column(vec![
-                seismic::traces(title, &gained, times, self.look, PANEL).canvas,
+                seismic::traces(title, &gained, times, look, PANEL).canvas,
                 seismic::autocorrelations("", &correlated, self.look.coloured, strip),
                 curves::spectra(
                     "",
@@ -107,7 +118,7 @@ impl Scan {
                 }
                 None => vec!["input".to_owned(); self.variants[0].settings.len()],
             };
-            let gained = section.gained(self.look.gain);
+            let gained = self.gained(section);
             let band = measure::band(&measure::spectrum(&gained, times));
             let leftover = measure::leftover(&measure::autocorrelations(&gained, times));
             let cells = |figures: Option<[f64; 3]>, decimals: [usize; 3]| {
@@ -117,7 +128,9 @@ impl Scan {
             };
             let [signal] = Signal::measure(&gained, [times]);
             let score = signal.map_or(String::new(), |signal| format!("{:.1}", signal.width_hz));
-            let figures = cells(band, [1; 3]).chain(cells(leftover, [4, 3, 0])).chain([score]);
+            let figures = cells(band, [1; 3])
+                .chain(cells(leftover, [4, 3, if section.sampling.interval_ms() < 0.25 { 3 } else { 0 }]))
+                .chain([score]);
             rows.push([(index + 1).to_string()].into_iter().chain(values).chain(figures).collect());
         }
         Ok(rows)

@@ -57,6 +57,24 @@ fn sparse(traces: usize) -> Vec<Vec<f32>> {
     (0..traces).map(|x| event[100 - x / 4..][..800].to_vec()).collect()
 }
 
+#[test]
+fn a_bias_or_hum_does_not_pass_for_the_recorded_band() {
+    let clean = with_noise(&filtered(&sparse(48), &[1.0, 0.6, -0.3, -0.2], 0));
+    let added = |wave: fn(f32) -> f32| {
+        let traces = clean.iter().map(|trace| (0..).zip(trace).map(|(t, x)| x + wave(t as f32)).collect());
+        Bench::with(&Segy::new(traces.collect(), 48))
+    };
+    let (flow, result) = suggested(&added(|_| 50.0), "");
+    assert_holds(&flow, &["have a bias"], &["dB down"]);
+    assert!(decibels(&result, [0.0, 0.005]) < decibels(&result, [0.3, 0.5]));
+    let hum = added(|t| 5.0 * (0.4 * std::f32::consts::PI * t).sin());
+    let flow = hum.call(&["suggest", "in.sgy", "--stacked", "true"]).exits(0).text().replace("\n# ", " ");
+    assert_holds(&flow, &["the line at 50 Hz", "--stacked says so"], &["dB down"]);
+    hum.call(&["suggest", "in.sgy", "--select", "CHAN=1..30", "--select", "chan=9.."])
+        .exits(2)
+        .saying(&["only once"]);
+}
+
 fn with_noise(traces: &[Vec<f32>]) -> Vec<Vec<f32>> {
     combined(traces, &noise(3, traces.len(), traces[0].len()), |signal, noise| signal + 0.002 * noise)
 }

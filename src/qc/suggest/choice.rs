@@ -12,6 +12,7 @@ use crate::words::{plain, rounded};
 
 /// Merits or bands that differ by less than this factor are alike.
 const TELLING: f64 = 1.01;
+const STEEPEST_DECAY: f64 = 3.0;
 
 #[derive(Default)]
 pub struct Choice {
@@ -48,6 +49,9 @@ pub fn choose(trials: &Trials, kind: &Kind, raw: &Trial) -> Result<Choice> {
         result.warnings.first().map(|warning| format!("whether this matters, from the trial: {warning}")),
     );
     if !setting.is_processed && raw.decay.min(result.decay) >= RAW_DECAY {
+        if result.decay >= STEEPEST_DECAY {
+            choice.doubts.push(format!("the decay, which is at least time to the power {STEEPEST_DECAY}, where the search ends; `agc` evens out any"));
+        }
         choice.steps.push(Step::new("gain").set(
             "power",
             plain(result.decay),
@@ -77,8 +81,9 @@ fn by_trial(
         true => Step::new("spectral-balance").set("blue", 0, "sparse reflectivity is white"),
         false => Step::new("spectral-balance"),
     };
+    let white = || Step::new("spectral-balance").set("blue", 0, "the last pass sets the slope");
     let with_balances = |candidate: &Candidate, count: usize| {
-        marks(&[candidate.steps.clone(), vec![balance(candidate); count]].concat())
+        marks(&[&candidate.steps[..], &[white(), balance(candidate)][2 - count..]].concat())
     };
     // One that does not fit such short traces is no candidate.
     let others = candidates::deconvolutions(setting, &balanced).into_par_iter();
@@ -113,16 +118,12 @@ fn by_trial(
     let [without, once, twice] = [without?.signal_hz, once.signal_hz, twice?.signal_hz];
     let mut steps = best.steps.clone();
     if TELLING * TELLING * once > without || steps.is_empty() {
-        steps.push(
-            balance(best)
-                .named("balance")
-                .because(format!("Whitens the signal alone: signal_hz goes from {without:.1} to {once:.1}.")),
-        );
+        let mut why = format!("Whitens the signal alone: signal_hz goes from {without:.1} to {once:.1}.");
         if twice > TELLING * once && setting.has_ground_roll {
-            steps.push(balance(best).named("again").because(format!(
-                "With the ground roll down, a second pass measures better: signal_hz {twice:.1}."
-            )));
+            steps.push(white().named("first").because(why));
+            why = format!("With the ground roll down, a second pass measures better: signal_hz {twice:.1}.");
         }
+        steps.push(balance(best).named("balance").because(why));
     }
     Ok(Choice { steps, table, doubts })
 }

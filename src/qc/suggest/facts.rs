@@ -27,6 +27,13 @@ pub fn mean(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     (count > 0.0).then(|| sum / count)
 }
 
+/// A trace's median, which first breaks do not move, and that over the median distance from it.
+pub fn bias(trace: &Trace) -> (f64, f64) {
+    let live = || trace.samples[nonzero_span(&trace.samples)].iter().map(|&sample| f64::from(sample));
+    let level = median(live()).unwrap_or(0.0);
+    (level, level.abs() / median(live().map(|sample| (sample - level).abs())).unwrap_or(1.0))
+}
+
 /// The mean square of the live samples within `reach` of each.
 fn local_power(samples: &[f32], reach: usize) -> Vec<f64> {
     // Summed from the end, where a record is quiet, so that the first breaks' rounding does not drown it.
@@ -86,7 +93,9 @@ impl FirstBreaks {
             let ((trace, lows, pick), next) = (&live[at - 1], &live[at].1);
             let [all, low] = [&trace.samples, lows].map(|samples| local_power(samples, window / 6));
             let loudest = (*pick + window / 2..low.len()).max_by(|&a, &b| low[a].total_cmp(&low[b]));
-            f64::from(loudest.is_some_and(|t| {
+            // White noise has two thirds of this share under the smoothing, and more here and there by chance.
+            let is_coloured = width as f64 * low.iter().sum::<f64>() > all.iter().sum::<f64>();
+            f64::from(loudest.filter(|_| is_coloured).is_some_and(|t| {
                 let near = t.saturating_sub(window / 3)..low.len().min(t + window / 3);
                 let dot = |a: &[f32], b: &[f32]| {
                     near.clone().map(|t| f64::from(a[t]) * f64::from(b[t])).sum::<f64>()
@@ -188,8 +197,26 @@ pub fn bands(reflections: &Section) -> [([f64; 2], Option<[f64; 2]>); 2] {
     [(early, above), (late, below)]
 }
 
-/// The frequency past which the spectrum stays `RECORDED_DB` under its peak, at loud times and at quiet ones.
+/// The level of a spectrum's highest broad part. A line, such as hum's, is narrower.
+fn broad_peak(spectrum: &[[f64; 2]]) -> f64 {
+    let mut levels: Vec<f64> = spectrum.iter().map(|[_, level]| *level).collect();
+    levels.sort_by(|a, b| b.total_cmp(a));
+    levels.get(levels.len() / 25).copied().unwrap_or(0.0)
+}
+
+/// The frequency of a line that stands far above the rest of the spectrum.
+pub fn hum(reflections: &Section) -> Option<f64> {
+    let spectrum = measure::spectrum(reflections, reflections.times());
+    let line = spectrum.iter().filter(|[_, level]| *level > -3.0).map(|[hertz, _]| *hertz);
+    mean(line).filter(|_| broad_peak(&spectrum) < -15.0)
+}
+
+/// The frequency past which the spectrum stays `RECORDED_DB` under its broad peak, at loud times and at quiet ones.
 pub fn band_edge<'a>(sections: impl Iterator<Item = &'a Section>) -> f64 {
-    let spectra = sections.flat_map(|section| measure::spectrum(section, section.times()));
-    spectra.filter(|[_, level]| *level > -RECORDED_DB).fold(0.0, |edge, [hertz, _]| hertz.max(edge))
+    let edge = |section: &Section| {
+        let spectrum = measure::spectrum(section, section.times());
+        let floor = broad_peak(&spectrum) - RECORDED_DB;
+        spectrum.iter().rfind(|[_, level]| *level > floor).map_or(0.0, |[hertz, _]| *hertz)
+    };
+    sections.map(edge).fold(0.0, f64::max)
 }

@@ -49,7 +49,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
             "bytes 29-30 call every trace dead or auxiliary, yet they hold samples",
         );
     }
-    let kind = Kind::judge(&plan, &runs)?;
+    let kind = Kind::judge(&plan, &runs, request.stacked)?;
     let sample = match &kind.key {
         Some(key) => Some(Sample::take(&request.plan(&input.clone().set("gather", quoted(key), ""), &[])?)?),
         None => None,
@@ -65,11 +65,19 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     let trials = Trials::new(request, input, sample);
     let raw = trials.run(&[])?;
     let mut choice = choice::choose(&trials, &kind, &raw)?;
+    choice.steps.splice(..0, trials.low_cut());
     choice.steps.push(Step::new("output").set("path", &request.output, ""));
 
     let mut doubts = choice.doubts;
     if !kind.has_offsets && kind.stacked.is_none() {
         doubts.push("the first breaks' velocity, and whether the traces are in order of offset: the offsets are all alike".into());
+    }
+    if let Some(hertz) = trials.gathers().find_map(|(section, picks)| facts::hum(&picks.reflections(section)))
+    {
+        doubts.push(format!(
+            "the line at {} Hz, which may be hum; neighbouring traces share it, so it counts as signal",
+            rounded(hertz, 2)
+        ));
     }
     doubts.push(
         "polarity and absolute phase, which take a well or a signature, and multiples of long period".into(),
@@ -87,13 +95,16 @@ fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
     let (sections, interval) = (&trials.sample.sections, trials.sampling().interval_ms());
     let traces = counted(sections.iter().map(|section| section.traces.len()).sum::<usize>(), "trace");
     let places = counted(sections.len(), if kind.key.is_some() { "gather" } else { "run" });
-    let stacked = kind.stacked.as_ref().map_or("not stacked".into(), |why| format!("stacked: it has {why}"));
+    let stacked = kind.stacked.as_ref().map_or("not stacked".into(), |why| format!("stacked: {why}"));
 
+    // To a hundredth of the trace or so, however long the delay.
+    let step = 10f64.powf((trials.sampling().samples as f64 * interval / 100.0).log10().floor());
+    let shown = |time: f64| plain((time / step).round() * step);
     let picks: Vec<[f64; 2]> =
         trials.gathers().flat_map(|(section, picks)| FirstBreaks::times(picks, section)).collect();
     let mut times: Vec<f64> = picks.iter().map(|[_, time]| *time).collect();
     times.sort_by(f64::total_cmp);
-    let [early, late] = [times.len() / 20, times.len() * 19 / 20].map(|rank| rounded(times[rank], 3));
+    let [early, late] = [times.len() / 20, times.len() * 19 / 20].map(|rank| shown(times[rank]));
     let velocity = facts::apparent_velocity(picks)
         .map(|velocity| format!(", moving out at {} offset units a second", rounded(velocity, 2)));
     let (echo, period) = raw.marks.echo;
@@ -124,7 +135,7 @@ fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
                 Some([low, high]) => format!("from {low} to {high} Hz"),
                 None => "nowhere".into(),
             };
-            format!("{band} at {} to {} ms", rounded(times[0], 2), rounded(times[1], 2))
+            format!("{band} at {} to {} ms", shown(times[0]), shown(times[1]))
         });
         sentences.push(format!("Signal is above noise {early}, and {late}."));
     }

@@ -17,6 +17,8 @@ pub struct Request {
     /// The lines of `[headers]`.
     pub headers: Vec<String>,
     pub output: String,
+    /// Whether the data is stacked, if the user has said so.
+    pub stacked: Option<bool>,
 }
 
 impl Request {

@@ -1,9 +1,10 @@
 //! Picks the gathers that `suggest` looks at, and finds out what kind of data they are.
 
-use super::facts::median;
+use super::facts::{bias, median};
 use crate::engine::Plan;
 use crate::engine::preview::{self, Job};
 use crate::error::Result;
+use crate::modules::kit::nonzero_span;
 use crate::qc::Section;
 use crate::qc::census::likely_keys;
 use crate::segy::{Field, RawTrace};
@@ -16,10 +17,14 @@ const MOST_SAMPLES: usize = 400_000;
 pub const FEWEST_TRACES: usize = 6;
 /// Spreading alone makes a record decay as time to the power 1. Under this, a gain has been applied.
 pub const RAW_DECAY: f64 = 0.75;
+/// Against the usual size of a sample. Chance gives about a tenth.
+const TELLING_BIAS: f64 = 0.3;
 
 pub struct Sample {
     pub jobs: Vec<Job>,
+    /// Without their bias, if they had one.
     pub sections: Vec<Section>,
+    pub is_biased: bool,
 }
 
 impl Sample {
@@ -28,7 +33,8 @@ impl Sample {
         let (survey, samples) = (preview::files(plan)?, plan.input.sampling().samples);
         let most = (MOST_SAMPLES / samples).clamp(FEWEST_TRACES, MOST_TRACES);
         let wanted = if most * samples > 2 * MOST_SAMPLES { 1 } else { GATHERS as usize };
-        let (mut sample, mut seen) = (Self { jobs: Vec::new(), sections: Vec::new() }, Vec::new());
+        let (mut sample, mut seen) =
+            (Self { jobs: Vec::new(), sections: Vec::new(), is_biased: false }, Vec::new());
         // The middles of thirds, and then further places in case those are dead.
         for eighteenths in [9, 3, 15, 6, 12, 1, 17] {
             let trace = (u128::from(survey.traces) * eighteenths / 18) as u64;
@@ -48,7 +54,19 @@ impl Sample {
                 break;
             }
         }
+        sample.remove_bias();
         Ok(sample)
+    }
+
+    fn remove_bias(&mut self) {
+        let sizes = self.sections.iter().flat_map(Section::live).map(|trace| bias(trace).1);
+        self.is_biased = median(sizes).is_some_and(|size| size > TELLING_BIAS);
+        for trace in
+            self.sections.iter_mut().filter(|_| self.is_biased).flat_map(|section| &mut section.traces)
+        {
+            let (level, live) = (bias(trace).0 as f32, nonzero_span(&trace.samples));
+            trace.samples[live].iter_mut().for_each(|sample| *sample -= level);
+        }
     }
 
     /// The power of time by which the amplitudes fall.
@@ -79,7 +97,7 @@ pub struct Kind {
 
 impl Kind {
     /// `runs` are runs of traces, taken with no regard to gathers.
-    pub fn judge(plan: &Plan, runs: &Sample) -> Result<Self> {
+    pub fn judge(plan: &Plan, runs: &Sample, told: Option<bool>) -> Result<Self> {
         let (input, mut keys) = (&plan.input, likely_keys(&plan.input)?);
         keys.retain(|key| key.most_traces >= FEWEST_TRACES as u64);
         let field = |name: &str| input.fields.find(name).ok();
@@ -89,16 +107,20 @@ impl Kind {
         let fold = field("TR_FOLD").and_then(|field| median(runs.values(&field).flatten())).unwrap_or(0.0);
         let is_cdp_sorted = keys.iter().any(|key| key.name == "CDP");
         let decay = runs.decay();
+        let is_steady =
+            |values: Vec<f64>| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b);
+        let cdps_run_on = field("CDP").is_some_and(|field| runs.values(&field).all(is_steady));
         // Raw shots may have a running CDP and no offsets too, but they decay.
         let stacked = match has_offsets || is_cdp_sorted {
-            false if fold > 1.0 && has_cdps => {
-                Some(format!("a trace for each CDP, one offset, and a fold of {fold}"))
+            _ if told.is_some() => told.filter(|&stacked| stacked).map(|_| "--stacked says so".into()),
+            mixed if fold > 1.0 && has_cdps && (!mixed || (cdps_run_on && decay < RAW_DECAY)) => {
+                Some(format!("it has a trace for each CDP, and a fold of {fold}"))
             }
-            false if has_cdps && keys.is_empty() => {
-                Some("a trace for each CDP, one offset, and no gathers".into())
+            false if has_cdps && keys.is_empty() && (fold != 1.0 || decay < RAW_DECAY) => {
+                Some("it has a trace for each CDP, one offset, and no gathers".into())
             }
             false if decay < RAW_DECAY && (has_cdps || keys.is_empty()) => {
-                Some("one offset, and no decay with time".into())
+                Some("it has one offset, and no decay with time".into())
             }
             _ => None,
         };

@@ -10,6 +10,7 @@ use crate::engine::preview;
 use crate::error::Result;
 use crate::qc::Section;
 use crate::segy::Sampling;
+use crate::words::rounded;
 
 /// On a smaller share of the traces, it is likelier the far offsets of a marine shot.
 const GROUND_ROLL: f64 = 0.4;
@@ -50,8 +51,20 @@ impl<'a> Trials<'a> {
             .filter(|share| *share > GROUND_ROLL)
     }
 
+    /// What every flow starts with, if the traces have a bias.
+    pub fn low_cut(&self) -> Option<Step> {
+        let sampling = self.sampling();
+        let window_hz = 1000.0 / (facts::window(sampling) as f64 * sampling.interval_ms());
+        let [stop, pass] = [0.3, 0.9].map(|share| rounded(share * window_hz, 1));
+        let nyquist = sampling.nyquist_hz();
+        let corners = format!("[{stop}, {pass}, {nyquist}, {nyquist}]");
+        self.sample
+            .is_biased
+            .then(|| Step::new("bandpass").named("debias").set("corners", corners, "the traces have a bias"))
+    }
+
     pub fn run(&self, steps: &[Step]) -> Result<Trial> {
-        let mut plan = self.request.plan(&self.input, steps)?;
+        let mut plan = self.request.plan(&self.input, &[self.low_cut().as_slice(), steps].concat())?;
         plan.prepare()?;
         let replay = |(job, first_breaks): (&preview::Job, &FirstBreaks)| {
             let mut result = None;
