@@ -57,7 +57,9 @@ impl Flow {
 
     /// Checks the flow against its input, and writes nothing. The error lists every mistake.
     pub fn check(&self) -> Result<(), Error> {
-        flow::load(&self.path, &self.assignments)?.prepare()
+        let mut plan = flow::load(&self.path, &self.assignments)?;
+        self.options.fitted_to(&plan)?;
+        plan.prepare()
     }
 
     /// Checks the flow and runs it, printing nothing. Each output appears whole or not at all.

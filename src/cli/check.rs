@@ -1,10 +1,11 @@
 //! `segyflow check`.
 
 use super::{FlowArgs, console};
+use crate::engine::{Memory, Options};
 use crate::error::Result;
 use crate::words::{counted, plain};
 
-/// Check a flow against its input, and print the plan with every default filled in
+/// Check a flow against its input, and print the plan with every default filled in, and the memory it needs
 #[derive(clap::Args)]
 pub struct Check {
     #[command(flatten)]
@@ -14,6 +15,7 @@ pub struct Check {
 impl Check {
     pub fn execute(self) -> Result<()> {
         let mut plan = self.flow.load()?;
+        Options::default().fitted_to(&plan)?;
         plan.prepare()?;
         let (input, sampling) = (&plan.input, plan.input.sampling());
         let traces = input.survey().map_or("traces".into(), |survey| counted(survey.traces, "trace"));
@@ -27,6 +29,7 @@ impl Check {
             text += &format!("\n{number}. {}\n", step.title());
             text.extend(step.values().map(|(name, value)| format!("   {name:17} {value}\n")));
         }
+        text += &format!("\nmemory: {}\n", Memory::describe(&plan, Options::default().thread_count()));
         console::print(&text)?;
         console::notes(&plan.inferred);
         console::warnings(&plan.warnings);

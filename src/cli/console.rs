@@ -9,8 +9,17 @@ use crate::error::{Error, IoContext, Result};
 use crate::words::{counted, printable};
 
 pub fn print(text: &str) -> Result<()> {
+    write_out(&printable(text))
+}
+
+/// With its tabs, which a flow inside it may hold.
+pub fn print_script(text: &str) -> Result<()> {
+    write_out(&text.split('\t').map(printable).collect::<Vec<_>>().join("\t"))
+}
+
+fn write_out(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
-    out.write_all(printable(text).as_bytes()).and_then(|()| out.flush()).writing(Path::new("standard output"))
+    out.write_all(text.as_bytes()).and_then(|()| out.flush()).writing(Path::new("standard output"))
 }
 
 /// A log that cannot be written is no reason to stop a run.
@@ -66,9 +75,13 @@ pub fn table(rows: &[Vec<String>], widths: &mut Vec<usize>) -> String {
 }
 
 pub fn csv(rows: &[Vec<String>]) -> String {
-    let cell = |text: &String| match text.contains([',', '"', '\n']) {
-        true => format!("\"{}\"", text.replace('"', "\"\"")),
-        false => text.clone(),
+    let cell = |text: &String| {
+        // A spreadsheet would run it. A signed number, with or without a unit, is no formula.
+        let is_quantity = text.trim_end_matches(|c: char| c.is_alphabetic()).trim().parse::<f64>().is_ok()
+            || text.parse::<f64>().is_ok();
+        let is_formula = text.trim_start().starts_with(['=', '@', '+', '-']) && !is_quantity;
+        let text = printable(&format!("{}{text}", if is_formula { "'" } else { "" }));
+        if text.contains([',', ';', '"', '\n']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
     };
     rows.iter().map(|row| row.iter().map(cell).collect::<Vec<_>>().join(",") + "\n").collect()
 }

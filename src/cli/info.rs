@@ -10,7 +10,7 @@ use super::source::{self, SourceArgs};
 use crate::error::{Error, Result};
 use crate::modules::input::{Input, expand};
 use crate::qc::census::Census;
-use crate::segy::{SeismicFile, TEXT_RECORD, text};
+use crate::segy::{Dialect, SeismicFile, TEXT_RECORD, text};
 use crate::words::{counted, plain, rounded};
 
 /// So many extended text headers are shown.
@@ -122,7 +122,11 @@ impl Facts {
         Ok(Self {
             path: input.name(),
             bytes: file.map(|file| file.stamp.bytes),
-            kind: if layout.is_seismic_unix() { "su" } else { "segy" },
+            kind: match layout.dialect {
+                Dialect::SeismicUnix => "su",
+                Dialect::Passcal => "passcal",
+                _ => "segy",
+            },
             revision: layout.revision.map(|(major, minor)| format!("{major}.{minor}")),
             format: layout.format.name(),
             endian: layout.endian.name().trim_end_matches("-endian"),
@@ -208,9 +212,11 @@ impl Facts {
 }
 
 fn census_text(census: &Census) -> String {
-    let Census { traces, dead, auxiliary, all_zero, bad_samples, .. } = census;
-    let mut text =
-        format!("\nScan\n  traces     {traces} ({dead} dead, {auxiliary} auxiliary, {all_zero} all zero)\n");
+    let Census { traces, dead, auxiliary, all_zero, constant, bad_samples, .. } = census;
+    let constant = if *constant > 0 { format!(", {constant} constant") } else { String::new() };
+    let mut text = format!(
+        "\nScan\n  traces     {traces} ({dead} dead, {auxiliary} auxiliary, {all_zero} all zero{constant})\n"
+    );
     if let Some(amplitudes) = &census.amplitudes {
         let [min, max, rms] =
             [amplitudes.min.into(), amplitudes.max.into(), amplitudes.rms].map(|value| rounded(value, 4));

@@ -31,6 +31,12 @@ impl Merge {
         self.report.iter().try_for_each(|path| report::check(path, &plan, None))?;
         console::warnings(&plan.warnings);
         let summary = engine::merge(&plan, self.shards, self.keep_parts)?;
+        if summary.resumed_bytes > 0 && !self.quiet {
+            console::say(format_args!(
+                "note: resumed after the {} bytes that an earlier merge had written",
+                summary.resumed_bytes
+            ));
+        }
         console::summary(&summary, self.quiet);
         self.report
             .iter()

@@ -13,19 +13,20 @@ mod plot;
 mod progress;
 mod report;
 mod run;
+mod sbatch_options;
 mod scan;
 mod slurm;
 mod source;
 mod submit;
 mod suggest;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
 use crate::engine::Plan;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, IoContext, Result};
 
 /// Runs ProMAX-style deconvolution flows on SEG-Y surveys.
 #[derive(Parser)]
@@ -62,17 +63,32 @@ struct FlowArgs {
     /// Set a variable (survey=line12.sgy) or a step's parameter (decon.rate=0.1)
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
+    /// Take the flow's text from standard input, as a submitted job does. FLOW then only names it
+    #[arg(long, hide = true)]
+    as_submitted: bool,
 }
 
 impl FlowArgs {
     fn load(&self) -> Result<Plan> {
+        if self.as_submitted {
+            let text = std::io::read_to_string(std::io::stdin()).reading(Path::new("the submitted flow"))?;
+            return crate::flow::plan(&self.flow, &text, &self.set);
+        }
         crate::flow::load(&self.flow, &self.set)
     }
 }
 
 /// Runs the command on the command line.
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        // It repeats what was typed.
+        Err(mistake) if mistake.use_stderr() => {
+            console::say(mistake.render().to_string().trim_end());
+            return ExitCode::from(2);
+        }
+        Err(help) => help.exit(),
+    };
     crate::segy::explain_bus_errors();
     // Caught, a file size limit shows up as a failed write, with a message.
     _ = signal_hook::flag::register(

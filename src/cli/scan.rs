@@ -92,6 +92,7 @@ impl Scan {
         let (mut input, mut variants, mut said) = (None, Vec::new(), Vec::new());
         for (panel, (settings, mut plan)) in (2..).zip(plans) {
             plan.prepare()?;
+            Options::default().fitted_to(&plan)?;
             let ([before, after], warnings) = pool.install(|| self.try_out(&plan))?;
             for warning in warnings {
                 if !said.contains(&warning) {

@@ -4,11 +4,15 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::slurm::{self, Job, Word};
+use super::sbatch_options::SbatchOptions;
+use super::slurm::{self, Job, Queued, Word};
 use super::{FlowArgs, console, report};
-use crate::engine::{self, Backlog, Claims, Shard};
+use crate::engine::{self, Backlog, Claims, Plan, Shard};
 use crate::error::{Error, IoContext, Result};
 use crate::words::number_ranges;
+
+/// Slurm's default `MaxArraySize` allows task numbers up to this, so each thousand shards get an array.
+const ARRAY_SIZE: u32 = 1000;
 
 /// Submit a flow to Slurm, as an array of shards and a merge. Submitting again redoes only what is missing
 #[derive(clap::Args)]
@@ -21,6 +25,9 @@ pub struct Submit {
     /// The most shards that run at once, to spare the file system
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     max_running: Option<u32>,
+    /// The merge's time limit, as sbatch takes it [default: the shards']
+    #[arg(long, value_name = "TIME", conflicts_with = "no_merge")]
+    merge_time: Option<OsString>,
     /// The folder for the logs [default: the last output's name, with .logs added]
     #[arg(long, value_name = "DIR")]
     logs: Option<PathBuf>,
@@ -36,14 +43,14 @@ pub struct Submit {
     /// Print the sbatch commands and their scripts, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Options for sbatch, for both jobs: -- --partition=batch --cpus-per-task=8
+    /// Options for sbatch, for every job: -- --partition=batch --cpus-per-task=8
     #[arg(last = true, value_name = "SBATCH_OPTIONS")]
     sbatch_options: Vec<OsString>,
 }
 
 impl Submit {
     pub fn execute(self) -> Result<()> {
-        slurm::check_options(&self.sbatch_options)?;
+        let options = SbatchOptions::sort(&self.sbatch_options)?;
         let mut plan = self.flow.load()?;
         plan.require_files("submit")?;
         plan.prepare()?;
@@ -53,6 +60,10 @@ impl Submit {
         console::warnings(&plan.warnings);
 
         let backlog = Backlog::of(&plan, self.shards)?;
+        if backlog.has_leftovers && !self.no_merge && !self.dry_run {
+            engine::merge(&plan, Some(self.shards), false)?;
+            console::say("removed the parts that the merge had left");
+        }
         let lacks_report = self.report.as_ref().is_some_and(|path| !path.exists());
         if (backlog.is_finished && !lacks_report)
             || (backlog.waiting.is_empty() && backlog.running.is_empty() && self.no_merge)
@@ -73,31 +84,10 @@ impl Submit {
             fs::create_dir_all(&logs).writing(&logs)?;
         }
 
-        let mut array = None;
-        if !backlog.waiting.is_empty() {
-            let shards = number_ranges(&backlog.waiting);
-            let throttle = self.max_running.map(|most| format!("%{most}")).unwrap_or_default();
-            let words = [Word::text("--resume"), Word::text("--shard"), Word::TaskOf(self.shards)];
-            let job = self.job(
-                "run",
-                words.into(),
-                slurm::log_pattern(&logs, "shard-%4a.log")?,
-                format!("--array={shards}{throttle}"),
-            )?;
-            array = Some(self.send(&job, &format!("shard {shards} of {}", self.shards))?);
-        }
+        let mut queue = Queue::new(&self, &plan, options, &logs);
+        let arrays = queue.shards(&backlog.waiting)?;
         if !self.no_merge {
-            let mut words = vec![Word::text(format!("--shards={}", self.shards))];
-            words.extend(self.report.iter().map(|path| Word::option("--report=", path)));
-            // It runs after a failure too, so that its log names what is missing and no job waits for ever.
-            let after = array.map(|id| format!("afterany:{id},")).unwrap_or_default();
-            let job = self.job(
-                "merge",
-                words,
-                slurm::log_pattern(&logs, "merge.log")?,
-                format!("--dependency={after}singleton"),
-            )?;
-            self.send(&job, "the merge")?;
+            queue.merge(&arrays)?;
         }
         console::say(format_args!("the logs go to {}", logs.display()));
         Ok(())
@@ -115,35 +105,125 @@ impl Submit {
             _ => backlog.foreign_progress.iter().try_for_each(|(path, _)| engine::remove_if_present(path)),
         }
     }
+}
 
-    fn job(&self, command: &str, flags: Vec<Word>, log: OsString, last_option: String) -> Result<Job> {
+/// The jobs of one submission.
+struct Queue<'a> {
+    request: &'a Submit,
+    plan: &'a Plan,
+    logs: &'a Path,
+    options: SbatchOptions,
+    /// The merge waits for the jobs of its name, which are those of earlier submissions for this output.
+    name: OsString,
+    /// The first job's. A dependency holds only within one cluster.
+    cluster: Option<String>,
+}
+
+impl<'a> Queue<'a> {
+    fn new(request: &'a Submit, plan: &'a Plan, options: SbatchOptions, logs: &'a Path) -> Self {
+        let output = engine::resolve(&engine::anchor(plan, None).unwrap_or_default());
+        let stem = request.flow.flow.file_stem().unwrap_or_default();
+        let mut name =
+            options.job_name.clone().unwrap_or_else(|| format!("segyflow-{}", stem.display()).into());
+        name.push(format!(
+            "-{:08x}",
+            xxhash_rust::xxh3::xxh3_64(output.as_os_str().as_encoded_bytes()) as u32
+        ));
+        Self { request, plan, logs, options, name, cluster: None }
+    }
+
+    /// Returns the arrays' numbers.
+    fn shards(&mut self, waiting: &[u32]) -> Result<Vec<String>> {
+        let Submit { shards: count, max_running, no_merge, .. } = *self.request;
+        let thousand = |shard: &u32| if count > ARRAY_SIZE { shard / ARRAY_SIZE } else { 0 };
+        let mut arrays: Vec<String> = Vec::new();
+        for shards in waiting.chunk_by(|a, b| thousand(a) == thousand(b)) {
+            let offset = ARRAY_SIZE * thousand(&shards[0]);
+            let tasks = number_ranges(&shards.iter().map(|shard| shard - offset).collect::<Vec<_>>());
+            let log = if offset == 0 {
+                "shard-%4a.log".into()
+            } else {
+                format!("shard-{}%3a.log", offset / ARRAY_SIZE)
+            };
+            // The limit holds within an array, so under one the arrays take turns.
+            let turn = arrays
+                .last()
+                .filter(|_| max_running.is_some())
+                .map(|id| format!("--dependency=afterany:{id}"));
+            let throttle = max_running.map(|most| format!("%{most}")).unwrap_or_default();
+            let options = turn.into_iter().chain([format!("--array={tasks}{throttle}")]).map(OsString::from);
+            let words = vec![
+                Word::text("run"),
+                Word::text("--resume"),
+                Word::text("--shard"),
+                Word::Shard { offset, count },
+            ];
+            let job = self.job(words, &log, options.collect(), no_merge)?;
+            arrays.push(self.send(&job, &format!("shard {} of {count}", number_ranges(shards)))?);
+        }
+        Ok(arrays)
+    }
+
+    fn merge(&mut self, arrays: &[String]) -> Result<()> {
+        let mut words = vec![Word::text("merge"), Word::text(format!("--shards={}", self.request.shards))];
+        words.extend(self.request.report.iter().map(|path| Word::option("--report=", path)));
+        // It runs after a failure too, so that its log names what is missing and no job waits for ever.
+        let after = if arrays.is_empty() { String::new() } else { format!("afterany:{},", arrays.join(":")) };
+        let time = self.request.merge_time.iter().map(|time| slurm::option("--time=", time));
+        let job = self.job(
+            words,
+            "merge.log",
+            time.chain([format!("--dependency={after}singleton").into()]).collect(),
+            true,
+        )?;
+        self.send(&job, "the merge").map(drop)
+    }
+
+    fn job(&self, words: Vec<Word>, log: &str, last_options: Vec<OsString>, may_wait: bool) -> Result<Job> {
         let program = std::env::current_exe().reading(Path::new("the path of this program"))?;
-        let assignments = self.flow.set.iter().map(|assignment| Word::option("--set=", assignment));
-        let words = [Word::text(program), Word::text(command)].into_iter().chain(flags).chain(assignments);
-        let name =
-            format!("--job-name=segyflow-{}", self.flow.flow.file_stem().unwrap_or_default().display());
-        let first_options = ["--parsable".into(), name.into(), log, "--open-mode=append".into()];
+        let FlowArgs { flow, set, .. } = &self.request.flow;
+        let assignments = set.iter().map(|assignment| Word::option("--set=", assignment));
+        let ending = [Word::text("--as-submitted"), Word::text("--"), Word::text(flow)];
+        // The last of two like options counts, so the user's can replace the first ones only.
+        let mut options = vec![
+            "--parsable".into(),
+            slurm::option("--job-name=", &self.name),
+            slurm::log_pattern(self.logs, log)?,
+            "--open-mode=append".into(),
+        ];
+        options.extend(self.options.common.iter().cloned());
+        options.extend(self.cluster.iter().map(|cluster| slurm::option("--clusters=", cluster)));
+        options.extend((may_wait && self.options.waits).then(|| "--wait".into()));
+        options.extend(last_options);
         Ok(Job {
             folder: std::env::current_dir().reading(Path::new("."))?,
-            command: words.chain([Word::text("--"), Word::text(&self.flow.flow)]).collect(),
-            // The last of two like options counts, so the user's can replace the first ones only.
-            options: first_options
+            command: [Word::text(program)]
                 .into_iter()
-                .chain(self.sbatch_options.clone())
-                .chain([last_option.into()])
+                .chain(words)
+                .chain(assignments)
+                .chain(ending)
                 .collect(),
+            flow: self.plan.text.clone(),
+            options,
         })
     }
 
     /// Returns the job's number.
-    fn send(&self, job: &Job, what: &str) -> Result<String> {
-        if self.dry_run {
-            console::print(&format!("# {what}\n{}\n", job.as_shell_command()))?;
+    fn send(&mut self, job: &Job, what: &str) -> Result<String> {
+        if self.request.dry_run {
+            console::print_script(&format!("# {what}\n{}\n", job.as_shell_command()))?;
             return Ok("ARRAY_JOB_ID".into());
         }
-        let id = job.submit(what)?;
+        let Queued { id, cluster, has_failed } = job.submit(what)?;
         console::print(&format!("{id}\n"))?;
+        if has_failed {
+            return Err(Error::data(format!(
+                "job {id}, {what}, ran and failed; see the logs in {}, and submit again",
+                self.logs.display()
+            )));
+        }
         console::say(format_args!("submitted {what} as job {id}"));
+        self.cluster = self.cluster.take().or(cluster);
         Ok(id)
     }
 }

@@ -14,15 +14,19 @@ pub struct Trend {
 }
 
 impl Trend {
-    /// Each level is fitted to `window` samples. None if neither stands out from the waves there.
+    /// None if, in the `window` samples at either end, no line stands out from the waves.
     pub fn of(samples: &[f32], window: usize) -> Option<Self> {
         let window = window.max(FEWEST).min(samples.len() / 2);
         if window < FEWEST {
             return None;
         }
-        let (top, bottom) = (Fit::of(&samples[..window]), Fit::of(&samples[samples.len() - window..]));
+        let fits = |window: usize| [&samples[..window], &samples[samples.len() - window..]].map(Fit::of);
+        // A short fit follows a drift that bends, as swell does.
+        let [top, bottom] = fits((window / 3).max(FEWEST));
         let (first, last) = (top.ends[0], bottom.ends[1]);
-        (top.stands_out || bottom.stands_out)
+        fits(window)
+            .iter()
+            .any(|fit| fit.stands_out)
             .then(|| Self { first, slope: (last - first) / (samples.len() - 1) as f64 })
     }
 
@@ -70,6 +74,6 @@ mod tests {
         assert!(Trend::of(&waves, 200).is_none());
         let mut drifting: Vec<f32> = (0..).zip(&waves).map(|(t, x)| x + 100.0 - 0.5 * t as f32).collect();
         Trend::of(&drifting, 200).unwrap().add(-1.0, &mut drifting);
-        assert!(drifting.iter().zip(&waves).all(|(left, wave)| (left - wave).abs() < 0.3));
+        assert!(drifting.iter().zip(&waves).all(|(left, wave)| (left - wave).abs() < 0.5));
     }
 }

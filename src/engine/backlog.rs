@@ -13,6 +13,8 @@ use crate::error::Result;
 pub struct Backlog {
     /// The outputs are there and whole, so that no shard is needed.
     pub is_finished: bool,
+    /// The merge that made them did not remove all the parts.
+    pub has_leftovers: bool,
     pub waiting: Vec<u32>,
     pub running: Vec<u32>,
     /// Resume files of waiting shards that another flow or input left, each with what differs.
@@ -22,10 +24,13 @@ pub struct Backlog {
 impl Backlog {
     pub fn of(plan: &Plan, count: u32) -> Result<Self> {
         let identity = Identity::of(plan)?;
-        let mut backlog =
-            Self { is_finished: Record::verified(plan, &identity, None).is_ok(), ..Self::default() };
-        if backlog.is_finished {
-            return Ok(backlog);
+        let mut backlog = Self::default();
+        if let Ok(whole) = Record::verified(plan, &identity, None) {
+            return Ok(Self {
+                is_finished: true,
+                has_leftovers: super::merge::has_leftovers(plan, &whole, count),
+                ..backlog
+            });
         }
         for shard in Shard::all(count) {
             let anchor = record::anchor(plan, Some(shard)).unwrap_or_default();

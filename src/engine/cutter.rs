@@ -53,6 +53,14 @@ impl Cursor {
     }
 }
 
+/// How many traces a job answers for.
+pub fn job_traces(plan: &Plan) -> usize {
+    let (before, after) = plan.reach().overlap();
+    let by_cache = CHUNK_BYTES / (4 * plan.input.sampling().samples + plan.input.header_bytes());
+    // Overlapping traces are worked on twice, so they must be few against a job's own.
+    (by_cache / LANES * LANES).max((3 * (before + after)).next_multiple_of(LANES)).max(LANES)
+}
+
 enum Feed<'a> {
     Files(TraceReader<'a>),
     Pipe(Box<SuStream>),
@@ -85,8 +93,6 @@ impl<'a> Cutter<'a> {
             }
             Source::Pipe(..) => Feed::Pipe(input.take_stream()?),
         };
-        let (before, after) = plan.reach().overlap();
-        let by_cache = CHUNK_BYTES / (4 * input.sampling().samples + input.header_bytes());
         let mut cutter = Self {
             plan,
             feed,
@@ -97,8 +103,7 @@ impl<'a> Cutter<'a> {
             seen: HashSet::new(),
             traces: start.next_trace..end,
             reach: plan.reach(),
-            // Overlapping traces are worked on twice, so they must be few against a job's own.
-            target: (by_cache / LANES * LANES).max((3 * (before + after)).next_multiple_of(LANES)).max(LANES),
+            target: job_traces(plan),
         };
         if let Some(survey) = input.survey() {
             cutter.look_back(survey, start)?;

@@ -1,18 +1,18 @@
 //! Joins the parts that shards wrote into what a single run writes.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::checkpoint::Checkpoint;
 use super::identity::{self, FileState, Identity};
 use super::record::{self, Record, Written};
+use super::splice::{progress_path, splice};
 use super::staged::{Staged, folder_of, remove_if_present};
 use super::summary::Totals;
 use super::{Claims, Plan, Shard, Summary};
-use crate::error::{Error, IoContext, Result};
+use crate::error::{Error, Result};
 use crate::words::{counted, number_ranges};
 
 /// Without `count`, the parts' names tell it.
@@ -42,6 +42,12 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
     Shard::all(count).try_for_each(|shard| Claims::of_plan(plan, Some(shard)).map(drop))?;
 
     let summary = match (verified_parts(plan, &identity, count), whole) {
+        (Ok(parts), Some(record))
+            if record.merged_shards == Some(count)
+                && parts.iter().all(|part| last_modified(part) < last_modified(&record)) =>
+        {
+            Summary::recalled(plan, record)
+        }
         (Ok(parts), _) => join(plan, &identity, &parts, began)?,
         // The parts have gone, or an earlier merge was stopped while it removed them.
         (Err(_), Some(record)) if record.merged_shards == Some(count) || !on_disk.contains(&count) => {
@@ -104,16 +110,29 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
         return Err(plan.input.nothing_selected());
     }
     let anchor = record::anchor(plan, None).unwrap_or_default();
-    let mut files =
-        plan.outputs.iter().map(|output| Staged::lock(&output.path)).collect::<Result<Vec<_>>>()?;
+    let mut files = Vec::new();
+    for output in &plan.outputs {
+        let mut staged = Staged::lock(&output.path)?;
+        staged.keep = progress_path(&output.path).exists();
+        files.push(staged);
+    }
     remove_if_present(&Checkpoint::path(&anchor))?;
+    let mut resumed_bytes = 0;
     for (slot, staged) in files.iter_mut().enumerate() {
-        concatenate(staged, parts.iter().map(|part| &part.outputs[slot]))?;
+        let written: Vec<_> = parts.iter().map(|part| &part.outputs[slot]).collect();
+        resumed_bytes += splice(staged, &written).map_err(|why| match staged.keep {
+            true => Error::new(
+                why.kind(),
+                format!("{why}; progress is saved, and the next merge carries on from it"),
+            ),
+            false => why,
+        })?;
     }
     // A shard that was run again meanwhile has replaced its part.
     verified_parts(plan, identity, count)?;
     remove_if_present(&Record::path(&anchor))?;
     files.iter_mut().try_for_each(Staged::publish)?;
+    files.iter().try_for_each(|staged| remove_if_present(&progress_path(&staged.path)))?;
 
     let describe = |(slot, staged): (usize, &Staged)| {
         Ok(Written {
@@ -132,29 +151,20 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
     });
     let mut summary = Summary::new(plan, totals, mixed.into_iter().collect(), 1);
     summary.finish(files.iter().enumerate().map(describe).collect::<Result<_>>()?, began.elapsed());
-    summary.merged_shards = Some(count);
+    (summary.merged_shards, summary.resumed_bytes) = (Some(count), resumed_bytes);
     summary.warn_of_idle_steps();
     identity::store(&Record::path(&anchor), &Record::new(plan, identity, None, &summary))?;
     Ok(summary)
 }
 
-/// The first part's file header, every part's traces, and the last part's trailer.
-fn concatenate<'a>(staged: &mut Staged, parts: impl ExactSizeIterator<Item = &'a Written>) -> Result<()> {
-    staged.file.set_len(0).writing(&staged.path)?;
-    let count = parts.len() as u32;
-    for (shard, written) in Shard::all(count).zip(parts) {
-        let path = shard.path(&staged.path);
-        let mut part = File::open(&path).reading(&path)?;
-        let start = if shard.index == 1 { 0 } else { written.header_bytes };
-        let left_out = start + if shard.index == count { 0 } else { written.trailer_bytes };
-        let wanted = written.file.as_ref().map_or(0, |file| file.bytes).saturating_sub(left_out);
-        part.seek(SeekFrom::Start(start)).reading(&path)?;
-        // Between two files, this is `copy_file_range`.
-        if io::copy(&mut part.take(wanted), &mut staged.file).writing(&staged.path)? != wanted {
-            return Err(Error::in_file(&path, format!("the part was cut short; run shard {shard} again")));
-        }
-    }
-    staged.sync()
+/// Whether the outputs were merged from parts, some of which are still there.
+pub(super) fn has_leftovers(plan: &Plan, whole: &Record, count: u32) -> bool {
+    let has_record = |shard| Record::path(&record::anchor(plan, Some(shard)).unwrap_or_default()).exists();
+    whole.merged_shards == Some(count) && Shard::all(count).any(has_record)
+}
+
+fn last_modified(record: &Record) -> Option<(i64, u32)> {
+    record.outputs.iter().filter_map(|output| Some(output.file.as_ref()?.modified)).max()
 }
 
 /// Only a part whose record says that it is of this work. The record goes last.

@@ -10,8 +10,10 @@ mod plan;
 pub mod preview;
 mod pump;
 mod record;
+mod resources;
 mod shard;
 mod sink;
+mod splice;
 mod staged;
 mod summary;
 mod worker;
@@ -24,8 +26,9 @@ pub use overwrite::Claims;
 pub use plan::{Description, Plan, Stage};
 pub use pump::Observer;
 pub use record::anchor;
+pub use resources::Memory;
 pub use shard::Shard;
-pub use staged::{Staged, beside, remove_if_present, write_whole};
+pub use staged::{Staged, beside, remove_if_present, resolve, write_whole};
 pub use summary::Summary;
 
 use crate::error::{Error, Result};
@@ -65,9 +68,14 @@ impl Options {
     /// What the job was given: Slurm's share, within the processors that this process may use.
     pub fn thread_count(&self) -> usize {
         let allowed = std::thread::available_parallelism().map_or(1, usize::from);
-        let share =
-            std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.trim().parse::<usize>().ok());
+        let share = resources::slurm_share();
         self.threads.or(share.map(|share| share.min(allowed))).unwrap_or(allowed).clamp(1, MAX_THREADS)
+    }
+
+    /// With no more threads than there is memory for, or else the refusal.
+    pub fn fitted_to(&self, plan: &Plan) -> Result<Self> {
+        let threads = resources::threads_that_fit(plan, self.thread_count(), self.threads.is_some())?;
+        Ok(Self { threads: Some(threads), ..self.clone() })
     }
 
     pub fn thread_pool(&self) -> Result<rayon::ThreadPool> {
@@ -82,6 +90,7 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
     if options.shard.is_some() || options.resume {
         plan.require_files(if options.resume { "--resume" } else { "--shard" })?;
     }
+    let options = &options.fitted_to(plan)?;
     Claims::of_plan(plan, options.shard)?;
     let identity = Identity::of(plan)?;
     let mut sink = FileSink::lock(plan, &identity, options)?;

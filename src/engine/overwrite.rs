@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::checkpoint::Checkpoint;
 use super::record::Record;
-use super::staged::{Place, Staged};
+use super::staged::{Place, Staged, descriptor};
 use super::{Plan, Shard};
 use crate::error::{Error, Result};
 
@@ -55,7 +55,16 @@ impl Claims {
         if std::fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir()) {
             return Ok(());
         }
-        for claimed in [path.into(), Staged::partial_path(path), Record::path(path), Checkpoint::path(path)] {
+        if descriptor(path).is_some() {
+            return self.claim(path, Place::of(path));
+        }
+        for claimed in [
+            path.into(),
+            Staged::partial_path(path),
+            Record::path(path),
+            Checkpoint::path(path),
+            super::splice::progress_path(path),
+        ] {
             self.claim(&claimed, Place::of(&claimed))?;
         }
         Staged::check(path)

@@ -12,6 +12,8 @@ use crate::segy::Survey;
 
 pub struct Plan {
     pub flow_path: PathBuf,
+    /// The flow as it was read.
+    pub text: String,
     /// A digest of what the user wrote and set. Defaults are left out, so that it outlives a release.
     pub fingerprint: String,
     pub input: Input,

@@ -12,7 +12,7 @@ use super::cutter::Cursor;
 use super::identity::{self, FORMAT, FileState, Identity};
 
 use super::record::{self, Record, Written};
-use super::staged::{Staged, remove_if_present};
+use super::staged::{Staged, descriptor, remove_if_present};
 use super::summary::Totals;
 use super::worker::Parcel;
 use super::{Options, Plan};
@@ -23,6 +23,7 @@ use crate::segy::{Encoder, sampled_digest};
 /// Whether an output is a pipe or a device, which is written as it comes and never renamed onto.
 pub fn is_stream(output: &Output) -> bool {
     output.is_standard_output()
+        || descriptor(&output.path).is_some()
         || fs::metadata(&output.path).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
@@ -47,11 +48,17 @@ impl Outgoing {
             Some(shard) => shard.path(&output.path),
             None => output.path.clone(),
         };
-        let target = if output.is_standard_output() {
+        let target = if output.is_standard_output() || descriptor(&output.path) == Some(1) {
             // Its own descriptor, since `Stdout` would search every trace for line ends.
             Target::Stream(std::io::stdout().as_fd().try_clone_to_owned().writing(&path)?.into())
         } else if is_stream(output) {
-            Target::Stream(OpenOptions::new().write(true).open(&path).writing(&path)?)
+            Target::Stream(
+                OpenOptions::new()
+                    .write(true)
+                    .append(descriptor(&path).is_some())
+                    .open(&path)
+                    .writing(&path)?,
+            )
         } else {
             Target::File(Staged::lock(&path)?)
         };
@@ -75,10 +82,11 @@ impl Outgoing {
         extent.header_bytes + extent.traces * self.encoder.trace_bytes() as u64
     }
 
-    fn digest(&self) -> Result<String> {
-        let is_published = matches!(self.target, Target::Published);
-        let path = if is_published { self.path.clone() } else { Staged::partial_path(&self.path) };
-        sampled_digest(&path, self.length(self.extent))
+    fn digest(&self, extent: Extent) -> Result<String> {
+        match &self.target {
+            Target::File(staged) => staged.digest(self.length(extent)),
+            _ => sampled_digest(&self.path, self.length(extent)),
+        }
     }
 
     fn cut_to(&mut self, extent: Extent) -> Result<()> {
@@ -145,11 +153,13 @@ impl FileSink {
             self.outputs.iter().zip(&saved.outputs).zip(&saved.digests).enumerate()
         {
             let (partial, length) = (Staged::partial_path(&output.path), output.length(extent));
-            let is_ours = |path: &Path| sampled_digest(path, length).is_ok_and(|found| found == *digest);
+            let is_ours = |found: Result<String>| found.is_ok_and(|found| found == *digest);
             let is_whole = || size(&output.path) == length + output.encoder.trailer.len() as u64;
             match size(&partial) {
-                _ if is_ours(&partial) => {}
-                0 if saved.publishing && is_whole() && is_ours(&output.path) => published.push(index),
+                _ if is_ours(output.digest(extent)) => {}
+                0 if saved.publishing && is_whole() && is_ours(sampled_digest(&output.path, length)) => {
+                    published.push(index)
+                }
                 _ => return Ok(None),
             }
         }
@@ -173,6 +183,9 @@ impl FileSink {
         self.forget_progress()?;
         for output in &mut self.outputs {
             let encoder = output.encoder.clone();
+            if let Some(staged) = output.staged() {
+                remove_if_present(&super::splice::progress_path(&staged.path))?;
+            }
             output.cut_to(Extent::default())?;
             output.write(&encoder.head)?;
             output.extent.header_bytes = encoder.head.len() as u64;
@@ -202,7 +215,8 @@ impl FileSink {
         self.sync()?;
         let Some(anchor) = self.anchor.as_ref().filter(|_| self.resumable) else { return Ok(()) };
         let outputs = self.outputs.iter().map(|output| output.extent).collect();
-        let digests = self.outputs.iter().map(Outgoing::digest).collect::<Result<_>>()?;
+        let digests =
+            self.outputs.iter().map(|output| output.digest(output.extent)).collect::<Result<_>>()?;
         let (identity, cursor, totals) = (self.identity.clone(), self.cursor, self.totals.clone());
         identity::store(
             &Checkpoint::path(anchor),

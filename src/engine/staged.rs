@@ -3,10 +3,11 @@
 use std::ffi::OsString;
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Component, Path, PathBuf};
 
 use crate::error::{Error, IoContext, Result};
+use crate::segy::sampled_digest_of;
 
 /// `path` with `suffix` after its whole name.
 pub fn beside(path: &Path, suffix: &str) -> PathBuf {
@@ -33,7 +34,7 @@ impl Place {
 }
 
 /// Follows links, also where the last parts of the path do not exist yet.
-fn resolve(path: &Path) -> PathBuf {
+pub fn resolve(path: &Path) -> PathBuf {
     let mut resolved = PathBuf::new();
     for part in std::path::absolute(follow_link(path)).unwrap_or_else(|_| path.into()).components() {
         if part == Component::ParentDir {
@@ -48,8 +49,21 @@ fn resolve(path: &Path) -> PathBuf {
 
 /// Where a write to `path` lands. Renaming onto a link would replace the link instead.
 fn follow_link(path: &Path) -> PathBuf {
+    links(path).last().unwrap_or_default()
+}
+
+/// `path`, and each that a link leads on to.
+fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
     let next = |path: &PathBuf| Some(path.with_file_name("").join(fs::read_link(path).ok()?));
-    std::iter::successors(Some(path.to_owned()), next).take(40).last().unwrap_or_default()
+    std::iter::successors(Some(path.to_owned()), next).take(40)
+}
+
+/// The descriptor that a path such as `/dev/stdout` stands for. Whatever is behind it was opened by another.
+pub fn descriptor(path: &Path) -> Option<u32> {
+    let table = fs::canonicalize("/dev/fd").ok()?;
+    let entry =
+        links(path).find(|link| folder_of(link).canonicalize().is_ok_and(|folder| folder == table))?;
+    entry.file_name()?.to_str()?.parse().ok()
 }
 
 pub fn folder_of(path: &Path) -> &Path {
@@ -80,7 +94,9 @@ impl Staged {
                 refuse("it names a folder; name a file")
             }
             Ok(metadata) if metadata.is_dir() => refuse("it is a folder; name a file"),
-            Ok(metadata) if !metadata.is_file() => refuse("it is a pipe or a device; name a file"),
+            Ok(metadata) if !metadata.is_file() || descriptor(path).is_some() => {
+                refuse("it is a pipe or a device; name a file")
+            }
             Ok(metadata) if metadata.permissions().readonly() => {
                 refuse("the file is write-protected; allow writing, or choose another path")
             }
@@ -97,6 +113,7 @@ impl Staged {
         loop {
             let mut options = OpenOptions::new();
             let file = options
+                .read(true)
                 .write(true)
                 .create(true)
                 .truncate(false)
@@ -136,6 +153,11 @@ impl Staged {
         Ok(staged)
     }
 
+    /// Of its first `bytes`. Where locks are mandatory, as on SMB, only the descriptor that holds one may read.
+    pub fn digest(&self, bytes: u64) -> Result<String> {
+        sampled_digest_of(&self.file, bytes).reading(&self.partial)
+    }
+
     pub fn sync(&self) -> Result<()> {
         self.file.sync_data().writing(&self.path)
     }
@@ -144,10 +166,12 @@ impl Staged {
     pub fn publish(&mut self) -> Result<()> {
         if let Ok(old) = fs::metadata(&self.target) {
             // Only an owner may set them, and a shared folder may hold another user's partial file.
+            _ = fchown(&self.file, None, Some(old.gid()));
             _ = self.file.set_permissions(old.permissions());
         }
         fs::rename(&self.partial, &self.target).writing(&self.path)?;
         self.keep = true;
+        _ = self.file.unlock();
         // Not every file system can sync a folder.
         _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
         Ok(())

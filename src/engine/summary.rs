@@ -18,6 +18,8 @@ pub struct Counts {
     pub dead: u64,
     pub auxiliary: u64,
     pub all_zero: u64,
+    #[serde(default)]
+    pub constant: u64,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -38,6 +40,7 @@ impl Totals {
         counts.dead += added.dead;
         counts.auxiliary += added.auxiliary;
         counts.all_zero += added.all_zero;
+        counts.constant += added.constant;
         if let Some([first, last]) = later.span {
             self.span = Some([self.span.map_or(first, |span| span[0]), last]);
         }
@@ -62,6 +65,8 @@ pub struct Summary {
     pub(crate) recalled: bool,
     /// If a merge made the outputs, from how many parts.
     pub(crate) merged_shards: Option<u32>,
+    /// How much of them an earlier merge had written.
+    pub(crate) resumed_bytes: u64,
     /// Of a pipe, if `Options::keep_first_gather` asked for it.
     pub(super) first_gather: Option<Job>,
 }
@@ -86,13 +91,14 @@ impl Summary {
 
     /// The counts and the time, in a line.
     pub(crate) fn headline(&self) -> String {
-        let Counts { traces, gathers, dead, auxiliary, all_zero } = self.totals.counts;
+        let Counts { traces, gathers, dead, auxiliary, all_zero, constant } = self.totals.counts;
+        let constant = if constant > 0 { format!(", {constant} constant") } else { String::new() };
         let how = match self.merged_shards {
             Some(count) => format!("to merge {}", counted(count, "shard")),
             None => format!("on {}", counted(self.threads, "thread")),
         };
         format!(
-            "{} in {} ({dead} dead, {auxiliary} auxiliary, {all_zero} all zero); {}; {:.2} s {how}",
+            "{} in {} ({dead} dead, {auxiliary} auxiliary, {all_zero} all zero{constant}); {}; {:.2} s {how}",
             counted(traces, "trace"),
             counted(gathers, "gather"),
             counted(self.warnings.len(), "warning"),
@@ -139,6 +145,7 @@ impl Summary {
             seconds: 0.0,
             recalled: false,
             merged_shards: None,
+            resumed_bytes: 0,
             first_gather: None,
         }
     }
@@ -146,6 +153,12 @@ impl Summary {
     /// Only for a whole survey: in a part of it, a step may well find nothing to do.
     pub(super) fn warn_of_idle_steps(&mut self) {
         for (step, tally) in self.steps.iter().zip(&self.totals.steps) {
+            if tally.unchanged > 0 && tally.changed == 0 && tally.events.is_empty() {
+                self.warnings.push(format!(
+                    "{}: it changed nothing; check its parameters against `segyflow info --scan`",
+                    step.title()
+                ));
+            }
             for measure in tally.measures.iter().filter(|measure| measure.is_total && measure.sum == 0.0) {
                 self.warnings.push(format!(
                     "{}: no {}; check its parameters against `segyflow info --scan`",

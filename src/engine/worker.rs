@@ -9,7 +9,7 @@ use super::cutter::{Cursor, Job};
 use super::summary::{Counts, Totals};
 use crate::dsp::series::make_room;
 use crate::error::Result;
-use crate::modules::kit::Chunk;
+use crate::modules::kit::{Chunk, is_constant};
 use crate::segy::TraceKind;
 
 /// A chunk and what became of it. They are recycled, so that a run allocates little.
@@ -55,11 +55,29 @@ pub fn process(
         let (before, after) = plan.reach_from(index + 1).overlap();
         chunk.wanted = chunk.own.start.saturating_sub(before)..all.end.min(chunk.own.end + after);
         chunk.exhibits.clear();
+        let before = if stage.step.should_change_samples() { probes(chunk) } else { Vec::new() };
         stage.step.process(chunk)?;
+        let is_unchanged = |(trace, probes): &&(usize, Probes)| {
+            probes.iter().all(|&(t, was)| (chunk.trace(*trace)[t] - was).abs() <= 1e-6 * was.abs())
+        };
+        chunk.tally.unchanged = before.iter().filter(is_unchanged).count() as u64;
+        chunk.tally.changed = before.len() as u64 - chunk.tally.unchanged;
         totals.steps.push(close_tally(chunk));
         watch(index + 1, chunk)?;
     }
     Ok(())
+}
+
+/// A few samples and their places, from the first that is live to the last.
+type Probes = [(usize, f32); 6];
+
+fn probes(chunk: &Chunk) -> Vec<(usize, Probes)> {
+    let probe = |trace: usize| {
+        let live = &chunk.live[trace];
+        let places = [0, 1, 2, 3, 4, 5].map(|fifths| live.start + (live.len() - 1) * fifths / 5);
+        (trace, places.map(|t| (t, chunk.trace(trace)[t])))
+    };
+    chunk.own.clone().filter(|&trace| chunk.is_live(trace)).map(probe).collect()
 }
 
 /// Ends with the job dropped, which lets its part of the input be unmapped.
@@ -71,7 +89,7 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
     chunk.headers.resize(count * chunk.header_bytes, 0);
     chunk.places.clear();
     chunk.dialects.clear();
-    chunk.own = job.own;
+    (chunk.own, chunk.roles) = (job.own, input.fields.roles());
     let slots = chunk
         .headers
         .par_chunks_mut(chunk.header_bytes)
@@ -104,7 +122,16 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
             chunk.count(trace, what, unit, count);
         }
     }
+    chunk.fills.clear();
+    chunk.fills.resize(count, None);
     chunk.find_live(input.ignore_trace_id);
+    for trace in 0..count {
+        if chunk.is_live(trace) && is_constant(chunk.trace(trace)) {
+            chunk.fills[trace] = Some(chunk.trace(trace)[chunk.live[trace].start]);
+            chunk.live[trace] = 0..0;
+            chunk.warn(trace, "of one value throughout, as from a null fill or a stuck channel, and left out of all filters");
+        }
+    }
 }
 
 fn count(plan: &Plan, chunk: &Chunk) -> Counts {
@@ -115,6 +142,7 @@ fn count(plan: &Plan, chunk: &Chunk) -> Counts {
         match if plan.input.ignore_trace_id { TraceKind::Seismic } else { chunk.header(trace).kind() } {
             TraceKind::Dead => counts.dead += 1,
             TraceKind::Auxiliary => counts.auxiliary += 1,
+            TraceKind::Seismic if chunk.fills[trace].is_some() => counts.constant += 1,
             TraceKind::Seismic => counts.all_zero += u64::from(!chunk.is_live(trace)),
         }
     }

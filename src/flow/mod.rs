@@ -19,7 +19,7 @@ pub use units::Time;
 pub use values::{interval, parse_selection_term};
 
 use crate::engine::Plan;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::segy::Survey;
 use document::Document;
 use mistakes::Mistakes;
@@ -27,7 +27,11 @@ use mistakes::Mistakes;
 /// Reads a flow, applies `--set` assignments, and checks it all against the input's headers.
 pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
     let (text, is_guessed) = text::read(path)?;
-    let mut plan = plan(path, &text, assignments)?;
+    let suspect = is_guessed && text::beyond_ascii(text.as_bytes()).is_some();
+    let mut plan = plan(path, &text, assignments).map_err(|error| match suspect {
+        true => Error::new(error.kind(), format!("{error}\nnote: {} is not UTF-8, and was read as Windows-1252; if words above are garbled, save it as UTF-8", path.display())),
+        false => error,
+    })?;
     let words =
         plan.descriptions.iter().flat_map(|step| step.values().map(|(_, value)| value).chain([&*step.name]));
     let doubtful = words.filter(|_| is_guessed).find(|word| !word.is_ascii());
@@ -55,7 +59,7 @@ fn plan_with(opened: Option<&Arc<Survey>>, path: &Path, text: &str, assignments:
     let plan = parse(text, assignments, &mut mistakes)
         .and_then(|document| planner::plan(path, &document, opened, &mut mistakes));
     match plan {
-        Some(plan) if mistakes.is_empty() => Ok(plan),
+        Some(plan) if mistakes.is_empty() => Ok(Plan { text: text.into(), ..plan }),
         _ => Err(mistakes.into_error(path, text)),
     }
 }

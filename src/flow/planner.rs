@@ -76,6 +76,7 @@ pub fn plan(
         output_origins: Vec::new(),
         plan: Plan {
             flow_path: path.into(),
+            text: String::new(),
             fingerprint: format!("{:032x}", xxhash_rust::xxh3::xxh3_128(written.as_bytes())),
             input,
             stages: Vec::new(),

@@ -35,6 +35,7 @@ impl Time {
             "" | "ms" | "msec" | "millisecond" | "milliseconds" => Ok(Self::Milliseconds(number)),
             "s" | "sec" | "second" | "seconds" => Ok(Self::Milliseconds(number * 1000.0)),
             "us" | "µs" | "μs" | "microseconds" => Ok(Self::Milliseconds(number / 1000.0)),
+            "ns" | "nanoseconds" => Ok(Self::Milliseconds(number / 1e6)),
             "sample" | "samples" => Ok(Self::Samples(number)),
             _ => Err(refusal()),
         }
@@ -72,7 +73,9 @@ mod tests {
 
     #[test]
     fn every_spelling_of_a_time_gives_the_same_samples() {
-        for text in ["160ms", "0.16s", "40 samples", "160", " 160 MS ", "1.6e2", "161.9", "160000us"] {
+        for text in
+            ["160ms", "0.16s", "40 samples", "160", " 160 MS ", "1.6e2", "161.9", "160000us", "1.6e8ns"]
+        {
             assert_eq!(Time::parse(text).unwrap().samples(4.0), 40.0, "{text}");
         }
     }

@@ -107,7 +107,8 @@ fn samples(spec: &Spec, text: &str, scope: &Scope, is_default: bool) -> Result<u
     let (interval, trace) = (sampling.interval_ms(), sampling.samples);
     let (count, trace_ms) = (time.samples(interval) as usize, interval * trace as f64);
     if is_default {
-        Ok(count.min(trace).max(min))
+        let scale = if matches!(time, Time::Samples(_)) { 1.0 } else { sampling.time_scale() };
+        Ok((time.samples(interval / scale) as usize).min(trace).max(min))
     } else if count == 0 && (min > 0 || time.milliseconds(interval) > 0.0) {
         let hint = likelier_unit(text, interval, trace_ms);
         Err(format!(
@@ -134,7 +135,14 @@ pub fn interval(name: &str, text: &str) -> Result<f64, String> {
             "a bare `{name}` is in milliseconds, and {text} is unlikely; write the unit, as in \"{text}{}\" or \"{text}ms\"",
             if time < 1.0 { "s" } else { "us" }
         )),
-        Time::Milliseconds(time) if (1e-6..=3.6e6).contains(&time) => Ok(time),
+        Time::Milliseconds(time) if (0.999_999e-6..=3.6e6).contains(&time) => Ok(time),
+        Time::Milliseconds(time) if time > 3.6e6 => {
+            Err(format!("`{name}` = {text} is over an hour, the limit; correct it"))
+        }
+        Time::Milliseconds(time) if time > 0.0 => Err(format!(
+            "`{name}` = {text} is under 1 ns, the finest that is kept; for radar, write \"us\" in place of \"ns\" \
+             throughout the flow, and kHz in place of MHz"
+        )),
         _ => Err(format!("`{name}` must be a time above zero, as in \"4ms\"")),
     }
 }

@@ -130,9 +130,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
                     NOISE_OUT.mistake("`noise_out` needs a model; set `noise` to \"swell\" or \"bursts\"")
                 );
             }
-            path => {
-                path.map(|path| context.add_side_output(&NOISE_OUT, path, context.sampling())).transpose()?
-            }
+            path => path.map(|path| context.add_side_output(&NOISE_OUT, path, None)).transpose()?,
         },
     };
     blind::step(settings, context, setup, method, outputs)
@@ -144,7 +142,13 @@ fn noise_model(settings: &mut Settings, context: &Context, preset: Preset) -> Re
         weight: settings.get_or(&NOISE_WEIGHT, Value::Number(preset.weight))? as f32,
         hyperbolic: settings.get_or(&NOISE_PENALTY, Value::Choice(preset.hyperbolic.into()))?,
         band: settings
-            .get_or(&NOISE_BAND, Value::Numbers(vec![0.0, preset.highest_hz.min(nyquist)]))?
+            .get_or(
+                &NOISE_BAND,
+                Value::Numbers(vec![
+                    0.0,
+                    (preset.highest_hz / context.sampling().time_scale().max(1.0)).min(nyquist),
+                ]),
+            )?
             .map(|hertz| hertz / nyquist),
     })
 }

@@ -50,7 +50,7 @@ impl Step for Gain {
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let traces = chunk.live_traces();
         if self.power != 0.0 {
-            self.multiply_by_time(chunk, &traces);
+            self.multiply_by_time(chunk, &chunk.scalable_traces());
         }
         if let Some(reach) = self.agc_reach {
             self.scratch

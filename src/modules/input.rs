@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::segy::layout::Notes;
 use crate::segy::{
     Endian, Field, FieldTable, Layout, MAX_SAMPLES, Overrides, RawTrace, SampleFormat, Sampling, Selection,
-    SuStream, Survey, TRACE_HEADER,
+    Share, SuStream, Survey, TRACE_HEADER,
 };
 
 pub static MODULE: Module = Module {
@@ -270,10 +270,35 @@ impl Input {
     pub fn notes(&self) -> Notes {
         let named = |notes: &[String]| notes.iter().map(|note| format!("{}: {note}", self.name())).collect();
         let Notes { inferred, warnings } = &self.layout().notes;
-        self.survey().map_or_else(
+        let mut notes = self.survey().map_or_else(
             || Notes { inferred: named(inferred), warnings: named(warnings) },
             |survey| survey.notes(),
-        )
+        );
+        notes.warnings.extend(self.fields.idle_definitions());
+        notes
+    }
+
+    /// How much of the input's first file, which outputs take after, is what the flow reads.
+    pub fn share(&self) -> Result<Share> {
+        let Some(survey) = self.survey().filter(|_| !self.selection.takes_all()) else {
+            let is_all =
+                self.selection.takes_all() && self.survey().is_none_or(|survey| survey.files.len() == 1);
+            return Ok(if is_all { Share::All } else { Share::Ensembles });
+        };
+        let (endian, is_revision_2) = (self.layout().endian, matches!(self.layout().revision, Some((2, _))));
+        // Traces per ensemble or else the fold, each in its short field or its wide one.
+        let stated = survey.files[0].file_header()?.and_then(|head| {
+            let wide = |byte| if is_revision_2 { endian.u32(&head, byte) } else { 0 };
+            let counts =
+                [wide(3261), endian.u16(&head, 3213).into(), wide(3293), endian.u16(&head, 3227).into()];
+            counts.into_iter().find(|&count| count > 0)
+        });
+        let mut keys = std::collections::HashSet::new();
+        let terms: Vec<_> = self.selection.0.iter().map(|(name, field, _)| (name.clone(), *field)).collect();
+        for trace in survey.skim(0..stated.unwrap_or(0).min(100_000).into()) {
+            keys.insert(trace?.header().key(&terms));
+        }
+        Ok(if keys.len() > 1 { Share::Traces } else { Share::Ensembles })
     }
 
     /// The least and the greatest value of a header, in some traces spread through the files.

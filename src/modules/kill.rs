@@ -32,12 +32,17 @@ fn build(settings: &mut Settings, _: &mut Context) -> Built {
 struct Kill(Selection);
 
 impl Step for Kill {
+    fn should_change_samples(&self) -> bool {
+        false
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let mut killed = 0;
         for trace in chunk.wanted.clone() {
             if self.0.takes(&chunk.header(trace)) {
                 chunk.trace_mut(trace).fill(0.0);
                 chunk.header_mut(trace).set_kind(TraceKind::Dead);
+                chunk.fills[trace] = None;
                 killed += u64::from(chunk.own.contains(&trace));
             }
         }

@@ -73,6 +73,12 @@ struct Lattice {
 impl Kernel for Lattice {
     type Scratch = (Line, Plane);
 
+    fn rows(&self, samples: usize) -> usize {
+        let (stages, cells) = (self.stencil.coefficients(), samples / self.tuning.cell + 2);
+        // In 1-D, the white noise's filter at each cell's edge. In 2-D, both errors at each place.
+        if self.stencil.traces == 0 { (stages + 7) * cells } else { 2 * stages * samples + 6 * cells }
+    }
+
     fn filter(
         &self,
         level: Level,

@@ -5,7 +5,6 @@ use std::f64::consts::FRAC_PI_2;
 use super::kit::common::check_offsets;
 use super::kit::{Built, Chunk, Context, Module, Param, Settings, Step};
 use crate::error::Result;
-use crate::segy::fields::{MUTE_END, MUTE_START, OFFSET};
 use crate::segy::{Header, HeaderMut};
 
 pub static MODULE: Module = Module {
@@ -50,7 +49,7 @@ struct Line(Vec<[f64; 2]>);
 
 impl Line {
     fn time(&self, header: &Header) -> f64 {
-        let offset = if self.0[0][0] < 0.0 { header.get(&OFFSET) } else { header.distance() };
+        let offset = if self.0[0][0] < 0.0 { header.get(&header.roles.offset) } else { header.distance() };
         let next = self.0.partition_point(|pair| pair[0] <= offset);
         match (self.0[next.saturating_sub(1)], self.0.get(next)) {
             ([near, early], Some([far, late])) if next > 0 => {
@@ -70,7 +69,7 @@ struct Mute {
 impl Step for Mute {
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let (samples, interval) = (chunk.sampling.samples, chunk.sampling.interval_ms());
-        for trace in chunk.live_traces() {
+        for trace in chunk.scalable_traces() {
             let (header, delay) = (chunk.header(trace), chunk.header(trace).delay_ms());
             let [top, bottom] =
                 [&self.top, &self.bottom].map(|line| line.as_ref().map(|line| line.time(&header)));
@@ -116,7 +115,8 @@ impl Mute {
 
 /// `first` and `last` are the times of the trace's ends. Returns whether the zone fits the header.
 fn record(header: &mut HeaderMut, top: Option<f64>, bottom: Option<f64>, [first, last]: [f64; 2]) -> bool {
-    let [start, end] = [MUTE_START, MUTE_END].map(|field| header.view().get(&field));
+    let fields = header.roles.mute;
+    let [start, end] = fields.map(|field| header.view().get(&field));
     // The header's times are rounded.
     let (has_top, has_bottom) = (start < end && end + 1.0 < last, start < end && start - 1.0 > first);
     let zone = match (top.filter(|&top| top > first), bottom.filter(|&bottom| bottom < last)) {
@@ -126,5 +126,5 @@ fn record(header: &mut HeaderMut, top: Option<f64>, bottom: Option<f64>, [first,
         }
         _ => return true,
     };
-    header.set_time(MUTE_START.byte, zone[0]) & header.set_time(MUTE_END.byte, zone[1])
+    header.set(&fields[0], zone[0]) & header.set(&fields[1], zone[1])
 }

@@ -73,6 +73,10 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
 struct Writer(Outlet);
 
 impl Step for Writer {
+    fn should_change_samples(&self) -> bool {
+        false
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.0.write(chunk);
         Ok(())

@@ -78,6 +78,10 @@ struct RecursiveLeastSquares {
 impl Kernel for RecursiveLeastSquares {
     type Scratch = Rls;
 
+    fn rows(&self, _samples: usize) -> usize {
+        2 * self.stencil.coefficients().pow(2)
+    }
+
     fn filter(&self, level: Level, panels: &[Panel], weights: &Weights, rls: &mut Rls, errors: &mut [Row]) {
         let problem =
             Problem { regressors: &self.stencil.regressors(panels), wanted: panels[0].rows(), weights };

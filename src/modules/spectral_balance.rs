@@ -85,6 +85,11 @@ impl Step for SpectralBalance {
         Reach::Neighbours { before: self.grid.reach(), after: self.grid.reach(), counts_traces: true }
     }
 
+    /// The spectra of their overlapping windows.
+    fn extra_bytes(&self, samples: usize, neighbours: usize) -> usize {
+        4 * neighbours * samples * size_of::<f32>()
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let samples = chunk.sampling.samples;
         self.scratch.with(|(balancer, results)| {

@@ -8,6 +8,7 @@ use crate::dsp::lanes::{peak, unit_scale};
 use crate::dsp::series::dot;
 use crate::error::Result;
 use crate::modules::input::Input;
+use crate::modules::kit::is_constant;
 use crate::segy::{Field, FieldTable, Header, TraceKind};
 
 /// The headers that data is commonly sorted by, the likeliest first.
@@ -19,6 +20,8 @@ pub struct Census {
     pub dead: u64,
     pub auxiliary: u64,
     pub all_zero: u64,
+    /// Of one value other than zero.
+    pub constant: u64,
     /// NaN, infinite, or too large for a 4-byte float.
     pub bad_samples: u64,
     /// Traces whose header has another sample count or interval than the rest.
@@ -152,7 +155,15 @@ impl Census {
     pub fn take(input: &Input, mut progress: impl FnMut(u64)) -> Result<Self> {
         let (level, mut headers) = (Level::new(), HeaderRange::all(&input.fields));
         let (mut header, mut samples) = (vec![0; input.header_bytes()], vec![0.0; input.sampling().samples]);
-        let [mut traces, mut dead, mut auxiliary, mut all_zero, mut bad_samples, mut odd_headers] = [0; 6];
+        let [
+            mut traces,
+            mut dead,
+            mut auxiliary,
+            mut all_zero,
+            mut constant,
+            mut bad_samples,
+            mut odd_headers,
+        ] = [0; 7];
         let (mut min, mut max, mut energy) = (f32::MAX, f32::MIN, 0.0);
         for trace in input.traces(0..u64::MAX, true)? {
             let trace = trace?;
@@ -166,6 +177,7 @@ impl Census {
                 (TraceKind::Dead, _) => dead += 1,
                 (TraceKind::Auxiliary, _) => auxiliary += 1,
                 (_, 0.0) => all_zero += 1,
+                _ if is_constant(&samples) => constant += 1,
                 (_, peak) => {
                     if peak > max || -peak < min {
                         samples.iter().for_each(|&sample| (min, max) = (min.min(sample), max.max(sample)));
@@ -176,7 +188,7 @@ impl Census {
                 }
             }
         }
-        let live = traces - dead - auxiliary - all_zero;
+        let live = traces - dead - auxiliary - all_zero - constant;
         let rms = (energy / (live as f64 * samples.len() as f64)).sqrt();
         let gather_keys = gather_keys(&headers, &input.fields, traces);
         headers.retain(HeaderRange::is_in_use);
@@ -186,6 +198,7 @@ impl Census {
             dead,
             auxiliary,
             all_zero,
+            constant,
             bad_samples,
             odd_headers,
             amplitudes,

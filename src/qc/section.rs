@@ -6,8 +6,8 @@ use fearless_simd::Level;
 
 use crate::dsp::blind;
 use crate::modules::input::Input;
-use crate::modules::kit::{Chunk, nonzero_span};
-use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Sampling, TraceKind};
+use crate::modules::kit::{Chunk, is_constant, nonzero_span};
+use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Roles, Sampling, TraceKind};
 use crate::words::plain;
 
 #[derive(Clone)]
@@ -16,20 +16,30 @@ pub struct Trace {
     pub number: u64,
     header: Vec<u8>,
     dialect: Dialect,
+    roles: Roles,
     pub delay_ms: f64,
-    /// Dead and auxiliary traces are drawn, but stay out of clips and spectra.
+    /// Dead, auxiliary and constant traces are drawn, but stay out of clips and spectra.
     pub is_seismic: bool,
     pub samples: Vec<f32>,
 }
 
 impl Trace {
     pub fn header(&self) -> Header<'_> {
-        Header { bytes: &self.header, endian: Endian::Big, dialect: self.dialect }
+        Header { bytes: &self.header, endian: Endian::Big, dialect: self.dialect, roles: &self.roles }
     }
 
     fn new(number: u64, header: Header, samples: Vec<f32>) -> Self {
-        let (delay_ms, is_seismic) = (header.delay_ms(), header.kind() == TraceKind::Seismic);
-        Self { number, header: header.bytes.into(), dialect: header.dialect, delay_ms, is_seismic, samples }
+        let (delay_ms, is_seismic) =
+            (header.delay_ms(), header.kind() == TraceKind::Seismic && !is_constant(&samples));
+        Self {
+            number,
+            header: header.bytes.into(),
+            dialect: header.dialect,
+            roles: *header.roles,
+            delay_ms,
+            is_seismic,
+            samples,
+        }
     }
 
     pub fn is_live(&self) -> bool {
@@ -52,7 +62,10 @@ pub struct Section {
 
 impl Section {
     pub fn of_chunk(chunk: &Chunk, traces: Range<usize>, fields: &FieldTable) -> Self {
-        let trace = |at: usize| Trace::new(chunk.places[at].number, chunk.header(at), chunk.trace(at).into());
+        let trace = |at: usize| {
+            let trace = Trace::new(chunk.places[at].number, chunk.header(at), chunk.trace(at).into());
+            Trace { is_seismic: trace.is_seismic && chunk.fills[at].is_none(), ..trace }
+        };
         Self::new(chunk.sampling, traces.map(trace).collect(), fields)
     }
 
@@ -69,7 +82,10 @@ impl Section {
     fn new(sampling: Sampling, mut traces: Vec<Trace>, fields: &FieldTable) -> Self {
         // The codes are junk, or only such traces were asked for.
         if !traces.iter().any(|trace| trace.is_seismic) {
-            traces.iter_mut().for_each(|trace| trace.is_seismic = true);
+            let has_waves = traces.iter().any(|trace| !is_constant(&trace.samples));
+            traces
+                .iter_mut()
+                .for_each(|trace| trace.is_seismic = !(has_waves && is_constant(&trace.samples)));
         }
         Self { sampling, label: telling_header(&traces, fields), traces }
     }

@@ -12,7 +12,7 @@ use memmap2::Mmap;
 
 use super::bus_error::Registration;
 use super::layout::Run;
-use super::{Dialect, Endian, FieldTable, Header, Layout, SampleFormat};
+use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, text};
 
 pub enum Storage {
     /// The registration goes first, before its addresses can be mapped again.
@@ -28,6 +28,7 @@ pub struct Codec {
     pub endian: Endian,
     pub format: SampleFormat,
     pub dialect: Dialect,
+    roles: Roles,
     signature: Option<[u8; 4]>,
     /// The first trace's bytes 117-118.
     interval: [u8; 2],
@@ -39,11 +40,11 @@ impl Codec {
     pub fn new(layout: &Layout, fields: &FieldTable, first_header: &[u8]) -> Arc<Self> {
         let numbers = match layout.endian {
             Endian::Big => Vec::new(),
-            _ => fields.numbers(layout.is_seismic_unix(), layout.dialect == Dialect::Extended),
+            _ => fields.numbers(layout.dialect, first_header.get(232..240).is_some_and(text::is_text)),
         };
         let Layout { endian, format, dialect, signature, .. } = *layout;
         let interval = first_header.get(116..118).map_or([0; 2], |bytes| [bytes[0], bytes[1]]);
-        Arc::new(Self { endian, format, dialect, signature, interval, numbers })
+        Arc::new(Self { endian, format, dialect, roles: fields.roles(), signature, interval, numbers })
     }
 }
 
@@ -108,7 +109,12 @@ impl RawTrace {
 
     pub fn header(&self) -> Header<'_> {
         let Codec { endian, dialect, .. } = *self.block.codec;
-        Header { bytes: &self.bytes()[..self.block.run.header_bytes()], endian, dialect }
+        Header {
+            bytes: &self.bytes()[..self.block.run.header_bytes()],
+            endian,
+            dialect,
+            roles: &self.block.codec.roles,
+        }
     }
 
     /// Copies traces of one block out of it, so that a few of them do not keep it all mapped.

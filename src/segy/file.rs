@@ -116,10 +116,10 @@ impl SeismicFile {
         Ok(bytes)
     }
 
-    /// The text and binary headers, as stored. Seismic Unix files have none.
+    /// The text and binary headers, as stored. Seismic Unix and PASSCAL files have none.
     pub fn file_header(&self) -> Result<Option<Vec<u8>>> {
         let start = self.layout.start;
-        (!self.layout.is_seismic_unix()).then(|| self.read(start..start + FILE_HEADER as u64)).transpose()
+        self.layout.has_file_header().then(|| self.read(start..start + FILE_HEADER as u64)).transpose()
     }
 
     /// The first of `traces`, as many as make one block, numbered as if `numbered_from` came before the file.
@@ -148,14 +148,16 @@ impl SeismicFile {
 
 /// A digest of pieces spread through a file's first `size` bytes: quick at any size.
 pub fn sampled_digest(path: &Path, size: u64) -> Result<String> {
-    const PIECES: u64 = 8;
-    let file = File::open(path).reading(path)?;
+    sampled_digest_of(&File::open(path).reading(path)?, size).reading(path)
+}
 
+pub fn sampled_digest_of(file: &File, size: u64) -> io::Result<String> {
+    const PIECES: u64 = 8;
     let mut piece = vec![0; size.min(4096) as usize];
     let mut digest = Xxh3::with_seed(size);
     for index in 0..=PIECES {
         let at = (u128::from(size - piece.len() as u64) * u128::from(index) / u128::from(PIECES)) as u64;
-        file.read_exact_at(&mut piece, at).reading(path)?;
+        file.read_exact_at(&mut piece, at)?;
         digest.update(&piece);
     }
     Ok(format!("{:016x}", digest.digest()))

@@ -1,14 +1,16 @@
 //! Reading and changing one trace header.
 
 use super::endian::put;
-use super::fields::{DELAY, OFFSET, TIME_SCALAR};
-use super::{Endian, Field, TRACE_HEADER};
+use super::fields::{DELAY, TIME_SCALAR};
+use super::{Endian, Field, Roles, TRACE_HEADER};
 use crate::words::plain;
 
 /// What bytes 181 and up mean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Dialect {
     SeismicUnix,
+    /// One trace of integers, with no file header.
+    Passcal,
     Revision0,
     #[default]
     Revision1,
@@ -29,9 +31,8 @@ pub struct Header<'a> {
     pub bytes: &'a [u8],
     pub endian: Endian,
     pub dialect: Dialect,
+    pub roles: &'a Roles,
 }
-
-const TRACE_ID: usize = 29;
 
 impl Header<'_> {
     /// With its scalar applied.
@@ -62,16 +63,16 @@ impl Header<'_> {
 
     /// The time of the first sample.
     pub fn delay_ms(&self) -> f64 {
-        self.get(&DELAY)
+        self.get(&self.roles.delay)
     }
 
     pub fn distance(&self) -> f64 {
-        self.get(&OFFSET).abs()
+        self.get(&self.roles.offset).abs()
     }
 
     pub fn kind(&self) -> TraceKind {
         const INTERPOLATED: u16 = 16384;
-        match self.endian.u16(self.bytes, TRACE_ID) & !INTERPOLATED {
+        match self.get(&self.roles.trace_id) as i64 as u16 & !INTERPOLATED {
             0 | 1 | 11..=17 => TraceKind::Seismic,
             2 | 3 => TraceKind::Dead,
             _ => TraceKind::Auxiliary,
@@ -99,11 +100,12 @@ impl Header<'_> {
 pub struct HeaderMut<'a> {
     pub bytes: &'a mut [u8],
     pub dialect: Dialect,
+    pub roles: &'a Roles,
 }
 
 impl HeaderMut<'_> {
     pub fn view(&self) -> Header<'_> {
-        Header { bytes: self.bytes, endian: Endian::Big, dialect: self.dialect }
+        Header { bytes: self.bytes, endian: Endian::Big, dialect: self.dialect, roles: self.roles }
     }
 
     pub fn set_i16(&mut self, byte: usize, value: i16) {
@@ -111,25 +113,25 @@ impl HeaderMut<'_> {
     }
 
     pub fn set_kind(&mut self, kind: TraceKind) {
-        self.set_i16(TRACE_ID, if kind == TraceKind::Dead { 2 } else { 1 });
+        self.set(&self.roles.trace_id, if kind == TraceKind::Dead { 2.0 } else { 1.0 });
     }
 
     /// Makes it the header of a live trace with a time axis of its own, and no statics or mutes.
     pub fn restart_at(&mut self, delay_ms: f64) {
         self.bytes[94..114].fill(0);
-        if self.dialect != Dialect::SeismicUnix {
+        if !matches!(self.dialect, Dialect::SeismicUnix | Dialect::Passcal) {
             self.set_i16(TIME_SCALAR, 0);
         }
         self.set_kind(TraceKind::Seismic);
-        self.set_time(DELAY.byte, delay_ms);
+        // Viewers know only the standard place.
+        self.set(&DELAY, delay_ms);
+        self.set(&self.roles.delay, delay_ms);
     }
 
-    /// Stores a time in one of the fields that the time scalar covers. Returns whether it fits.
-    pub fn set_time(&mut self, byte: usize, milliseconds: f64) -> bool {
-        let scalar = self.view().scalar(TIME_SCALAR);
-        let stored = if scalar < 0.0 { milliseconds * -scalar } else { milliseconds / scalar };
-        self.set_i16(byte, stored.round() as i16);
-        stored.abs() <= i16::MAX.into()
+    /// Stores a value under the field's scalar. Returns whether it fits.
+    pub fn set(&mut self, field: &Field, value: f64) -> bool {
+        let scalar = field.scalar.map_or(1.0, |byte| self.view().scalar(byte));
+        field.kind.write(self.bytes, field.byte, if scalar < 0.0 { value * -scalar } else { value / scalar })
     }
 }
 
@@ -139,7 +141,8 @@ mod tests {
     use crate::segy::FieldTable;
 
     fn value(bytes: &[u8], dialect: Dialect, name: &str) -> f64 {
-        Header { bytes, endian: Endian::Big, dialect }.get(&FieldTable::default().find(name).unwrap())
+        Header { bytes, endian: Endian::Big, dialect, roles: &Roles::STANDARD }
+            .get(&FieldTable::default().find(name).unwrap())
     }
 
     #[test]
@@ -168,5 +171,19 @@ mod tests {
         assert_eq!(value(&bytes, Dialect::Extended, "FFID"), 7.0);
         put(&mut bytes, 240 + 17, &5_000_000_000i64.to_be_bytes());
         assert_eq!(value(&bytes, Dialect::Extended, "FFID"), 5e9);
+        put(&mut bytes, 240 + 9, &6_000_000_000u64.to_be_bytes());
+        assert_eq!(value(&bytes, Dialect::Extended, "tracr"), 6e9);
+        for (byte, name) in [
+            (33, "gelev"),
+            (49, "selev"),
+            (57, "sdepth"),
+            (65, "gdel"),
+            (73, "sdel"),
+            (81, "swdep"),
+            (89, "gwdep"),
+        ] {
+            put(&mut bytes, 240 + byte, &(byte as f64 + 0.5).to_be_bytes());
+            assert_eq!(value(&bytes, Dialect::Extended, name), byte as f64 + 0.5);
+        }
     }
 }

@@ -18,15 +18,15 @@ mod writer;
 pub use block::RawTrace;
 pub use bus_error::explain_bus_errors;
 pub use endian::Endian;
-pub use fields::{Field, FieldTable, FieldType};
-pub use file::{SeismicFile, Stamp, sampled_digest};
+pub use fields::{Field, FieldTable, FieldType, Roles};
+pub use file::{SeismicFile, Stamp, sampled_digest, sampled_digest_of};
 pub use format::SampleFormat;
 pub use header::{Dialect, Header, HeaderMut, TraceKind};
 pub use layout::{Layout, Overrides};
 pub use selection::{Selection, ValueRange};
 pub use stream::SuStream;
 pub use survey::{Survey, TraceReader};
-pub use writer::{Dropped, Encoder, Form};
+pub use writer::{Dropped, Encoder, Form, Share};
 
 pub const TRACE_HEADER: usize = 240;
 pub const TEXT_RECORD: usize = 3200;
@@ -57,8 +57,19 @@ impl Sampling {
         (0..self.samples).map(|t| seconds(t).powf(power) as f32).collect()
     }
 
-    /// A built-in time constant as a count of samples: at least one, and at most the trace.
+    /// What built-in times are multiplied by. They suit intervals from 0.25 to 10 ms. Finer or coarser data is of
+    /// another band, and gets the counts of samples that common data would.
+    pub fn time_scale(&self) -> f64 {
+        match self.interval_ms() {
+            fine if fine < 0.25 => fine / (2000.0 / self.samples as f64).clamp(1.0, 4.0),
+            coarse if coarse > 10.0 => coarse / 8.0,
+            _ => 1.0,
+        }
+    }
+
+    /// A built-in time as a count of samples: at least one, and at most the trace.
     pub fn samples_in(&self, milliseconds: f64) -> usize {
-        ((milliseconds / self.interval_ms()).round() as usize).clamp(1, self.samples.max(1))
+        ((milliseconds * self.time_scale() / self.interval_ms()).round() as usize)
+            .clamp(1, self.samples.max(1))
     }
 }

@@ -96,7 +96,11 @@ pub fn add_history(record: &mut [u8], lines: &[String]) -> bool {
     let charset = Charset::of(record);
     let wrapped: Vec<String> = lines.iter().flat_map(|line| wrap(line, CARD - CARD_LABEL)).collect();
     let is_blank = |card: &[u8]| {
-        let unreadable = card.iter().any(|&byte| byte != 0 && charset.decode(byte).is_none());
+        // Writers pad with an ASCII blank or a line end in either character set.
+        let is_padding = |byte: u8| {
+            b"\0 \r\n".contains(&byte) || (charset == Charset::Ebcdic && [0x15, 0x25].contains(&byte))
+        };
+        let unreadable = card.iter().any(|&byte| !is_padding(byte) && charset.decode(byte).is_none());
         let text = charset.read(card);
         let (label, body) = text.split_at(CARD_LABEL);
         let label = label.strip_prefix(['C', 'c']).unwrap_or(label);
@@ -156,6 +160,15 @@ mod tests {
         add_history(&mut record, &["décon".into()]);
         assert_eq!(&record[80..89], b"C 2 d?con");
         assert_eq!((cards(&record)[0].as_str(), record[11]), ("C 1 CLIENT", 0x1b));
+    }
+
+    #[test]
+    fn cards_that_end_in_padding_of_another_kind_are_blank() {
+        for end in [b' ', b'\n', 0x25] {
+            let mut record = blank();
+            record.chunks_mut(CARD).for_each(|card| card[CARD - 1] = end);
+            assert!(add_history(&mut record, &["step".into()]));
+        }
     }
 
     #[test]

@@ -8,14 +8,15 @@ use super::endian::put;
 use super::fields::TIME_SCALAR;
 use super::format::encode_ieee;
 use super::{
-    Dialect, Endian, FILE_HEADER, FieldTable, Header, SampleFormat, Sampling, SeismicFile, TEXT_RECORD,
-    TRACE_HEADER, ibm, text,
+    Dialect, Endian, FILE_HEADER, Field, FieldTable, FieldType, Header, SampleFormat, Sampling, SeismicFile,
+    TEXT_RECORD, TRACE_HEADER, ibm, text,
 };
 use crate::error::{Error, Result};
 use crate::words::{counted, plain};
 
 /// Extended text or a trailer beyond this is not carried over.
 const MAX_TEXT_BYTES: u64 = 10_000 * TEXT_RECORD as u64;
+const TIMES: Range<usize> = 94..114;
 /// Where SEG-Y and Seismic Unix part ways.
 const TAIL: Range<usize> = 180..TRACE_HEADER;
 
@@ -32,10 +33,23 @@ pub enum Form {
 /// Header bytes that could not be carried over to a trace's new form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dropped {
-    /// Bytes 181-240, between SEG-Y and Seismic Unix.
+    /// Bytes 181-240, between SEG-Y, Seismic Unix and PASSCAL.
     Tail,
     /// Bytes 215-216 of revision 0, which revision 1 would take for a time scalar.
     FalseTimeScalar,
+    /// The fractions or the excess of scaled times, in Seismic Unix.
+    Times,
+}
+
+/// What an output holds of the traces that its headers count.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Share {
+    All,
+    /// Whole ensembles, but not those of one file.
+    Ensembles,
+    /// Parts of ensembles.
+    Traces,
+    OneForEachGather,
 }
 
 pub struct Encoder {
@@ -43,6 +57,7 @@ pub struct Encoder {
     pub sampling: Sampling,
     /// Copy bytes 181-240 between SEG-Y and Seismic Unix, although their meaning changes.
     pub keep_tail: bool,
+    share: Share,
     extra_headers: usize,
     numbers: Vec<Range<usize>>,
     /// What comes before the traces, and after.
@@ -65,8 +80,9 @@ impl Encoder {
             form,
             sampling,
             keep_tail: false,
+            share: Share::All,
             extra_headers: 0,
-            numbers: fields.numbers(true, false),
+            numbers: fields.numbers(Dialect::SeismicUnix, false),
             head: Vec::new(),
             trailer: Vec::new(),
             losses: Vec::new(),
@@ -102,12 +118,46 @@ impl Encoder {
                 }
             }
         }
+        if matches!(form, Form::SeismicUnix(_)) && !fields.seismic_unix && !fields.moved().is_empty() {
+            encoder.losses.push(format!(
+                "Seismic Unix knows nothing of [headers], and will take `{}` from the standard bytes, which are copied as they are; set it there with `sushw`, or write SEG-Y",
+                fields.moved().join("`, `")
+            ));
+        }
+        let signed = [("interval", interval), ("sample count", sampling.samples as f64)];
+        for (what, value) in signed.into_iter().filter(|(_, value)| (32768.0..65536.0).contains(value)) {
+            encoder.losses.push(format!(
+                "the {what} of {} is over 32767, which some readers take for negative or replace; check it in yours",
+                plain(value) + if what == "interval" { " microseconds" } else { "" }
+            ));
+        }
+        if let Some(template) = template.filter(|_| matches!(form, Form::Segy { .. })) {
+            encoder.losses.extend(doubt_vendor_fields(template, fields)?);
+        }
         match template {
             Some(template) if keeps_all => encoder.keep_revision_2_parts(template)?,
             Some(template) => encoder.list_dropped_parts(template),
             None => {}
         }
         Ok(encoder)
+    }
+
+    /// A count that may no longer hold becomes zero, which says that it is not known.
+    pub fn recount(&mut self, share: Share) {
+        self.share = share;
+        let per_ensemble: u16 = match share {
+            _ if self.head.is_empty() => return,
+            Share::All | Share::Ensembles => return,
+            Share::Traces => 0,
+            Share::OneForEachGather => 1,
+        };
+        // Data traces, auxiliary traces and fold; then revision 2's wide fields for them.
+        for (byte, count) in [(3213, per_ensemble), (3215, 0), (3227, per_ensemble)] {
+            put(&mut self.head, byte, &count.to_be_bytes());
+        }
+        if self.head[3500] == 2 {
+            [3261, 3265, 3293].into_iter().for_each(|byte| put(&mut self.head, byte, &[0; 4]));
+        }
     }
 
     fn keep_revision_2_parts(&mut self, template: &SeismicFile) -> Result<()> {
@@ -156,12 +206,18 @@ impl Encoder {
     }
 
     /// Fills `bytes`, which are `trace_bytes` long. The header must be big-endian.
-    pub fn encode(&self, level: Level, header: Header, samples: &[f32], bytes: &mut [u8]) -> Option<Dropped> {
+    pub fn encode(
+        &self,
+        level: Level,
+        header: Header,
+        samples: &[f32],
+        bytes: &mut [u8],
+    ) -> [Option<Dropped>; 2] {
         let (head, body) = bytes.split_at_mut(TRACE_HEADER * (1 + self.extra_headers));
         let kept = head.len().min(header.bytes.len());
         head[..kept].copy_from_slice(&header.bytes[..kept]);
         head[kept..].fill(0);
-        let dropped = self.translate(header, head);
+        let dropped = [self.unscale_times(header, head), self.translate(header, head)];
         put(head, 115, &short(self.sampling.samples as f64));
         put(head, 117, &short(self.sampling.interval_us));
         if header.dialect == Dialect::Extended && self.extra_headers > 0 {
@@ -171,6 +227,10 @@ impl Encoder {
             Form::Segy { ibm: true, .. } => ibm::encode(level, samples, body),
             Form::Segy { .. } => encode_ieee(level, Endian::Big, samples, body),
             Form::SeismicUnix(endian) => {
+                const NTR: usize = 205;
+                if self.share != Share::All && header.dialect == Dialect::SeismicUnix {
+                    put(head, NTR, &[0; 4]);
+                }
                 self.numbers.iter().for_each(|number| endian.swap(&mut head[number.clone()]));
                 encode_ieee(level, endian, samples, body);
             }
@@ -178,18 +238,32 @@ impl Encoder {
         dropped
     }
 
+    /// Seismic Unix knows no time scalar, so its times are stored in whole milliseconds.
+    fn unscale_times(&self, header: Header, head: &mut [u8]) -> Option<Dropped> {
+        let has_scalar = matches!(header.dialect, Dialect::Revision1 | Dialect::Extended);
+        if !(matches!(self.form, Form::SeismicUnix(_)) && has_scalar) {
+            return None;
+        }
+        let mut is_exact = true;
+        for byte in TIMES.step_by(2).map(|at| at + 1) {
+            let time = header.get(&Field::new(byte, FieldType::I16).scaled_by(TIME_SCALAR));
+            is_exact &= FieldType::I16.write(head, byte, time) && time.fract() == 0.0;
+        }
+        // Left in a copied tail, it would scale them again on the way back.
+        if self.keep_tail && head[TIMES] != header.bytes[TIMES] {
+            put(head, TIME_SCALAR, &[0, 0]);
+        }
+        (!is_exact).then_some(Dropped::Times)
+    }
+
     /// Clears what would mean something else in the new form.
     fn translate(&self, header: Header, head: &mut [u8]) -> Option<Dropped> {
-        const TIMES: Range<usize> = 94..114;
         let to_seismic_unix = matches!(self.form, Form::SeismicUnix(_));
         let scalar = Endian::Big.u16(head, TIME_SCALAR) as i16;
         let is_scaled = scalar.unsigned_abs() > 1 && head[TIMES].iter().any(|&byte| byte != 0);
-        if to_seismic_unix != (header.dialect == Dialect::SeismicUnix) && !self.keep_tail {
-            // Seismic Unix knows no time scalar, so its times are stored plainly.
-            for byte in TIMES.step_by(2).map(|at| at + 1).filter(|_| is_scaled) {
-                let time = header.get(&super::Field::new(byte, super::FieldType::I16).scaled_by(TIME_SCALAR));
-                put(head, byte, &(time.round() as i16).to_be_bytes());
-            }
+        let crosses =
+            to_seismic_unix != (header.dialect == Dialect::SeismicUnix) || header.dialect == Dialect::Passcal;
+        if crosses && !self.keep_tail {
             let held_something = head[TAIL].iter().any(|&byte| byte != 0);
             head[TAIL].fill(0);
             return held_something.then_some(Dropped::Tail);
@@ -212,6 +286,27 @@ impl Encoder {
             }
         }
     }
+}
+
+/// Revision 0 leaves bytes 181-240 to vendors, so nothing says where their numbers start and end.
+fn doubt_vendor_fields(template: &SeismicFile, fields: &FieldTable) -> Result<Option<String>> {
+    let layout = &template.layout;
+    if layout.dialect != Dialect::Revision0 || layout.endian == Endian::Big || layout.traces == 0 {
+        return Ok(None);
+    }
+    for trace in [0, layout.traces / 2, layout.traces - 1] {
+        let start = layout.run_from(trace).0.offset;
+        let header = template.read(start..start + TRACE_HEADER as u64)?;
+        let is_defined = |at: &usize| fields.own.iter().any(|(_, field)| field.span().contains(at));
+        if let Some(at) = TAIL.into_iter().find(|at| header[*at] != 0 && !is_defined(at)) {
+            return Ok(Some(format!(
+                "header bytes 181-240 are in use (as at byte {}), and are turned to big-endian as revision 1's \
+                 fields; if a vendor's lie otherwise they are scrambled, so define those under [headers]",
+                at + 1
+            )));
+        }
+    }
+    Ok(None)
 }
 
 /// A count or interval for a 16-bit field: zero, "not given", if it is too large.
@@ -245,7 +340,9 @@ fn file_header(
     } else if endian != Endian::Big {
         head[3296..3300].fill(0);
     }
-    if !(was_revision_2 && revision_2) {
+    if was_revision_2 && revision_2 {
+        endian.swap(&mut head[3510..3512]);
+    } else {
         head[3510..3512].fill(0);
     }
     head[3502..3510].fill(0);

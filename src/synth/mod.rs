@@ -8,7 +8,7 @@ mod surveys;
 use fearless_simd::Level;
 
 use crate::error::Result;
-use crate::segy::{Dialect, Encoder, Endian, FieldTable, Form, Header, Sampling, TRACE_HEADER};
+use crate::segy::{Dialect, Encoder, Endian, FieldTable, Form, Header, Roles, Sampling, TRACE_HEADER};
 use earth::gaussian;
 
 /// Of all but the surveys over `earth`, in seconds.
@@ -68,8 +68,15 @@ fn encode(caption: &str, traces: &[Trace], interval: f64) -> Result<Vec<u8>> {
             header[byte - 1..][..4].copy_from_slice(&value.to_be_bytes());
         }
         header[29] = if trace.dead { 2 } else { 1 };
-        let (header, start) =
-            (Header { bytes: &header, endian: Endian::Big, dialect: Dialect::Revision1 }, file.len());
+        let (header, start) = (
+            Header {
+                bytes: &header,
+                endian: Endian::Big,
+                dialect: Dialect::Revision1,
+                roles: &Roles::STANDARD,
+            },
+            file.len(),
+        );
         file.resize(start + encoder.trace_bytes(), 0);
         encoder.encode(Level::new(), header, &trace.samples, &mut file[start..]);
     }

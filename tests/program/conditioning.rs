@@ -121,3 +121,41 @@ fn killed_traces_are_zero_and_dead_and_stay_out_of_later_steps() {
     bench.through(&["kill; select = { FFID = 9 }"]).run(&["-q"]).exits(0).saying(&["no traces killed"]);
     bench.through(&["kill; select = {}"]).run(&[]).exits(2).saying(&["every trace"]);
 }
+
+#[test]
+fn a_low_cut_leaves_nothing_of_a_bias_or_a_drift_and_a_high_cut_keeps_them() {
+    let drift: Vec<Vec<f32>> =
+        [0.0, 0.1].map(|slope| (0..1000).map(|t| 100.0 + slope * t as f32).collect()).into();
+    let biased = combined(&drift, &noise(1, 2, 1000), |level, wave| level + 1e-3 * wave);
+    let bench = Bench::with(&Segy::new(biased, 2));
+    assert!(
+        bench.apply(&["bandpass; corners = [4, 8, 60, 80]"]).iter().flatten().all(|left| left.abs() < 0.01)
+    );
+    assert!(misfit(&bench.apply(&["bandpass; corners = [0, 0, 20, 30]"]), &drift) < 1e-4);
+}
+
+#[test]
+fn constant_traces_are_counted_and_stay_out_of_their_neighbours_filters() {
+    let spikes = combined(&noise(1, 24, 400), &noise(2, 24, 400), |a, b| a * b.powi(20));
+    let filled = |fill: f32| {
+        let mut traces = filtered(&spikes, &[1.0, 0.7, -0.2], 0);
+        traces[5..8].iter_mut().for_each(|trace| trace.fill(fill));
+        traces[6][100] = f32::NAN;
+        Bench::with(&Segy::new(traces, 24))
+    };
+    let (zeros, nulls) = (filled(0.0), filled(-999.25));
+    for step in [
+        "bidirectional-decon; causal = 80; anticausal = 20",
+        "predictive-decon; length = 40; patch_traces = 8",
+        "rls-pef; length = 8; traces = 2",
+    ] {
+        let [mut with_zeros, mut with_nulls] =
+            [&zeros, &nulls].map(|bench| bench.apply(&["gain; power = 0.5", step]));
+        assert_eq!(with_nulls[5], [-999.25; 400]);
+        [&mut with_zeros, &mut with_nulls].iter_mut().for_each(|traces| drop(traces.drain(5..8)));
+        assert_eq!(with_zeros, with_nulls, "{step}");
+    }
+    nulls.run(&[]).exits(0).saying(&["0 all zero, 3 constant", "trace 6 "]);
+    let scan = |bench: &Bench| bench.call(&["info", "in.sgy", "--scan"]).exits(0).text();
+    assert_eq!(scan(&nulls).replace("0 all zero, 3 constant", "3 all zero"), scan(&zeros));
+}

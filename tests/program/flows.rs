@@ -110,3 +110,50 @@ fn a_guessed_code_page_is_reported_where_it_could_garble_a_name() {
     );
     bench.run(&[]).exits(0).saying(&["Windows-1252", "línea.sgy"]);
 }
+
+#[test]
+fn a_flow_in_a_code_page_is_refused_by_name_unless_only_comments_are() {
+    let bench = Bench::with(&Segy::new(noise(1, 2, 50), 2));
+    for (encoding, word) in [
+        (encoding_rs::WINDOWS_1251, "профиль"),
+        (encoding_rs::KOI8_R, "линия"),
+        (encoding_rs::GBK, "测线"),
+        (encoding_rs::BIG5, "測線"),
+        (encoding_rs::SHIFT_JIS, "測線データ"),
+        (encoding_rs::EUC_KR, "측선"),
+    ] {
+        let flow = flow_text(&["input; path = 'in.sgy'", &format!("output; path = '{word}.sgy'")]);
+        bench.write("flow.toml", encoding.encode(&flow).0);
+        bench.run(&[]).exits(2).saying(&["flow.toml:6", "encoding is not UTF-8"]);
+        bench.write("flow.toml", encoding.encode(&format!("# {word}\n{}", flow.replace(word, "out"))).0);
+        bench.run(&[]).exits(0).saying(&["0 warnings"]);
+    }
+}
+
+#[test]
+fn check_prints_the_memory_and_what_cannot_fit_is_refused() {
+    let bench = Bench::with(&Segy::new(noise(1, 1, 30000), 1));
+    bench.through(&["lattice-pef; length = '9999 samples'"]);
+    bench.call(&["check", "flow.toml"]).exits(0).printing(&["memory: up to about 9"]);
+    for command in ["check", "run"] {
+        let done = bench.shell(&format!("SLURM_MEM_PER_NODE=500 segyflow {command} flow.toml"));
+        done.exits(2).saying(&["most of it for lattice-pef", "what Slurm gave is 500 MiB"]);
+    }
+}
+
+#[test]
+fn what_was_typed_comes_back_as_text() {
+    let bench = Bench::with(&Segy::new(noise(1, 8, 100), 8));
+    assert!(
+        !bench
+            .call(&["run", "flow.toml", "--threads", "\x1b]0;x\x07\u{9b}"])
+            .exits(2)
+            .said
+            .contains(['\x1b', '\x07', '\u{9b}'])
+    );
+    let steps = flow_text(&["input; path = 'in.sgy'", "gain"]);
+    bench.write("flow.toml", format!("[vars]\nnote = ''\n{steps}"));
+    bench.call(&["scan", "flow.toml", "--vary", "note=@SUM(1),-5ms,\x1b[2J"]).exits(0);
+    let table = String::from_utf8(bench.read("scan.csv")).unwrap();
+    assert!([",'@SUM(1),", ",?[2J,", ",-5ms,"].iter().all(|cell| table.contains(cell)), "{table}");
+}

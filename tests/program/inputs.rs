@@ -120,3 +120,40 @@ fn a_format_override_does_not_make_seismic_unix_traces_into_segy() {
     bench.write("in.su", &Segy::new(noise(1, 50, 240), 10).bytes()[3600..]);
     bench.call(&["info", "in.su", "--format", "ieee"]).exits(0).printing(&["Seismic Unix", "traces     50"]);
 }
+
+#[test]
+fn passcal_traces_are_read_as_counts_and_other_integers_get_a_warning() {
+    let bench = Bench::new();
+    for (samples, interval, width, is_big) in
+        [(1000, 10000, 4, false), (1000, 2000, 2, true), (40000, 50000, 4, true)]
+    {
+        let counts: Vec<i32> = (0..samples).map(|t| t % 700 - 300).collect();
+        let stored = |value: i32, width: usize| {
+            let mut bytes = value.to_be_bytes()[4 - width..].to_vec();
+            if !is_big {
+                bytes.reverse();
+            }
+            bytes
+        };
+        let (mut bytes, short_interval) = (vec![0; 240], if interval > 32767 { 1 } else { interval });
+        for (byte, value, size) in [
+            (115, samples.min(32767), 2),
+            (117, short_interval, 2),
+            (201, interval, 4),
+            (205, i32::from(width == 4), 2),
+            (229, samples, 4),
+        ] {
+            put(&mut bytes, byte, &stored(value, size));
+        }
+        bytes.extend(counts.iter().flat_map(|&count| stored(count, width)));
+        bench.write("in.sgy", bytes);
+        assert_eq!(bench.apply(&[]), [counts.iter().map(|&count| count as f32).collect::<Vec<_>>()]);
+        assert_eq!(short(&bench.read("out.sgy"), 3217), interval as i16);
+    }
+    let as_floats = (0..100).map(|count: i32| f32::from_bits((count - 30).cast_unsigned())).collect();
+    let bytes = Segy::new(vec![as_floats; 3], 3).bytes();
+    for bytes in [&bytes[..], &bytes[3600..]] {
+        bench.write("in.sgy", bytes);
+        bench.run(&[]).exits(0).saying(&["format = \"i32\""]);
+    }
+}

@@ -87,3 +87,33 @@ fn an_output_that_is_a_link_is_written_through() {
     bench.through(&[]).run(&[]).exits(0);
     assert!(bench.path("out.sgy").is_symlink() && bench.segy("real.sgy").traces == data().traces);
 }
+
+#[test]
+fn a_descriptor_that_leads_to_a_file_is_written_as_a_stream() {
+    let bench = Bench::with(&Segy::new(noise(1, 4, 50), 4));
+    bench.apply(&[]);
+    let run = "segyflow run flow.toml --set output.path";
+    bench
+        .shell(&format!("{{ printf a; {run}=/dev/stdout; printf z; }} >one; {run}=/dev/fd/3 3>two"))
+        .exits(0);
+    assert!(
+        bench.read("one") == [b"a", &bench.read("out.sgy")[..], b"z"].concat()
+            && bench.read("two") == bench.read("out.sgy")
+    );
+    bench.shell(&format!("{run}=/dev/stdout >>in.sgy")).exits(2).saying(&["would overwrite the input"]);
+}
+
+#[test]
+fn a_replaced_output_keeps_its_group() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let bench = Bench::with(&Segy::new(noise(1, 4, 50), 4));
+    bench.apply(&[]);
+    let group = || bench.path("out.sgy").metadata().unwrap().gid();
+    // A user may give a file to any of their groups, and root to any at all.
+    let (ours, first) = (bench.shell("id -G").text(), group());
+    let mut others =
+        ours.split_whitespace().map(|id| id.parse().unwrap()).chain([4242]).filter(|&id| id != first);
+    let given = others.find(|&id| chown(bench.path("out.sgy"), None, Some(id)).is_ok()).unwrap_or(first);
+    bench.apply(&["gain"]);
+    assert_eq!(group(), given);
+}

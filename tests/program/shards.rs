@@ -144,3 +144,23 @@ fn the_run_record_holds_the_resolved_flow_the_inputs_and_the_counts() {
             && record["version"] == env!("CARGO_PKG_VERSION")
     );
 }
+
+#[test]
+fn a_stopped_merge_carries_on_unless_its_parts_have_changed() {
+    let bench = Bench::with(&Segy::new(noise(1, 400, 500), 50));
+    bench.apply(&["gain"]);
+    let whole = bench.read("out.sgy");
+    let shards = "rm out.sgy*; for part in 1 2 3 4; do segyflow run flow.toml --shard $part/4; done";
+    for (between, resumes) in
+        [("true", true), ("segyflow run flow.toml --shard 1/4", false), ("printf x >out.sgy.partial", false)]
+    {
+        bench
+            .shell(&format!("{shards}; ulimit -f 1000; segyflow merge flow.toml"))
+            .exits(1)
+            .saying(&["the next merge carries on"]);
+        let done = bench.shell(&format!("{between}; segyflow merge flow.toml")).exits(0);
+        assert_eq!(done.said.contains("resumed after the 451600 bytes"), resumes, "{}", done.said);
+        assert!(bench.read("out.sgy") == whole);
+        assert_eq!(bench.files(), ["flow.toml", "in.sgy", "out.sgy", "out.sgy.run.json"]);
+    }
+}

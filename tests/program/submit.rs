@@ -27,14 +27,18 @@ fn is_merged(bench: &Bench) -> bool {
     bench.read(&format!("{AWKWARD}/out.sgy")) == bench.read("whole/out.sgy")
 }
 
+/// An `sbatch` that keeps each job's options and script in `jobs`. Returns a reader of the options.
+fn stand_in(bench: &Bench) -> impl Fn(u32) -> String {
+    let keeps_its_jobs = "#!/bin/sh\nn=$(($(ls jobs | wc -l) / 2 + 1)); printf '%s\\n' \"$@\" >jobs/$n.options; cat >jobs/$n.sh; echo \"$n$CLUSTER\"";
+    bench.write("sbatch", keeps_its_jobs);
+    bench.shell("mkdir bin jobs; chmod +x sbatch; mv sbatch bin").exits(0);
+    |job: u32| String::from_utf8(bench.read(&format!("jobs/{job}.options"))).unwrap()
+}
+
 #[test]
 fn the_scripts_keep_text_as_text_and_a_second_submission_has_only_what_is_missing() {
     let bench = survey(400);
-    let keeps_its_jobs = "#!/bin/sh\nn=$(($(ls jobs | wc -l) / 2 + 1)); printf '%s\\n' \"$@\" >jobs/$n.options; cat >jobs/$n.sh; echo \"$n;cluster\"";
-    bench.write("sbatch", keeps_its_jobs);
-    bench.shell("mkdir bin jobs; chmod +x sbatch; mv sbatch bin").exits(0);
-    let options = |job: u32| String::from_utf8(bench.read(&format!("jobs/{job}.options"))).unwrap();
-
+    let options = stand_in(&bench);
     let before = bench.files();
     submit(&bench, "--dry-run").exits(0).printing(&["--array=1-4", "\"$SLURM_ARRAY_TASK_ID/4\"", " merge "]);
     assert_eq!(bench.files(), before);
@@ -60,6 +64,39 @@ fn the_scripts_keep_text_as_text_and_a_second_submission_has_only_what_is_missin
 }
 
 #[test]
+fn the_dry_run_gives_the_very_script_whatever_the_flow_and_its_values_hold() {
+    let bench = survey(50);
+    let _options = stand_in(&bench);
+    let flow = String::from_utf8(bench.read("my flow.toml")).unwrap();
+    bench.write(
+        "my flow.toml",
+        flow.replace("[vars]", "[vars]\n\tnote = '''\nFLOW\nSCRIPT\n$(touch MARK)'''"),
+    );
+    bench.write("note", b"a\nSCRIPT_\ntouch MARK\n\x1b\t#");
+    let flags = "--set \"note=$(cat note)\" --no-merge";
+    submit(&bench, flags).exits(0);
+    bench.write("dry.sh", submit(&bench, &format!("{flags} --dry-run")).exits(0).out);
+    bench.shell("PATH=$PWD/bin:$PATH sh dry.sh; cmp jobs/1.sh jobs/2.sh; SLURM_ARRAY_TASK_ID=1 sh jobs/2.sh; test ! -e MARK").exits(0);
+}
+
+#[test]
+fn each_thousand_shards_get_an_array_and_all_jobs_go_where_the_first_went() {
+    let bench = survey(50);
+    let options = stand_in(&bench);
+    let flags = "--set to=x --shards 2001 --max-running 9 --merge-time 9:00 -- --clusters=a,b --wait -Q -J line --time=5";
+    bench.shell(&format!("CLUSTER=';b' PATH=$PWD/bin:$PATH segyflow submit 'my flow.toml' {flags}")).exits(0);
+    assert!(
+        options(1).ends_with("--clusters=a,b\n--time=5\n--array=1-999%9\n")
+            && options(1).contains("--job-name=line-")
+    );
+    assert!(options(3).ends_with("shard-2%3a.log\n--open-mode=append\n--clusters=a,b\n--time=5\n--clusters=b\n--dependency=afterany:2\n--array=0-1%9\n"));
+    assert!(
+        options(4).ends_with("--clusters=b\n--wait\n--time=9:00\n--dependency=afterany:1:2:3,singleton\n")
+    );
+    bench.shell("SLURM_ARRAY_TASK_ID=1 sh jobs/3.sh; test -e x/out.part-2001-of-2001.sgy").exits(0);
+}
+
+#[test]
 fn nothing_is_submitted_for_a_bad_flow_or_over_stale_progress() {
     let bench = survey(1600);
     submit(&bench, "--dry-run --set rls-pef.lenght=1").exits(2).saying(&["mean `length`"]);
@@ -76,38 +113,90 @@ fn nothing_is_submitted_for_a_bad_flow_or_over_stale_progress() {
     Done::from(without_slurm.unwrap()).exits(1).saying(&["cannot run sbatch", "--dry-run"]);
 }
 
+#[track_caller]
+fn wait_until(what: &str, holds: &dyn Fn() -> bool) {
+    let mut pauses = (0..900).map(|_| std::thread::sleep(Duration::from_millis(200)));
+    assert!(pauses.any(|()| holds()), "never happened: {what}");
+}
+
+/// `jobs` are what `submit` printed.
+#[track_caller]
+fn wait_for(bench: &Bench, jobs: &str) {
+    let is_queued = |job: &str| {
+        bench.shell("squeue --noheader --format=%F").exits(0).text().lines().any(|line| line == job)
+    };
+    wait_until("the jobs end", &|| !jobs.lines().any(is_queued));
+}
+
+fn log(bench: &Bench, name: &str) -> String {
+    String::from_utf8(bench.read(&format!("{AWKWARD}/out.sgy.logs/{name}.log"))).unwrap()
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_a_job_runs_the_flow_that_was_submitted_and_waits_for_no_other_line() {
+    let bench = survey(400);
+    let held = submit(&bench, "-- --hold --quiet").exits(0).text();
+    let flow = String::from_utf8(bench.read("my flow.toml")).unwrap();
+    bench.write("my flow.toml", flow.replace("length = 40", "length = 20"));
+    bench
+        .shell("segyflow submit 'my flow.toml' --set to=next --shards 2 -- --wait; test -e next/out.sgy")
+        .exits(0);
+
+    bench.shell(&format!("scontrol release {}", held.trim().replace('\n', ","))).exits(0);
+    wait_for(&bench, &held);
+    assert!(is_merged(&bench) && bench.read("next/out.sgy") != bench.read("whole/out.sgy"));
+    assert!(log(&bench, "shard-0001").contains("on 1 thread"));
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_a_stopped_merge_is_reported_and_resumed_and_its_parts_are_cleared() {
+    let bench = survey(400);
+    // Slurm hands the limit on to the jobs: a part fits in it, and the whole does not.
+    let limited =
+        "ulimit -f 1000; segyflow submit 'my flow.toml' --set \"to=$(cat to)\" --shards 4 -- --wait";
+    bench.shell(limited).exits(1).saying(&["the merge, ran and failed"]);
+    bench.shell("mkdir kept; cp -p \"$(cat to)\"/*part-0004* kept").exits(0);
+    submit(&bench, "-- --wait").exits(0);
+    assert!(log(&bench, "merge").contains("resumed after") && is_merged(&bench));
+
+    bench.shell("cp -p kept/* \"$(cat to)\"").exits(0);
+    submit(&bench, "").exits(0).saying(&["removed the parts"]);
+    assert!(!bench.shell("ls \"$(cat to)\"").text().contains("part-"));
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_more_shards_than_an_array_holds_are_run() {
+    let bench = survey(50);
+    let command = "segyflow submit 'my flow.toml' --set \"to=$(cat to)\" --shards 1002 --no-merge -- --hold";
+    let jobs = bench.shell(command).exits(0).text();
+    let (first, second) = jobs.split_once('\n').unwrap();
+    bench.shell(&format!("scancel {first}; scontrol release {second}")).exits(0);
+    wait_for(&bench, &jobs);
+    assert!(log(&bench, "shard-1002").contains("out.part-1002-of-1002.sgy"));
+}
+
 #[test]
 #[ignore = "needs a running Slurm"]
 fn under_slurm_a_killed_task_is_submitted_again_and_the_merge_equals_one_run() {
     let bench = survey(2000);
-    let wait_until = |what: &str, holds: &dyn Fn() -> bool| {
-        let held = (0..600).any(|_| {
-            holds() || {
-                std::thread::sleep(Duration::from_millis(200));
-                false
-            }
-        });
-        assert!(held, "never happened: {what}");
-    };
-    let queue_is_empty =
-        || bench.shell("squeue --noheader --name='segyflow-my flow'").exits(0).out.is_empty();
-    let log =
-        |name: &str| String::from_utf8(bench.read(&format!("{AWKWARD}/out.sgy.logs/{name}.log"))).unwrap();
+    let log = |name: &str| log(&bench, name);
 
-    // Shard 2 cannot finish before the kill comes: it waits on this pipe when it saves its progress.
-    let obstacle = "\"$(cat to)/out.part-0002-of-0004.sgy.resume.json.partial\"";
-    bench.shell(&format!("mkdir \"$(cat to)\"; mkfifo {obstacle}")).exits(0);
-    let jobs = submit(&bench, "-- --cpus-per-task=1").exits(0).text();
+    // Shard 2 cannot finish before the kill comes: it waits on this pipe when it looks for its progress.
+    let obstacle = "\"$(cat to)/out.part-0002-of-0004.sgy.resume.json\"";
+    let jobs = submit(&bench, "-- --cpus-per-task=1 --hold").exits(0).text();
+    bench.shell(&format!("mkfifo {obstacle}; scontrol release {}", jobs.trim().replace('\n', ","))).exits(0);
     wait_until("shard 2 starts", &|| {
         bench.path(&format!("{AWKWARD}/out.part-0002-of-0004.sgy.partial")).exists()
     });
     bench.shell(&format!("scancel --batch --signal=KILL {}_2", jobs.lines().next().unwrap())).exits(0);
-    wait_until("the first jobs end", &queue_is_empty);
+    wait_for(&bench, &jobs);
     assert!(log("merge").contains("shard 2: it has not finished"), "{}", log("merge"));
     assert!(log("shard-0001").contains("on 1 thread"));
 
     bench.shell(&format!("rm {obstacle}")).exits(0);
-    submit(&bench, "").exits(0).saying(&["submitted shard 2 of 4"]);
-    wait_until("the second jobs end", &queue_is_empty);
+    wait_for(&bench, &submit(&bench, "").exits(0).saying(&["submitted shard 2 of 4"]).text());
     assert!(log("merge").contains("to merge 4 shards") && is_merged(&bench), "{}", log("merge"));
 }

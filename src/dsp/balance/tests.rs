@@ -84,10 +84,9 @@ fn the_share_of_signal_is_measured_less_a_little_for_chance() {
         // The event is weak at some times and frequencies by chance, and those count as much as the strong ones.
         for (noisiness, share) in [(0.1, 0.99), (0.5, 0.8), (1.0, 0.5)] {
             let found = shares(level, &section(&[2], |_| 0, noisiness));
-            assert!(
-                found.iter().all(|found| (share - 0.2..share + 0.02).contains(found)),
-                "{share}: {found:?}"
-            );
+            let mean = found.iter().sum::<f32>() / found.len() as f32;
+            assert!((share - 0.17..share).contains(&mean), "{share}: {mean}");
+            assert!(found.iter().all(|found| (found - mean).abs() < 0.1), "{share}: {found:?}");
         }
         assert!(shares(level, &section(&[], |_| 0, 1.0)).iter().all(|&found| found < 0.005));
     }

@@ -8,7 +8,7 @@ use fearless_simd::Level;
 use super::Tally;
 use crate::dsp::fourier::Taps;
 use crate::dsp::series::make_room;
-use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Sampling, TraceKind};
+use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Roles, Sampling, TraceKind};
 
 /// Where a trace stands in the input.
 #[derive(Debug, Clone, Copy, Default)]
@@ -66,9 +66,12 @@ pub struct Chunk {
     pub headers: Vec<u8>,
     pub header_bytes: usize,
     pub dialects: Vec<Dialect>,
+    pub roles: Roles,
     pub places: Vec<Place>,
     /// From the first sample that is not zero to the last. Empty for a trace that steps must leave alone.
     pub live: Vec<Range<usize>>,
+    /// The value of each trace that came in with one throughout. Those are not live.
+    pub fills: Vec<Option<f32>>,
     /// The traces that this chunk answers for. The others overlap with its neighbours.
     pub own: Range<usize>,
     /// The traces that the present step must process: its own, and those that later steps will look at.
@@ -92,8 +95,10 @@ impl Default for Chunk {
             headers: Vec::new(),
             header_bytes: 0,
             dialects: Vec::new(),
+            roles: Roles::STANDARD,
             places: Vec::new(),
             live: Vec::new(),
+            fills: Vec::new(),
             own: 0..0,
             wanted: 0..0,
             keys: Arc::default(),
@@ -118,13 +123,14 @@ impl Chunk {
 
     pub fn header(&self, trace: usize) -> Header<'_> {
         let bytes = &self.headers[trace * self.header_bytes..][..self.header_bytes];
-        Header { bytes, endian: Endian::Big, dialect: self.dialects[trace] }
+        Header { bytes, endian: Endian::Big, dialect: self.dialects[trace], roles: &self.roles }
     }
 
     pub fn header_mut(&mut self, trace: usize) -> HeaderMut<'_> {
         HeaderMut {
             bytes: &mut self.headers[trace * self.header_bytes..][..self.header_bytes],
             dialect: self.dialects[trace],
+            roles: &self.roles,
         }
     }
 
@@ -132,9 +138,15 @@ impl Chunk {
         !self.live[trace].is_empty()
     }
 
-    /// The wanted traces that are neither dead, auxiliary nor all zero.
+    /// The wanted traces that are neither dead, auxiliary, all zero nor constant.
     pub fn live_traces(&self) -> Vec<usize> {
         self.wanted.clone().filter(|&trace| self.is_live(trace)).collect()
+    }
+
+    /// For a step that only multiplies by a function of time. Traces of ones are taken too, since they are made to
+    /// show such a function. Any other fill must stay one, so that a later flow knows it.
+    pub fn scalable_traces(&self) -> Vec<usize> {
+        self.wanted.clone().filter(|&trace| self.is_live(trace) || self.fills[trace] == Some(1.0)).collect()
     }
 
     /// The runs of traces of one gather. The first and the last may go on outside the chunk.
@@ -148,7 +160,11 @@ impl Chunk {
         self.live.clear();
         for trace in 0..self.places.len() {
             let seismic = any_kind || self.header(trace).kind() == TraceKind::Seismic;
-            self.live.push(if seismic { nonzero_span(self.trace(trace)) } else { 0..0 });
+            self.live.push(if seismic && self.fills[trace].is_none() {
+                nonzero_span(self.trace(trace))
+            } else {
+                0..0
+            });
         }
     }
 
@@ -189,6 +205,15 @@ impl Chunk {
 }
 
 pub const METHOD_FAILED: &str = "passed unchanged, since the method gave no finite result";
+
+/// Whether it is a null fill or a stuck channel: one value, but for mutes, padding and a few zeroed NaNs.
+/// A short box is a pulse.
+pub fn is_constant(samples: &[f32]) -> bool {
+    let live = &samples[nonzero_span(samples)];
+    live.len() >= (samples.len() / 4).max(8)
+        && live.iter().all(|&sample| sample == live[0] || sample == 0.0)
+        && live.iter().filter(|&&sample| sample == 0.0).count() <= live.len() / 16
+}
 
 pub fn nonzero_span(samples: &[f32]) -> Range<usize> {
     // Mutes are long, so they are skipped in blocks that the compiler can vectorise.

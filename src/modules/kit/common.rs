@@ -5,7 +5,6 @@ use std::ops::Range;
 use super::{Bounds, Chunk, Context, Group, Mistake, Param, Settings};
 use crate::dsp::lanes::{Panel, Spans};
 use crate::dsp::wiener::Operator;
-use crate::segy::fields::{DELAY, OFFSET};
 use crate::words::plain;
 
 /// Local power is measured this far either way: enough to see a first break coming.
@@ -64,9 +63,11 @@ pub fn operator(settings: &mut Settings, context: &Context) -> Result<Operator, 
 
 /// Raw records often have no geometry yet.
 pub fn check_offsets(param: &str, settings: &mut Settings, context: &Context) -> Result<(), Mistake> {
-    if context.input.sampled_range(&OFFSET)? == Some([0.0; 2]) {
+    let offset = context.input.fields.roles().offset;
+    if context.input.sampled_range(&offset)? == Some([0.0; 2]) {
+        let (first, last) = (offset.byte, offset.span().end);
         settings.warnings.push(format!(
-            "`{param}` follows offset, but the input's offsets (bytes 37-40) seem all to be zero"
+            "`{param}` follows offset, but the input's offsets (bytes {first}-{last}) seem all to be zero"
         ));
     }
     Ok(())
@@ -98,7 +99,7 @@ impl Gate {
         let duration = (sampling.samples - 1) as f64 * sampling.interval_ms();
         if let Some([earliest, latest]) = context
             .input
-            .sampled_range(&DELAY)?
+            .sampled_range(&context.input.fields.roles().delay)?
             .filter(|[early, late]| end < *early || start > late + duration)
         {
             let (first, last) = (plain(earliest), plain(latest + duration));

@@ -9,7 +9,8 @@ use super::{Chunk, Mistake, Param};
 use crate::error::{Error, Result};
 use crate::modules::input::{Input, expand};
 use crate::segy::{
-    Dropped, Encoder, Endian, Field, Form, HeaderMut, Overrides, Sampling, Survey, TRACE_HEADER,
+    Dialect, Dropped, Encoder, Endian, Field, Form, HeaderMut, Overrides, Sampling, Share, Survey,
+    TRACE_HEADER,
 };
 
 pub struct Context<'a> {
@@ -64,7 +65,9 @@ impl Context<'_> {
     pub fn encoder(&self, form: Form, sampling: Sampling, caption: Option<&str>) -> Result<Encoder> {
         let history: Vec<String> = self.history.iter().cloned().chain(caption.map(str::to_owned)).collect();
         let template = self.input.survey().map(|survey| &survey.files[0]);
-        Encoder::new(form, sampling, template, &self.input.fields, &history)
+        let mut encoder = Encoder::new(form, sampling, template, &self.input.fields, &history)?;
+        encoder.recount(self.input.share()?);
+        Ok(encoder)
     }
 
     pub fn add_output(&mut self, param: &'static str, path: PathBuf, encoder: Encoder) -> Outlet {
@@ -74,11 +77,12 @@ impl Context<'_> {
     }
 
     /// A further output of a step, in IEEE floats. It keeps extra trace headers, where a gather's key may be.
+    /// It has the flow's traces, or else one `for_each_gather`.
     pub fn add_side_output(
         &mut self,
         param: &'static Param<PathBuf>,
         path: PathBuf,
-        sampling: Sampling,
+        for_each_gather: Option<Sampling>,
     ) -> Result<Outlet, Mistake> {
         let form = match Self::is_seismic_unix(&path) {
             true => Form::SeismicUnix(self.seismic_unix_endian()),
@@ -90,8 +94,12 @@ impl Context<'_> {
                 Form::Segy { ibm: false, revision_2 }
             }
         };
-        let encoder =
+        let sampling = for_each_gather.unwrap_or(self.sampling());
+        let mut encoder =
             self.encoder(form, sampling, Some(param.spec.name)).map_err(|error| param.blame(error))?;
+        if for_each_gather.is_some() {
+            encoder.recount(Share::OneForEachGather);
+        }
         Ok(self.add_output(param.spec.name, path, encoder))
     }
 
@@ -138,12 +146,22 @@ impl Outlet {
             .map(encode)
             .collect();
         chunk.encoded = encoded;
-        chunk.own.clone().zip(dropped).for_each(|(trace, dropped)| Self::warn_of(dropped, chunk, trace));
+        chunk.own.clone().zip(dropped).for_each(|(trace, dropped)| {
+            dropped.into_iter().for_each(|dropped| Self::warn_of(dropped, chunk, trace))
+        });
     }
 
     fn warn_of(dropped: Option<Dropped>, chunk: &mut Chunk, trace: usize) {
         match dropped {
-Some(Dropped::Tail) => chunk.warn(
+            Some(Dropped::Times) => chunk.warn(
+                trace,
+                "had the delay, a static or a mute time rounded or clipped, since Seismic Unix holds whole milliseconds up to 32767; SEG-Y would keep it",
+            ),
+            Some(Dropped::Tail) if chunk.dialects[trace] == Dialect::Passcal => chunk.warn(
+                trace,
+                "had header bytes 181-240 cleared, which are PASSCAL's own (`keep_header_tail = true` copies them)",
+            ),
+            Some(Dropped::Tail) => chunk.warn(
                 trace,
                 "had header bytes 181-240 cleared, which mean other things in SEG-Y and Seismic Unix (`keep_header_tail = true` copies them)",
             ),
@@ -164,7 +182,7 @@ Some(Dropped::Tail) => chunk.warn(
         edit: impl FnOnce(&mut HeaderMut),
     ) {
         let mut bytes = chunk.header(trace).bytes.to_vec();
-        let mut header = HeaderMut { bytes: &mut bytes, dialect: chunk.dialects[trace] };
+        let mut header = HeaderMut { bytes: &mut bytes, dialect: chunk.dialects[trace], roles: &chunk.roles };
         edit(&mut header);
         if let Some(encoded) = chunk.encoded.get_mut(self.slot) {
             self.encoder.encode(

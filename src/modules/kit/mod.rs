@@ -15,7 +15,7 @@ pub mod saved;
 mod settings;
 mod tally;
 
-pub use chunk::{Chunk, Exhibit, Place, nonzero_span};
+pub use chunk::{Chunk, Exhibit, Place, is_constant, nonzero_span};
 pub use context::{Context, Outlet, Output};
 pub use group::Group;
 pub use param::{Bounds, Kind, Moment, Need, Param, Spec, Value};
@@ -41,6 +41,16 @@ pub struct Module {
 pub trait Step: Send + Sync {
     fn reach(&self) -> Reach {
         Reach::TRACE
+    }
+
+    /// Whether it is a fault if the samples come out as they went in.
+    fn should_change_samples(&self) -> bool {
+        true
+    }
+
+    /// The working memory of one thread, where that is more than a few copies of its traces.
+    fn extra_bytes(&self, _samples: usize, _neighbours: usize) -> usize {
+        0
     }
 
     /// Slow checks and set-up, done before traces flow and not for a merge.

@@ -111,7 +111,7 @@ impl Partner {
         }
     }
 
-    /// Fills `traces` as the chunk's data lie, on the same time axis. A dead partner is zeros.
+    /// Fills `traces` as the chunk's data lie, on the same time axis. A dead or constant partner is zeros.
     pub fn read(&self, chunk: &mut Chunk, any_kind: bool, traces: &mut Vec<f32>) -> Result<()> {
         let (samples, interval) = (chunk.sampling.samples, chunk.sampling.interval_ms());
         traces.resize(chunk.data.len(), 0.0);
@@ -145,6 +145,9 @@ impl Partner {
                     out.iter_mut().enumerate().for_each(|(t, sample)| *sample = shifted(t).unwrap_or(0.0));
                     flaws
                 };
+                if super::is_constant(out) {
+                    out.fill(0.0);
+                }
                 if let count @ 1.. = flaws.not_finite + flaws.overflowed {
                     chunk.count(
                         trace,

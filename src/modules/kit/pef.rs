@@ -74,7 +74,8 @@ impl Design {
         let coefficients = stencil.coefficients() as f64;
 
         let forgetting = if !settings.is_given(&FORGETTING) {
-            let usual = (USUAL_MEMORY_MS / sampling.interval_ms()).max(per_coefficient * coefficients);
+            let usual = (USUAL_MEMORY_MS * sampling.time_scale() / sampling.interval_ms())
+                .max(per_coefficient * coefficients);
             let samples = settings.get_or(memory, Value::Count(usual.round() as usize))?.max(2);
             settings.get_or(&FORGETTING, Value::Number(((1.0 - 1.0 / samples as f64) * 1e7).round() / 1e7))?
         } else if settings.is_given(memory) {
@@ -122,6 +123,9 @@ impl Design {
 
 pub trait Kernel: Send + Sync + 'static {
     type Scratch: Default + Send;
+
+    /// The rows of its scratch, for traces of so many samples.
+    fn rows(&self, samples: usize) -> usize;
 
     /// `panels` are the traces and then their neighbours. `errors` holds the traces on entry.
     fn filter(
@@ -172,6 +176,10 @@ impl<K: Kernel> Pef<K> {
 impl<K: Kernel> Step for Pef<K> {
     fn reach(&self) -> Reach {
         Reach::Neighbours { before: self.design.stencil.traces, after: 0, counts_traces: false }
+    }
+
+    fn extra_bytes(&self, samples: usize, _neighbours: usize) -> usize {
+        (self.kernel.rows(samples) + (1 + self.design.stencil.traces) * samples) * size_of::<Row>()
     }
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {

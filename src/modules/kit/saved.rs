@@ -43,7 +43,7 @@ impl TapsOutlet {
             ));
         };
         let sampling = Sampling { samples: 2 * reach + 1, ..context.sampling() };
-        let outlet = context.add_side_output(param, path, sampling)?;
+        let outlet = context.add_side_output(param, path, Some(sampling))?;
         Ok(Some(Self { outlet, reach, delay_ms: -(reach as f64) * interval }))
     }
 

@@ -13,6 +13,11 @@ pub struct Tally {
     pub seconds: f64,
     pub events: Vec<Event>,
     pub measures: Vec<Measure>,
+    /// Live traces, if the step is meant to change them.
+    #[serde(default)]
+    pub changed: u64,
+    #[serde(default)]
+    pub unchanged: u64,
 }
 
 /// Something that happened to some traces or gathers.
@@ -113,6 +118,7 @@ impl Tally {
     /// Adds what came later in the input.
     pub fn absorb(&mut self, later: &Self) {
         self.seconds += later.seconds;
+        (self.changed, self.unchanged) = (self.changed + later.changed, self.unchanged + later.unchanged);
         later.measures.iter().for_each(|measure| self.add_measure(measure));
         for added in &later.events {
             let event = self.event(&added.what, &added.unit);

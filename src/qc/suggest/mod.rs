@@ -33,7 +33,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     let runs = Sample::take(&plan)?;
     if runs.jobs.is_empty() {
         return Err(Error::data(format!(
-            "{}: the traces that were looked at are all dead or zero; choose live ones with --select",
+            "{}: the traces that were looked at are all dead or zero, or constant; choose live ones with --select",
             plan.input.name()
         )));
     }

@@ -4,7 +4,7 @@ use super::facts::{bias, median};
 use crate::engine::Plan;
 use crate::engine::preview::{self, Job};
 use crate::error::Result;
-use crate::modules::kit::nonzero_span;
+use crate::modules::kit::{is_constant, nonzero_span};
 use crate::qc::Section;
 use crate::qc::census::likely_keys;
 use crate::segy::{Field, RawTrace};
@@ -43,7 +43,7 @@ impl Sample {
             };
             let stored: Vec<RawTrace> = job.entries.iter().map(|entry| entry.raw.clone()).collect();
             let (section, middle) = (Section::decode(&plan.input, &stored), stored[stored.len() / 2].number);
-            if section.live().next().is_some()
+            if section.live().any(|trace| !is_constant(&trace.samples))
                 && !seen.iter().any(|span: &std::ops::RangeInclusive<u64>| span.contains(&middle))
             {
                 seen.push(stored[0].number..=stored[stored.len() - 1].number);

@@ -16,31 +16,32 @@ const fn at(byte: usize, kind: FieldType) -> Field {
 }
 
 pub const OFFSET: Field = at(37, I32).extended(129, F64);
+pub const TRACE_ID: Field = at(29, I16);
 pub const DELAY: Field = at(109, I16).scaled_by(TIME_SCALAR);
 pub const MUTE_START: Field = at(111, I16).scaled_by(TIME_SCALAR);
 pub const MUTE_END: Field = at(113, I16).scaled_by(TIME_SCALAR);
 
 /// Bytes 1 to 180, which SEG-Y and Seismic Unix share.
 pub const COMMON: &[Named] = &[
-    Named("tracl", "TRACENO", at(1, I32)),
-    Named("tracr", "", at(5, I32)),
+    Named("tracl", "TRACENO", at(1, I32).extended(1, U64)),
+    Named("tracr", "", at(5, I32).extended(9, U64)),
     Named("fldr", "FFID", at(9, I32).extended(17, I64)),
     Named("tracf", "CHAN", at(13, I32)),
     Named("ep", "SOURCE", at(17, I32)),
     Named("cdp", "CDP", at(21, I32).extended(25, I64)),
     Named("cdpt", "SEQNO", at(25, I32)),
-    Named("trid", "TRC_TYPE", at(29, I16)),
+    Named("trid", "TRC_TYPE", TRACE_ID),
     Named("nvs", "", at(31, I16)),
     Named("nhs", "TR_FOLD", at(33, I16)),
     Named("duse", "", at(35, I16)),
     Named("offset", "OFFSET", OFFSET),
-    Named("gelev", "REC_ELEV", at(41, I32).scaled_by(ELEVATION_SCALAR)),
-    Named("selev", "SOU_ELEV", at(45, I32).scaled_by(ELEVATION_SCALAR)),
-    Named("sdepth", "DEPTH", at(49, I32).scaled_by(ELEVATION_SCALAR)),
-    Named("gdel", "", at(53, I32).scaled_by(ELEVATION_SCALAR)),
-    Named("sdel", "", at(57, I32).scaled_by(ELEVATION_SCALAR)),
-    Named("swdep", "SOU_H2OD", at(61, I32).scaled_by(ELEVATION_SCALAR)),
-    Named("gwdep", "REC_H2OD", at(65, I32).scaled_by(ELEVATION_SCALAR)),
+    Named("gelev", "REC_ELEV", at(41, I32).scaled_by(ELEVATION_SCALAR).extended(33, F64)),
+    Named("selev", "SOU_ELEV", at(45, I32).scaled_by(ELEVATION_SCALAR).extended(49, F64)),
+    Named("sdepth", "DEPTH", at(49, I32).scaled_by(ELEVATION_SCALAR).extended(57, F64)),
+    Named("gdel", "", at(53, I32).scaled_by(ELEVATION_SCALAR).extended(65, F64)),
+    Named("sdel", "", at(57, I32).scaled_by(ELEVATION_SCALAR).extended(73, F64)),
+    Named("swdep", "SOU_H2OD", at(61, I32).scaled_by(ELEVATION_SCALAR).extended(81, F64)),
+    Named("gwdep", "REC_H2OD", at(65, I32).scaled_by(ELEVATION_SCALAR).extended(89, F64)),
     Named("scalel", "", at(69, I16)),
     Named("scalco", "", at(71, I16)),
     Named("sx", "SOU_X", at(73, I32).scaled_by(COORDINATE_SCALAR).extended(97, F64)),

@@ -6,6 +6,7 @@
 mod binary;
 mod fit;
 mod foreign;
+mod passcal;
 mod segy;
 mod su;
 #[cfg(test)]
@@ -15,7 +16,6 @@ use std::ops::Range;
 
 use super::{Dialect, Endian, SampleFormat, Sampling, TRACE_HEADER};
 use crate::words::counted;
-pub use su::stream_layout;
 
 /// What the user says of a file, against its headers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -89,6 +89,10 @@ impl Layout {
         self.dialect == Dialect::SeismicUnix
     }
 
+    pub fn has_file_header(&self) -> bool {
+        !matches!(self.dialect, Dialect::SeismicUnix | Dialect::Passcal)
+    }
+
     pub fn extra_headers(&self) -> usize {
         self.runs.iter().map(|run| run.extra_headers).max().unwrap_or(0)
     }
@@ -108,6 +112,7 @@ impl Layout {
     pub fn describe(&self) -> String {
         let kind = match self.revision {
             _ if self.is_seismic_unix() => "Seismic Unix".into(),
+            _ if self.dialect == Dialect::Passcal => "PASSCAL".into(),
             Some((major, minor)) => format!("SEG-Y revision {major}.{minor}"),
             None => "SEG-Y".into(),
         };
@@ -144,6 +149,47 @@ enum Verdict {
 
 /// The error completes a sentence that starts with the file's name.
 pub fn detect(bytes: &dyn Bytes, overrides: &Overrides) -> Result<Layout, String> {
+    let layout = passcal::examine(bytes, overrides).unwrap_or_else(|| choose_family(bytes, overrides));
+    layout.map(|layout| doubt_tiny_samples(bytes, layout))
+}
+
+/// The layout of a stream, from its first bytes. `ended` says that they are all of it.
+pub fn stream_layout(start: &[u8], ended: bool, overrides: &Overrides) -> Result<Layout, String> {
+    su::stream_layout(start, ended, overrides).map(|layout| doubt_tiny_samples(&start, layout))
+}
+
+/// Small integers, taken for floats, are subnormal or zero, and NaN or too large if they are negative.
+fn doubt_tiny_samples(file: &dyn Bytes, mut layout: Layout) -> Layout {
+    const PROBES: u64 = 16;
+    let (format, probes, mut has_tiny) = (layout.format, PROBES.min(layout.traces), false);
+    for probe in 0..probes {
+        let (run, _) = layout.run_from(probe * layout.traces / probes);
+        let bytes = file.read(run.offset + run.header_bytes() as u64, run.samples * format.width());
+        let mut samples = vec![0.0; bytes.len() / format.width()];
+        format.decode(
+            fearless_simd::Level::new(),
+            layout.endian,
+            &bytes[..samples.len() * format.width()],
+            &mut samples,
+        );
+        if samples.iter().any(|sample| sample.is_normal()) {
+            return layout;
+        }
+        let is_lost =
+            |(sample, bytes): (&f32, &[u8])| sample.is_finite() && bytes.iter().any(|byte| byte & 0x3f != 0);
+        has_tiny |= samples.iter().zip(bytes.chunks(format.width())).any(is_lost);
+    }
+    if has_tiny {
+        layout.notes.warnings.push(format!(
+            "read as {}, every sample looked at is under 1e-38, as integers would be; if they are such, set `format = \"i{}\"`",
+            format.name(),
+            8 * format.width()
+        ));
+    }
+    layout
+}
+
+fn choose_family(bytes: &dyn Bytes, overrides: &Overrides) -> Result<Layout, String> {
     // Told the format, the SEG-Y reading would take any 3600 bytes for a file header.
     if overrides.format.is_some()
         && !matches!(segy::examine(bytes, &Overrides { format: None, ..*overrides }), Verdict::Fits(_))

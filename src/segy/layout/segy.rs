@@ -192,6 +192,10 @@ fn finish(
         Some(given) => given,
         None => choose_interval(header, &first, &mut notes)?,
     };
+    let records = (header.end()..run.offset).step_by(TEXT_RECORD).take(1000);
+    if records.into_iter().any(|at| text::opens_with(&file.read(at, 80), "((seg:layout")) {
+        notes.warnings.push("its layout stanza is not read, and headers are taken from their standard places; define those that it moves under [headers]".into());
+    }
     let whole_records = |bytes: u64| bytes - bytes % TEXT_RECORD as u64;
     Ok(Layout {
         dialect: match header.revision() {

@@ -14,8 +14,7 @@ pub(super) fn examine(file: &dyn Bytes, overrides: &Overrides) -> Verdict {
     }
 }
 
-/// The layout of a stream, from its first bytes. `ended` says that they are all of it.
-pub fn stream_layout(start: &[u8], ended: bool, overrides: &Overrides) -> Result<Layout, String> {
+pub(super) fn stream_layout(start: &[u8], ended: bool, overrides: &Overrides) -> Result<Layout, String> {
     let fit = best_fit(&start, overrides).filter(|fit| match fit.evidence {
         Evidence::For => true,
         Evidence::Silent => fit.traces > 0 && (fit.is_exact() || ended),

@@ -134,7 +134,8 @@ impl Bench {
             .args(arguments)
             .current_dir(self.0.path())
             .stdin(Stdio::null())
-            .env_remove("SLURM_CPUS_PER_TASK");
+            .env_remove("SLURM_CPUS_PER_TASK")
+            .env_remove("SLURM_CPUS_ON_NODE");
         command
     }
 

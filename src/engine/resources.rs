@@ -1,0 +1,127 @@
+//! What a run needs of the machine, and what it has been given.
+
+use std::fs;
+
+use super::{Plan, cutter};
+use crate::dsp::lanes::Row;
+use crate::error::{Error, Result};
+use crate::modules::kit::Reach;
+use crate::words::counted;
+
+/// The program, and the blocks of the input that are mapped.
+const BASE_BYTES: usize = 32 << 20;
+
+/// An upper estimate, but for whole gathers, which `memory_limit` bounds.
+pub struct Memory {
+    pub bytes: usize,
+    /// The step that needs most.
+    greediest: String,
+}
+
+impl Memory {
+    pub fn needed(plan: &Plan, threads: usize) -> Self {
+        let (samples, (before, after)) = (plan.input.sampling().samples, plan.reach().overlap());
+        let all = plan.input.survey().map_or(usize::MAX, |survey| survey.traces as usize);
+        let (own, trace) = (cutter::job_traces(plan), 4 * samples + plan.input.header_bytes());
+        let (job, jobs) = ((own + before + after).min(all), all.div_ceil(own));
+        // Stored, decoded, and encoded for each output.
+        let in_work = jobs_in_work(threads).min(jobs) * job * trace * (2 + plan.outputs.len());
+        let scratch = |stage: &super::Stage| {
+            let (before, after) = stage.step.reach().overlap();
+            let neighbours = (before + after).min(all);
+            let copies = if neighbours > 0 { 2 * job + 4 * neighbours } else { 0 };
+            let panels = if stage.step.should_change_samples() { 4 * samples * size_of::<Row>() } else { 0 };
+            copies * trace + panels + stage.step.extra_bytes(samples, neighbours)
+        };
+        let steps = plan.stages.iter().map(scratch).zip(&plan.descriptions[1..]);
+        let greediest =
+            steps.max_by_key(|(bytes, _)| *bytes).map_or("input".into(), |(_, step)| step.title());
+        let working = threads.min(jobs) * plan.stages.iter().map(scratch).sum::<usize>();
+        Self { bytes: BASE_BYTES + in_work + working, greediest }
+    }
+
+    /// As `check` prints it.
+    pub fn describe(plan: &Plan, threads: usize) -> String {
+        let on = |threads| {
+            format!(
+                "{} MiB on {}",
+                Self::needed(plan, threads).bytes.div_ceil(1 << 20),
+                counted(threads, "thread")
+            )
+        };
+        let counts = std::collections::BTreeSet::from([1, threads, 16]);
+        let gathers = match plan.reach() {
+            Reach::Gather { .. } => format!(
+                "; and up to {} MiB (`memory_limit`) for whole gathers",
+                plan.input.memory_limit_bytes >> 20
+            ),
+            _ => String::new(),
+        };
+        format!("up to about {}{gathers}", counts.into_iter().map(on).collect::<Vec<_>>().join(", "))
+    }
+}
+
+pub fn jobs_in_work(threads: usize) -> usize {
+    if threads == 1 { 1 } else { 2 * threads + 1 }
+}
+
+/// The most threads, up to `wanted`, for which there is memory. `insists` refuses fewer.
+pub fn threads_that_fit(plan: &Plan, wanted: usize, insists: bool) -> Result<usize> {
+    let Some((limit, source)) = memory_allowed() else { return Ok(wanted) };
+    let most = (1..=wanted).rev().find(|&threads| Memory::needed(plan, threads).bytes <= limit);
+    if let Some(threads) = most.filter(|&threads| threads == wanted || !insists) {
+        return Ok(threads);
+    }
+    let threads = if most.is_some() { wanted } else { 1 };
+    let Memory { bytes, greediest } = Memory::needed(plan, threads);
+    let cure = match most {
+        Some(most) => format!("use --threads {most}"),
+        None => {
+            "shorten its filter or narrow its patches, cut the traces shorter, or run with more memory".into()
+        }
+    };
+    Err(Error::usage(format!(
+        "{}: the flow needs about {} MiB of memory on {}, most of it for {greediest}, and {source} is {} MiB; {cure}",
+        plan.flow_path.display(),
+        bytes >> 20,
+        counted(threads, "thread"),
+        limit >> 20
+    )))
+}
+
+/// The tightest limit in bytes, and where it comes from.
+fn memory_allowed() -> Option<(usize, &'static str)> {
+    let after = |path: &str, label: &str| {
+        let text = fs::read_to_string(path).ok()?;
+        text.lines()
+            .find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse::<usize>().ok())
+    };
+    // A limit on any group above this process's holds too.
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let group = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
+    let of_groups = group
+        .ancestors()
+        .filter_map(|group| after(&format!("/sys/fs/cgroup{}/memory.max", group.display()), ""));
+    let of_slurm = variable("SLURM_MEM_PER_NODE")
+        .or_else(|| variable("SLURM_MEM_PER_CPU")?.checked_mul(variable("SLURM_CPUS_ON_NODE")?));
+    let limits = [
+        (after("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes << 10), "this machine's"),
+        (after("/proc/self/limits", "Max address space"), "the limit of `ulimit -v`"),
+        (of_groups.min(), "the limit of this job or container"),
+        (of_slurm.map(|mebibytes| mebibytes.saturating_mul(1 << 20)), "what Slurm gave"),
+    ];
+    limits.into_iter().filter_map(|(bytes, source)| Some((bytes?, source))).min()
+}
+
+/// The number that a variable starts with, unless it is zero. Slurm writes counts such as `4(x2)`.
+fn variable(name: &str) -> Option<usize> {
+    let text = std::env::var(name).ok()?;
+    text.trim().split(|c: char| !c.is_ascii_digit()).next()?.parse().ok().filter(|&number| number > 0)
+}
+
+/// The processors that Slurm gave this task. Without binding, nothing else keeps it off the others.
+pub fn slurm_share() -> Option<usize> {
+    let of_node =
+        || Some(variable("SLURM_CPUS_ON_NODE")? / variable("SLURM_STEP_TASKS_PER_NODE").unwrap_or(1));
+    variable("SLURM_CPUS_PER_TASK").or_else(of_node)
+}
