@@ -46,6 +46,14 @@ pub fn hard_earths() {
     for steps in [
         &["adaptive-decon; length = 160"][..],
         &["adaptive-decon; length = 160; design = 'balanced'"],
+        &["bidirectional-decon; causal = 480; anticausal = 120"],
+        &["parsimonious-decon; causal = 480; anticausal = 120"],
+        &[
+            "parsimonious-decon; causal = 480; anticausal = 120; start = 'minimum-phase'; solver = 'increments'; estimator = 'band-limited'",
+        ],
+        &[
+            "parsimonious-decon; causal = 480; anticausal = 120; start = 'minimum-phase'; solver = 'increments'; estimator = 'lucky'",
+        ],
         &["lattice-pef; length = 40"],
         &["lattice-pef; length = 40", "spectral-balance"],
     ] {

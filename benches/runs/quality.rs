@@ -70,13 +70,22 @@ pub fn known_answers() {
 
     let [bidirectional, parsimonious] =
         ["bidirectional-decon", "parsimonious-decon"].map(|module| format!("{module}; {BLIND}"));
+    let alone_from = |estimator: &str| {
+        format!("{parsimonious}; start = 'minimum-phase'; solver = 'increments'; estimator = '{estimator}'")
+    };
     let marine = |seed| earth::marine(seed, 48, 1000);
     table(
         "Ghosts and bubble",
         CORRELATION,
         |seed| alone(marine(seed)),
         Some([0.004, 0.48]),
-        &[&bidirectional, &parsimonious],
+        &[
+            &bidirectional,
+            &parsimonious,
+            &format!("{parsimonious}; estimator = 'white'"),
+            &alone_from("band-limited"),
+            &alone_from("lucky"),
+        ],
     );
     let modelled = format!("{bidirectional}; noise = 'swell'");
     table(

@@ -5,6 +5,7 @@
 
 pub mod absorption;
 pub mod balance;
+pub mod band;
 pub mod blind;
 pub mod burg;
 pub mod cholesky;

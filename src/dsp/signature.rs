@@ -75,7 +75,7 @@ impl Designature {
         wavelet.iter_mut().for_each(|value| *value /= norm);
 
         let epsilon = self.white_noise.max(LEAST_WHITE_NOISE);
-        let inverse = Inverter::new(Estimator::Lucky(epsilon), fourier, &[], 0).filter(&wavelet);
+        let inverse = Inverter::new(Estimator::Lucky(epsilon), fourier, &[], 0, 1.0).filter(&wavelet);
         let amplitudes = wavelet.iter().map(|value| (epsilon + value.norm_sqr()).sqrt());
         let (target, units): (Spectrum, f32) = match self.target {
             Target::Spike => (vec![Complex32::ONE; wavelet.len()], scale / norm),

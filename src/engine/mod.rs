@@ -8,6 +8,7 @@ mod merge;
 mod overwrite;
 mod plan;
 pub mod preview;
+mod probes;
 mod pump;
 mod record;
 mod resources;

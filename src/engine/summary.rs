@@ -109,6 +109,15 @@ impl Summary {
     pub(super) fn new(plan: &Plan, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
         let mut warnings = [plan.warnings.clone(), late_warnings].concat();
         for (step, tally) in plan.descriptions.iter().zip(&totals.steps) {
+            if 2 * tally.out_of_band > tally.spectra {
+                warnings.push(format!(
+                    "{}: in {} of the {} looked at, most of the result lies outside the input's band, and is lifted \
+                     noise; raise `white_noise` or `epsilon` or lower the gain limit, or follow it with `bandpass`",
+                    step.title(),
+                    tally.out_of_band,
+                    counted(tally.spectra, "trace")
+                ));
+            }
             for event in &tally.events {
                 let name = |(number, keys): &(u64, String)| match (keys.is_empty(), event.unit == "gather") {
                     (true, _) => plan.name_trace(*number),

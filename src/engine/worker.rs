@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::Plan;
 use super::cutter::{Cursor, Job};
+use super::probes::Probes;
 use super::summary::{Counts, Totals};
 use crate::dsp::series::make_room;
 use crate::error::Result;
@@ -55,29 +56,13 @@ pub fn process(
         let (before, after) = plan.reach_from(index + 1).overlap();
         chunk.wanted = chunk.own.start.saturating_sub(before)..all.end.min(chunk.own.end + after);
         chunk.exhibits.clear();
-        let before = if stage.step.should_change_samples() { probes(chunk) } else { Vec::new() };
+        let probes = Probes::before(&*stage.step, chunk);
         stage.step.process(chunk)?;
-        let is_unchanged = |(trace, probes): &&(usize, Probes)| {
-            probes.iter().all(|&(t, was)| (chunk.trace(*trace)[t] - was).abs() <= 1e-6 * was.abs())
-        };
-        chunk.tally.unchanged = before.iter().filter(is_unchanged).count() as u64;
-        chunk.tally.changed = before.len() as u64 - chunk.tally.unchanged;
+        probes.after(chunk);
         totals.steps.push(close_tally(chunk));
         watch(index + 1, chunk)?;
     }
     Ok(())
-}
-
-/// A few samples and their places, from the first that is live to the last.
-type Probes = [(usize, f32); 6];
-
-fn probes(chunk: &Chunk) -> Vec<(usize, Probes)> {
-    let probe = |trace: usize| {
-        let live = &chunk.live[trace];
-        let places = [0, 1, 2, 3, 4, 5].map(|fifths| live.start + (live.len() - 1) * fifths / 5);
-        (trace, places.map(|t| (t, chunk.trace(trace)[t])))
-    };
-    chunk.own.clone().filter(|&trace| chunk.is_live(trace)).map(probe).collect()
 }
 
 /// Ends with the job dropped, which lets its part of the input be unmapped.

@@ -1,6 +1,8 @@
 //! `adaptive-decon`: a prediction filter that follows the trace down (Taner, 1998).
 
-use super::kit::common::{self, GAP, Gate, LENGTH, REMUTE, WHITE_NOISE, WINDOW, WINDOW_VELOCITY};
+use super::kit::common::{
+    self, GAP, Gate, LENGTH, REMUTE, UPDATE, UPDATE_WINDOW, WHITE_NOISE, WINDOW, WINDOW_VELOCITY,
+};
 use super::kit::design::{DESIGN, Design};
 use super::kit::{Bounds, Built, Chunk, Context, Group, Module, Param, Pool, Settings, Step};
 use crate::dsp::burg::Burg;
@@ -40,13 +42,6 @@ static RATE: Param<f64> = Param::number(
     "How fast the filter adapts. It remembers about `length` / `rate`; a high rate adds noise of its own.",
 )
 .default("0.1");
-static UPDATE: Param<bool> = Param::choice(
-    "update",
-    &[("sample", false), ("window", true)],
-    "Follows the gradient of the last sample, or its mean over `update_window`, which is smoother and slower.",
-);
-static UPDATE_WINDOW: Param<usize> =
-    Param::span("update_window", "The time over which `update = \"window\"` averages.").default("24ms");
 static START: Param<Start> = Param::choice(
     "start",
     &[("wiener", Start::Wiener), ("burg", Start::Burg), ("l1", Start::L1), ("zero", Start::Zero)],
@@ -73,7 +68,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             Design::Plain { warns: false }
         },
         rate: settings.get(&RATE)? as f32,
-        update_window: settings.get(&UPDATE)?.then(|| settings.get(&UPDATE_WINDOW)).transpose()?,
+        update_window: common::update_window(settings)?,
         white_noise: if designs { settings.get(&WHITE_NOISE)? / 100.0 } else { 0.0 },
         gate: if designs { Gate::read(settings, context, operator.reach() + 1)? } else { Gate::default() },
         half_window: context.sampling().samples_in(common::LOCAL_POWER_MS),
@@ -143,6 +138,10 @@ impl AdaptiveDecon {
 }
 
 impl Step for AdaptiveDecon {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.design.warn_if_ruled(chunk, &self.gate);
         let margin = self.operator.reach().max(self.half_window).max(self.design.margin());

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::input::Input;
-use super::kit::common::{self, Gate, REMUTE, WINDOW, WINDOW_VELOCITY};
+use super::kit::common::{self, Gate, REMUTE, UPDATE, UPDATE_WINDOW, WINDOW, WINDOW_VELOCITY};
 use super::kit::partner::Partner;
 use super::kit::patched::{self, Patched, Sources};
 use super::kit::{Bounds, Built, Chunk, Context, Group, Module, Param, Pool, Reach, Settings, Step, Value};
@@ -26,6 +26,8 @@ pub static MODULE: Module = Module {
         &LENGTH.spec,
         &METHOD.spec,
         &RATE.spec,
+        &UPDATE.spec,
+        &UPDATE_WINDOW.spec,
         &PATCH_TIME.spec,
         &PATCH_TRACES.spec,
         &NORM.spec,
@@ -112,6 +114,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         Solver::Traces(ByTrace {
             half: length / 2,
             rate,
+            update_window: if method == Method::Lms { common::update_window(settings)? } else { None },
             white_noise,
             gate,
             half_window,
@@ -180,6 +183,7 @@ struct ByTrace {
     /// The lags on each side of zero.
     half: usize,
     rate: f32,
+    update_window: Option<usize>,
     white_noise: f64,
     gate: Gate,
     half_window: usize,
@@ -217,7 +221,12 @@ impl ByTrace {
                 } else {
                     let pace = Pace { rate: self.rate, loudness: data, half_window: self.half_window };
                     lms.set_matching_steps(level, regressors, 2 * half + 1, &pace, &gates);
-                    lms.by_sample(level, &mut wiener.weights, regressors, data.rows(), errors);
+                    match self.update_window {
+                        Some(window) => {
+                            lms.by_window(level, window, &mut wiener.weights, regressors, data.rows(), errors)
+                        }
+                        None => lms.by_sample(level, &mut wiener.weights, regressors, data.rows(), errors),
+                    }
                 }
                 if emit_matched {
                     result.subtract_from(data);

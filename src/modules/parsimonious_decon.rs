@@ -9,7 +9,9 @@ use super::kit::blind::{
 use super::kit::common::{REMUTE, WINDOW, WINDOW_VELOCITY};
 use super::kit::saved::{self, Saved, TapsOutlet, Wavelets};
 use super::kit::{Bounds, Built, Chunk, Context, Module, Param, Settings};
-use crate::dsp::blind::{Estimator, Gather, Setup, Solution, Trace, Transforms, by_parsimony, designature};
+use crate::dsp::blind::{
+    Estimator, Gather, Increment, Search, Setup, Solution, Trace, Transforms, by_parsimony, designature,
+};
 use crate::dsp::quasi_newton::Limits;
 use crate::error::Result;
 
@@ -17,7 +19,7 @@ pub static MODULE: Module = Module {
     name: "parsimonious-decon",
     summary: "Blind deconvolution that estimates the wavelet itself, or designature with a known one.",
     about: "Each gather gets the wavelet B for which the result has the least L1 norm over its L2 norm. The search \
-        starts from the wavelet of `bidirectional-decon`, and keeps its time zero and polarity. The wavelet has unit energy.\n\n\
+        starts from the wavelet of `bidirectional-decon`, and keeps its time zero and polarity, or else from minimum phase. The wavelet has unit energy.\n\n\
         With `wavelet` nothing is searched for, and the result is in the data's units over the wavelet's. `lucky` \
         and `noise-free` then hold no gather. The other three also whiten whatever colour the wavelet does not explain.",
     params: &[
@@ -25,6 +27,9 @@ pub static MODULE: Module = Module {
         &ANTICAUSAL.spec,
         &ESTIMATOR.spec,
         &EPSILON.spec,
+        &SOLVER.spec,
+        &INCREMENT.spec,
+        &START.spec,
         &GAIN_POWER.spec,
         &PHASE_DAMPING.spec,
         &ITERATIONS.spec,
@@ -52,16 +57,31 @@ static ESTIMATOR: Param<Estimator> = Param::choice(
 static EPSILON: Param<f64> = Param::number(
     "epsilon",
     Bounds::from(0.0, 1.0),
-    "ε, as a fraction of the mean power. Frequencies weaker than this are not restored.",
+    "ε, as a fraction of the mean power, in which a search does not count a narrow peak such as ground roll's. Frequencies weaker than this are not restored.",
 )
 .default("0.001");
+static SOLVER: Param<bool> = Param::choice(
+    "solver",
+    &[("quasi-newton", false), ("increments", true)],
+    "L-BFGS on exact gradients, or the paper's increments: (10) for `noise-free`, and (11, 12) for the estimators with S.",
+);
+static INCREMENT: Param<Increment> = Param::choice(
+    "increment",
+    &[("lucky", Increment::Lucky), ("noise-free", Increment::NoiseFree)],
+    "For the `lucky` estimator: I4a, or (10) as in Claerbout's program. Both come after reassignment (22).",
+);
+static START: Param<bool> = Param::choice(
+    "start",
+    &[("log", false), ("minimum-phase", true)],
+    "The first wavelet. From `minimum-phase` the phase is free: that needs sparse data, and may shift or flip events.",
+);
 static WAVELET: Param<PathBuf> = Param::path(
     "wavelet",
     "A known wavelet, with time zero marked by the delay: a far-field signature, or a file from `wavelet_out`. \
      One trace serves the whole input; several are found by the keys of `gather`.",
 );
 
-/// For the search's start.
+/// For the search's start: the defaults of `bidirectional-decon`.
 const THRESHOLD: f64 = 0.6;
 const WHITE_NOISE: f64 = 1e-4;
 
@@ -78,7 +98,14 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             wavelet: TapsOutlet::open(settings, context, &WAVELET_OUT, lags)?,
             ..SideOutputs::default()
         };
-        return blind::step(settings, context, setup, Parsimonious { estimator, known: None }, outputs);
+        let increment = match estimator {
+            _ if !settings.get(&SOLVER)? => None,
+            Estimator::Lucky(_) => Some(settings.get(&INCREMENT)?),
+            Estimator::NoiseFree => Some(Increment::NoiseFree),
+            _ => Some(Increment::White),
+        };
+        let wavelet = Wavelet::Sought(Search { from_minimum_phase: settings.get(&START)?, increment });
+        return blind::step(settings, context, setup, Parsimonious { estimator, wavelet }, outputs);
     };
 
     // An inverse can ring for as long as the trace.
@@ -104,23 +131,28 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         settings,
         context,
         setup,
-        Parsimonious { estimator, known: Some(known) },
+        Parsimonious { estimator, wavelet: Wavelet::Known(known) },
         SideOutputs::default(),
     )
 }
 
 struct Parsimonious {
     estimator: Estimator,
-    known: Option<Saved>,
+    wavelet: Wavelet,
+}
+
+enum Wavelet {
+    Sought(Search),
+    Known(Saved),
 }
 
 impl Method for Parsimonious {
     fn copies(&self) -> usize {
-        1
+        0
     }
 
     fn prepare(&mut self, input: &Input) -> Result<()> {
-        self.known.iter_mut().try_for_each(|known| known.prepare(input))
+        if let Wavelet::Known(known) = &mut self.wavelet { known.prepare(input) } else { Ok(()) }
     }
 
     fn design(
@@ -131,9 +163,9 @@ impl Method for Parsimonious {
         chunk: &Chunk,
         first: usize,
     ) -> Result<Solution> {
-        Ok(match &self.known {
-            None => by_parsimony(setup, gather, self.estimator),
-            Some(known) => designature(
+        Ok(match &self.wavelet {
+            Wavelet::Sought(search) => by_parsimony(setup, gather, self.estimator, *search),
+            Wavelet::Known(known) => designature(
                 &setup.transforms,
                 Some(gather),
                 self.estimator,

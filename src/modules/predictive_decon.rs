@@ -75,6 +75,10 @@ struct InPatches {
 }
 
 impl Step for InPatches {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn reach(&self) -> Reach {
         self.patched.reach()
     }
@@ -99,6 +103,10 @@ struct Stationary {
 }
 
 impl Step for Stationary {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let (level, operator) = (chunk.level, self.operator);
         self.design.warn_if_ruled(chunk, &self.gate);

@@ -100,6 +100,10 @@ impl QCompensate {
 }
 
 impl Step for QCompensate {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.scratch.with(|scratch| {
             let (mut path, mut made_for) = (Path::default(), None);

@@ -81,6 +81,10 @@ struct SpectralBalance {
 }
 
 impl Step for SpectralBalance {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn reach(&self) -> Reach {
         Reach::Neighbours { before: self.grid.reach(), after: self.grid.reach(), counts_traces: true }
     }

@@ -24,20 +24,161 @@ fn both_modules_keep_the_invariants() {
         .for_each(assert_invariants);
 }
 
+/// Sparse spikes at 2 ms under a pulse that is neither minimum- nor zero-phase, so that no start solves it.
+fn skewed() -> (Vec<Vec<f32>>, Bench) {
+    let spikes = spikes_and_data().0;
+    let pulse = filtered(&filtered(&spikes, &[0.35, -0.7, 1.0], 2), &[1.0, 0.8, 0.3], 0);
+    let data = combined(&pulse, &noise(3, 48, 500), |signal, noise| signal + 1e-3 * noise);
+    (spikes, Bench::with(&Segy::new(data, 48).at_interval(2000)))
+}
+
+fn correlation_but_for_shift_and_sign(result: &[Vec<f32>], spikes: &[Vec<f32>]) -> f64 {
+    let shifted = |shift: usize| filtered(result, &[&vec![0.0; shift][..], &[1.0]].concat(), 6);
+    (0..13).map(|shift| correlation(&shifted(shift), spikes).abs()).fold(0.0, f64::max)
+}
+
 #[test]
-fn every_method_finds_the_spikes_with_their_time_and_sign() {
-    let (spikes, data) = spikes_and_data();
-    let bench = Bench::with(&data);
-    assert!(correlation(&data.traces, &spikes) < 0.8);
+fn every_method_finds_spikes_that_its_start_does_not() {
+    let (spikes, bench) = skewed();
     let methods =
         ["solver = 'quasi-newton'", "solver = 'descent'", "method = 'slalom'", "method = 'symmetric'"];
-    let estimators = ["noise-free", "white", "band-limited", "super-gain", "lucky"];
-    let steps = (methods.iter().map(|method| format!("{BIDIRECTIONAL}; {method}")))
-        .chain(estimators.iter().map(|estimator| format!("{PARSIMONIOUS}; estimator = '{estimator}'")));
+    let mut steps: Vec<String> = methods.iter().map(|method| format!("{BIDIRECTIONAL}; {method}")).collect();
+    for estimator in ["noise-free", "white", "band-limited", "super-gain", "lucky"] {
+        for search in ["", "start = 'minimum-phase'; solver = 'increments'"] {
+            steps.push(format!("{PARSIMONIOUS}; estimator = '{estimator}'; {search}"));
+        }
+    }
+    steps.push(format!("{PARSIMONIOUS}; start = 'minimum-phase'; estimator = 'band-limited'"));
+    steps.push(format!(
+        "{PARSIMONIOUS}; start = 'minimum-phase'; solver = 'increments'; increment = 'noise-free'"
+    ));
     for step in steps {
-        let score = correlation(&bench.apply(&[&step]), &spikes);
+        let [start, end] = [0, 200].map(|iterations| {
+            correlation_but_for_shift_and_sign(
+                &bench.apply(&[&format!("{step}; iterations = {iterations}")]),
+                &spikes,
+            )
+        });
+        assert!(start < 0.8 && end > 0.93, "{step}: from {start} to {end}");
+    }
+}
+
+#[test]
+fn the_defaults_keep_the_spikes_time_and_sign() {
+    let (spikes, data) = spikes_and_data();
+    assert!(correlation(&data.traces, &spikes) < 0.8);
+    for step in [
+        BIDIRECTIONAL,
+        PARSIMONIOUS,
+        &format!("{PARSIMONIOUS}; start = 'minimum-phase'; estimator = 'band-limited'"),
+    ] {
+        let score = correlation(&Bench::with(&data).apply(&[step]), &spikes);
         assert!(score > 0.95, "{step}: {score}");
     }
+}
+
+#[test]
+fn damping_holds_the_phase_and_a_high_threshold_hides_sparseness() {
+    let (spikes, bench) = skewed();
+    let score = |settings: &str| {
+        correlation_but_for_shift_and_sign(&bench.apply(&[&format!("{BIDIRECTIONAL}; {settings}")]), &spikes)
+    };
+    assert!(score("phase_damping = 0.01") > 0.97 && score("phase_damping = 1000") < 0.8);
+    let [low, high] = [60.0, 99.999].map(|threshold| 1.0 - score(&format!("threshold = {threshold}")));
+    assert!(high > 3.0 * low, "{low} {high}");
+}
+
+#[test]
+fn the_gain_decides_whether_the_early_wavelet_or_the_late_one_is_taken_out() {
+    let spikes = spikes_and_data().0;
+    let [early, late] = [0.7, -0.7].map(|echo| filtered(&spikes, &[1.0, 0.0, 0.0, 0.0, echo], 0));
+    let joined = early
+        .iter()
+        .zip(&late)
+        .map(|(a, b)| a[..250].iter().copied().chain(b[250..].iter().map(|x| 0.2 * x)).collect());
+    let bench = Bench::with(&Segy::new(joined.collect(), 48));
+    let bottom = |traces: &[Vec<f32>]| traces.iter().map(|trace| trace[280..].to_vec()).collect::<Vec<_>>();
+    let [plain, gained] = [0, 4].map(|power| {
+        correlation(
+            &bottom(&bench.apply(&[&format!("{BIDIRECTIONAL}; gain_power = {power}")])),
+            &bottom(&spikes),
+        )
+    });
+    assert!(gained > 0.8 && plain < gained - 0.1, "{plain} {gained}");
+}
+
+/// Spikes in the lower 40% of the band, over noise that is 80 dB down.
+fn oversampled() -> Bench {
+    let bench = Bench::with(&Segy::new(spikes_and_data().0, 48).at_interval(1000));
+    let band = bench.apply(&["bandpass; corners = [0, 0, 150, 200]; remute = false"]);
+    Bench::with(
+        &Segy::new(combined(&band, &noise(3, 48, 500), |signal, noise| signal + 2e-5 * noise), 48)
+            .at_interval(1000),
+    )
+}
+
+#[test]
+fn every_estimator_keeps_to_the_band_and_epsilon_narrows_it() {
+    let bench = oversampled();
+    let fall = |settings: &str, band| {
+        let result = bench.apply(&[&format!("parsimonious-decon; causal = 40; anticausal = 15; {settings}")]);
+        decibels(&result, [0.05, 0.25]) - decibels(&result, band)
+    };
+    for estimator in ["white", "super-gain"] {
+        assert!(fall(&format!("estimator = '{estimator}'"), [0.5, 0.95]) > 20.0, "{estimator}");
+    }
+    for estimator in ["lucky", "band-limited"] {
+        let [small, large] = [0.0001, 0.3]
+            .map(|epsilon| fall(&format!("estimator = '{estimator}'; epsilon = {epsilon}"), [0.375, 0.39]));
+        assert!(large > small + 6.0, "{estimator}: {small} {large}");
+    }
+}
+
+#[test]
+fn a_result_outside_the_inputs_band_gets_a_warning() {
+    let smooth = (0..48).fold(noise(1, 48, 600), |traces, _| filtered(&traces, &[0.5, 0.5], 0));
+    let smooth: Vec<_> = smooth.iter().map(|trace| trace[100..].to_vec()).collect();
+    let bench = Bench::with(
+        &Segy::new(combined(&smooth, &noise(2, 48, 500), |a, b| a + 1e-3 * b), 48).at_interval(1000),
+    );
+    for (white_noise, warns) in [(0.0, true), (0.1, false)] {
+        let step = format!("adaptive-decon; length = 20; start = 'burg'; white_noise = {white_noise}");
+        let said = bench.through(&[&step]).run(&[]).exits(0).said;
+        assert_eq!(said.contains("outside the input's band"), warns, "{said}");
+    }
+}
+
+/// Under a gain, a late copy of a loud first break would be the sparsest event of all.
+#[test]
+fn parsimony_makes_no_echo_of_the_first_breaks() {
+    let mut traces = noise(1, 48, 800);
+    for (x, trace) in traces.iter_mut().enumerate() {
+        (0..).zip(trace.iter_mut()).for_each(|(t, sample)| *sample *= (100.0 / (100.0 + t as f32)).powi(2));
+        trace[20 + x] += 100.0;
+    }
+    let step = "parsimonious-decon; causal = 480; anticausal = 40; gain_power = 2";
+    for search in ["", "start = 'minimum-phase'"] {
+        let result = Bench::with(&Segy::new(traces.clone(), 48).at_interval(2000))
+            .apply(&[&format!("{step}; {search}")]);
+        let stacked =
+            |lag: usize| result.iter().enumerate().map(|(x, trace)| trace[20 + x + lag]).sum::<f32>().abs();
+        assert!((30..600).all(|lag| stacked(lag) < 0.01 * stacked(0)), "{search}");
+    }
+}
+
+#[test]
+fn the_noise_follows_its_weight_band_and_penalty() {
+    let bursts =
+        combined(&noise(4, 48, 500), &noise(5, 48, 500), |size, draw| 3.0 * size * f32::from(draw > 0.994));
+    let bench = Bench::with(&Segy::new(combined(&spikes_and_data().1.traces, &bursts, |a, b| a + b), 48));
+    let found = |settings: &str| {
+        bench.apply(&[&format!("{BIDIRECTIONAL}; noise = 'bursts'; noise_out = 'noise.sgy'; {settings}")]);
+        bench.segy("noise.sgy").traces
+    };
+    let (usual, low) = (found(""), found("noise_band = [0, 30]"));
+    assert!(energy(&found("noise_weight = 1000")) < 0.01 * energy(&usual));
+    assert!(decibels(&low, [0.4, 0.9]) < decibels(&low, [0.05, 0.2]) - 30.0);
+    assert!(correlation(&found("noise_penalty = 'quadratic'"), &bursts) < correlation(&usual, &bursts) - 0.1);
 }
 
 #[test]

@@ -158,3 +158,39 @@ fn they_keep_the_invariants() {
         assert_invariants(&format!("adaptive-decon; length = 40; {settings}"));
     }
 }
+
+#[test]
+fn each_start_is_best_on_the_data_that_it_is_for() {
+    let error = |data: Vec<Vec<f32>>, truth: &[Vec<f32>], settings: &str| {
+        let step = format!("adaptive-decon; rate = 0; design = 'plain'; white_noise = 0; {settings}");
+        misfit(&Bench::with(&Segy::new(data, 16).at_interval(2000)).apply(&[&step]), truth)
+    };
+    let ringing = |spikes: &[Vec<f32>], radius: f32| {
+        let wavelet: Vec<f32> =
+            (0..400).map(|t| radius.powi(t) * (0.5 * (t + 1) as f32).sin() / 0.5f32.sin()).collect();
+        filtered(spikes, &wavelet, 0)
+    };
+    // A gate that is short against the ringing, whose cut ends mislead the autocorrelation.
+    let dense = noise(1, 16, 400);
+    let [wiener, burg, zero] = ["wiener", "burg", "zero"].map(|start| {
+        error(ringing(&dense, 0.99), &dense, &format!("length = 4; window = [400, 480]; start = '{start}'"))
+    });
+    assert!(burg < 0.6 * wiener && wiener < 0.5 * zero, "{wiener} {burg} {zero}");
+
+    let sparse = combined(&noise(1, 16, 400), &noise(2, 16, 400), |size, draw| size * f32::from(draw > 0.9));
+    let [wiener, l1] = ["wiener", "l1"]
+        .map(|start| error(ringing(&sparse, 0.7), &sparse, &format!("length = 20; start = '{start}'")));
+    assert!(l1 < 0.5 * wiener, "{wiener} {l1}");
+}
+
+#[test]
+fn the_windowed_update_jitters_less_and_is_the_plain_one_at_one_sample() {
+    let truth = noise(1, 8, 2000);
+    let bench = Bench::with(&Segy::new(filtered(&truth, &[1.0, 0.5], 0), 8).at_interval(1000));
+    let [by_sample, of_one, by_window] =
+        ["", "update = 'window'; update_window = 1", "update = 'window'; update_window = 200"]
+            .map(|settings| bench.apply(&[&format!("adaptive-decon; length = 8; rate = 0.8; {settings}")]));
+    assert!(
+        misfit(&of_one, &by_sample) < 1e-4 && misfit(&by_window, &truth) < 0.6 * misfit(&by_sample, &truth)
+    );
+}

@@ -157,3 +157,15 @@ fn passcal_traces_are_read_as_counts_and_other_integers_get_a_warning() {
         bench.run(&[]).exits(0).saying(&["format = \"i32\""]);
     }
 }
+
+#[test]
+fn junk_trace_codes_stop_all_processing_unless_they_are_ignored() {
+    let mut data = Segy::new(noise(1, 4, 100), 4);
+    let expected = Bench::with(&data).apply(&["gain"]);
+    data.set_all(29, &77i16.to_be_bytes());
+    let bench = Bench::with(&data);
+    bench.through(&["gain"]).run(&[]).exits(0).saying(&["ignore_trace_id = true"]);
+    assert_eq!(bench.segy("out.sgy").traces, data.traces);
+    bench.run(&["--set", "input.ignore_trace_id=true"]).exits(0);
+    assert_eq!(bench.segy("out.sgy").traces, expected);
+}

@@ -134,3 +134,18 @@ fn the_result_scales_with_the_data_and_not_with_the_model() {
         );
     }
 }
+
+#[test]
+fn the_windowed_update_follows_a_change_and_is_the_plain_one_at_one_sample() {
+    let model = Segy::new(noise(1, 8, 2000), 8).at_interval(2000);
+    let drifting = model
+        .traces
+        .iter()
+        .map(|trace| (0..).zip(trace).map(|(t, x)| x * (1.0 - t as f32 / 1000.0)).collect());
+    let bench = bench(&model, &Segy::new(drifting.collect(), 8).at_interval(2000));
+    let [fixed, by_sample, of_one, by_window] =
+        ["rate = 0", "", "update = 'window'; update_window = 2", "update = 'window'"]
+            .map(|settings| bench.apply(&[&step(settings)]));
+    assert!(energy(&by_window) < 0.2 * energy(&fixed));
+    assert!(misfit(&of_one, &by_sample) < 1e-4 && misfit(&by_window, &by_sample) > 0.01);
+}

@@ -7,7 +7,9 @@ use super::logarithm::{Logarithm, exponential};
 use crate::dsp::lanes::{LANES, Vector, splat};
 use crate::dsp::quasi_newton::{History, Objective, add_scaled};
 
+/// The penalty along a line is nearly a parabola, so more gain nothing.
 const NEWTON_STEPS: usize = 3;
+/// A step this much shorter changes the penalty by less than its rounding.
 const HALVINGS: usize = 16;
 
 pub fn minimise(objective: &mut Logarithm, lags: &mut Vec<f32>) -> History {
@@ -70,7 +72,7 @@ fn newton_step(objective: &Logarithm, lags: &[f32], direction: &[f32]) -> f64 {
     step
 }
 
-/// The summed penalty at `step`, and its first two derivatives.
+/// With `q = r + α Δr` and `h = √(1 + q²)`: `Σ h - 1`, `Σ q Δr / h` and `Σ Δr² / h³`.
 #[inline(always)]
 fn derivatives<S: Simd>(simd: S, sharpness: f32, step: f32, result: &[f32], change: &[f32]) -> [f64; 3] {
     let mut totals = [0.0; 3];

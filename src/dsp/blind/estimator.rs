@@ -10,6 +10,8 @@ use crate::dsp::fourier::{Fourier, Spectrum};
 const TINY: f32 = 1e-12;
 /// What rounding leaves of a smoothed spectrum.
 const LEAST_POWER: f32 = 1e-6;
+/// E1 and E3 have no ε. Under this they would lift what the recorder's anti-alias filter left, to a band of its own.
+const BAND_FLOOR: f32 = 1e-3;
 /// E3 feeds the result's spectrum back so many times, smoothed to so many lags. With more of either it
 /// narrows towards the one strongest frequency.
 const FEEDBACKS: usize = 2;
@@ -35,7 +37,16 @@ impl Estimator {
         !matches!(self, Self::NoiseFree | Self::Lucky(_))
     }
 
-    fn epsilon(self) -> f32 {
+    /// With ε relative to `level`.
+    pub fn scaled(self, level: f32) -> Self {
+        match self {
+            Self::BandLimited(epsilon) => Self::BandLimited(epsilon * level),
+            Self::Lucky(epsilon) => Self::Lucky(epsilon * level),
+            other => other,
+        }
+    }
+
+    pub(super) fn epsilon(self) -> f32 {
         if let Self::BandLimited(epsilon) | Self::Lucky(epsilon) = self { epsilon.max(TINY) } else { TINY }
     }
 }
@@ -49,10 +60,18 @@ pub struct Inverter<'a> {
 }
 
 impl<'a> Inverter<'a> {
-    /// `power` is smoothed to `reach` lags.
-    pub fn new(estimator: Estimator, fourier: &'a Fourier, power: &'a [f32], reach: usize) -> Self {
+    /// `power` is smoothed to `reach` lags. `level` is that of its band.
+    pub fn new(
+        estimator: Estimator,
+        fourier: &'a Fourier,
+        power: &'a [f32],
+        reach: usize,
+        level: f32,
+    ) -> Self {
         let smoothed = if estimator.looks_at_data() { fourier.smoothed(power, reach) } else { Vec::new() };
-        let denominator = smoothed.iter().map(|power| power.max(LEAST_POWER) + estimator.epsilon()).collect();
+        let floor =
+            if matches!(estimator, Estimator::BandLimited(_)) { LEAST_POWER } else { BAND_FLOOR * level };
+        let denominator = smoothed.iter().map(|power| power.max(floor) + estimator.epsilon()).collect();
         Self { estimator, fourier, power, denominator }
     }
 
@@ -87,29 +106,38 @@ impl<'a> Inverter<'a> {
     }
 
     /// Turns a gradient by the filter into the exact one by the wavelet.
-    pub fn chain(&self, wavelet: &[Complex32], mut pull: Spectrum) -> Spectrum {
+    pub fn chain(&self, wavelet: &[Complex32], mut slope: Spectrum) -> Spectrum {
         let (first, mut by_first) = (self.first_filter(wavelet), vec![Complex32::ZERO; wavelet.len()]);
         let shapes = self.feedbacks(&first);
         for (pass, (shape, mean)) in shapes.iter().enumerate().rev() {
-            by_first.iter_mut().zip(&pull).zip(shape).for_each(|((sum, pull), shape)| *sum += pull * shape);
+            by_first
+                .iter_mut()
+                .zip(&slope)
+                .zip(shape)
+                .for_each(|((sum, slope), shape)| *sum += slope * shape);
             let Some((earlier, _)) = pass.checked_sub(1).map(|pass| &shapes[pass]) else { break };
-            let by_shape: Vec<f32> = pull.iter().zip(&first).map(|(pull, f)| (pull.conj() * f).re).collect();
+            let by_shape: Vec<f32> =
+                slope.iter().zip(&first).map(|(slope, f)| (slope.conj() * f).re).collect();
             let along = self.fourier.mean(by_shape.iter().zip(shape).map(|(a, b)| a * b));
             let by_power = self.fourier.smoothed(
-                &by_shape.iter().map(|pull| (pull - along) / mean).collect::<Vec<_>>(),
+                &by_shape.iter().map(|slope| (slope - along) / mean).collect::<Vec<_>>(),
                 FEEDBACK_LAGS,
             );
-            pull = (0..first.len())
+            slope = (0..first.len())
                 .map(|bin| 2.0 * by_power[bin] * self.power[bin] * earlier[bin] * first[bin])
                 .collect();
         }
         if self.estimator.looks_at_data() {
-            return by_first.iter().zip(&self.denominator).map(|(pull, power)| pull.conj() / power).collect();
+            return by_first
+                .iter()
+                .zip(&self.denominator)
+                .map(|(slope, power)| slope.conj() / power)
+                .collect();
         }
-        // The adjoint of equation 18.
+        // The adjoint of equation 18, `dF = (ε dB̄ - B̄² dB) / (ε + B̄B)²`.
         let epsilon = self.estimator.epsilon();
-        let adjoint = |(pull, b): (&Complex32, &Complex32)| {
-            (epsilon * pull.conj() - pull * b * b) / (epsilon + b.norm_sqr()).powi(2)
+        let adjoint = |(slope, b): (&Complex32, &Complex32)| {
+            (epsilon * slope.conj() - slope * b * b) / (epsilon + b.norm_sqr()).powi(2)
         };
         by_first.iter().zip(wavelet).map(adjoint).collect()
     }

@@ -15,6 +15,7 @@ use crate::dsp::fourier::{Spectrum, ramp};
 use crate::dsp::lanes::{peak, unit_scale};
 use crate::dsp::series::{dot, make_room};
 
+/// Few enough that a shot of 48 traces keeps three threads busy.
 pub const BLOCK_PAIRS: usize = 8;
 /// The ends of traces and gates fade over so many samples, or they would be the sparsest events.
 const FADE: usize = 12;
@@ -79,12 +80,12 @@ impl<'a> Bench<'a> {
         self.transform_back();
     }
 
-    /// The adjoint: correlates `work`, a derivative for each sample, with the pair, and adds that to `sum`.
+    /// The adjoint of `X = F Y`: with the derivative by each sample in `work`, adds `G Ȳ` to `sum`.
     #[inline(always)]
     pub fn correlate(&mut self, spectrum: &[Complex32]) {
         self.transform();
-        for ((sum, pull), value) in self.sum.iter_mut().zip(&self.work).zip(spectrum) {
-            *sum += pull * value.conj();
+        for ((sum, slope), value) in self.sum.iter_mut().zip(&self.work).zip(spectrum) {
+            *sum += slope * value.conj();
         }
     }
 }
@@ -152,6 +153,16 @@ impl Gather {
         self.power = power.iter().map(|value| value / mean).collect();
     }
 
+    /// The mean power, or less if a narrow peak such as ground roll's holds most of it. An ε that is relative to
+    /// the mean would then cut out the reflections.
+    pub(super) fn level_of_band(&self) -> f32 {
+        let mut powers = self.power.clone();
+        let strongest_fifth = 4 * powers.len() / 5;
+        let cap = *powers.select_nth_unstable_by(strongest_fifth, f32::total_cmp).1;
+        // The cap takes up to three quarters from a spectrum with no such peak.
+        (4.0 * powers.iter().map(|power| power.min(cap)).sum::<f32>() / powers.len() as f32).min(1.0)
+    }
+
     /// Filters every pair, lets `judge` replace the samples by derivatives, and returns the mean of what
     /// it returns, with the spectrum of its gradient by the filter's lags.
     pub(super) fn pass(
@@ -167,16 +178,16 @@ impl Gather {
         })
     }
 
-    /// The second half of a pass. `pull` gets a pair's place, and leaves its derivatives in the bench.
+    /// The second half of a pass. `slope` gets a pair's place, and leaves its derivatives in the bench.
     pub(super) fn correlate_pairs(
         &self,
         setup: &Setup,
-        pull: impl Fn(Range<usize>, &mut Bench) -> f64 + Sync,
+        slope: impl Fn(Range<usize>, &mut Bench) -> f64 + Sync,
     ) -> (f64, Spectrum) {
         let blocks = self.spectra.par_chunks(BLOCK_PAIRS * self.size).enumerate().map(|(block, spectra)| {
             let (mut bench, mut penalty) = (Bench::new(setup), 0.0);
             for (pair, spectrum) in (block * BLOCK_PAIRS..).zip(spectra.chunks(self.size)) {
-                penalty += pull(pair * self.size..(pair + 1) * self.size, &mut bench);
+                penalty += slope(pair * self.size..(pair + 1) * self.size, &mut bench);
                 dispatch!(self.level, _ => bench.correlate(spectrum));
             }
             (penalty, bench.sum)

@@ -2,34 +2,10 @@
 
 use num_complex::Complex32;
 
-use super::noise::{self, NoiseModel};
 use super::sparseness::Sparseness;
-use super::{Gather, Setup, Solution, Trace, descent};
+use super::{Gather, Setup};
 use crate::dsp::fourier::{Spectrum, ramp};
 use crate::dsp::quasi_newton::{History, Objective, minimise};
-
-#[derive(Debug, Clone, Copy)]
-pub enum Solver {
-    QuasiNewton(Option<NoiseModel>),
-    Descent,
-}
-
-pub fn by_logarithm(setup: &Setup, gather: &mut Gather, traces: &[Trace], solver: Solver) -> Solution {
-    let (mut lags, history, noise) = match solver {
-        Solver::QuasiNewton(Some(model)) => noise::solve(setup, gather, traces, model),
-        Solver::QuasiNewton(None) => {
-            let (lags, history) = solve(setup, gather);
-            (lags, history, Vec::new())
-        }
-        Solver::Descent => {
-            let mut lags = start(setup, gather, setup.symmetric_lags);
-            let history = descent::minimise(&mut Logarithm::new(setup, gather, &lags), &mut lags);
-            (lags, history, Vec::new())
-        }
-    };
-    lags.truncate(setup.lags());
-    Solution { noise, ..setup.solution(&exponential(setup, &lags), history) }
-}
 
 pub fn solve(setup: &Setup, gather: &Gather) -> (Vec<f32>, History) {
     let mut lags = start(setup, gather, setup.symmetric_lags);
@@ -77,7 +53,7 @@ impl<'a> Logarithm<'a> {
         Self { setup, gather, sparseness, start: lags.to_vec() }
     }
 
-    /// The penalty for leaving the start's phase, whose gradient is added. Dense reflectivity says little of
+    /// `k Σ (odd part of u - u₀)²`: the penalty for leaving the start's phase, whose gradient is added. Dense reflectivity says little of
     /// the phase, and without this the events would wander in time and sign from one gather to the next.
     pub fn damp_phase(&self, lags: &[f32], gradient: &mut [f32]) -> f64 {
         let (zero, stiffness) = (self.setup.anticausal, self.phase_stiffness());
@@ -95,10 +71,10 @@ impl<'a> Logarithm<'a> {
         self.setup.phase_damping * self.sparseness.coupling
     }
 
-    /// `∂r[t]/∂u[τ]` is `r[t - τ]`, so the gradient by `u` is that by the filter, correlated with the filter.
+    /// `F = e^U` gives `∂F = F ∂U`, so the gradient by `U` is `F̄` times that by `F`.
     pub fn chain(&self, by_filter: &[Complex32], filter: &[Complex32], gradient: &mut [f32]) {
         gradient.copy_from_slice(
-            &self.setup.values(by_filter.iter().zip(filter).map(|(pull, value)| pull * value.conj())),
+            &self.setup.values(by_filter.iter().zip(filter).map(|(slope, value)| slope * value.conj())),
         );
         gradient[self.setup.anticausal] = 0.0;
     }

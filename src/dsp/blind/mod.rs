@@ -7,9 +7,12 @@ mod descent;
 mod estimator;
 mod gain;
 mod gather;
+mod increments;
 mod logarithm;
 mod noise;
 mod parsimony;
+mod search;
+mod solver;
 mod sparseness;
 mod time_domain;
 
@@ -23,9 +26,11 @@ use super::quasi_newton::{History, Limits};
 pub use estimator::{Estimator, Inverter};
 pub use gain::fitted_power;
 pub use gather::Gather;
-pub use logarithm::{Solver, by_logarithm};
+pub use increments::Increment;
 pub use noise::NoiseModel;
-pub use parsimony::{by_parsimony, designature};
+pub use parsimony::designature;
+pub use search::{Search, by_parsimony};
+pub use solver::{Solver, by_logarithm};
 pub use time_domain::in_time_domain;
 
 /// What is the same for every gather.

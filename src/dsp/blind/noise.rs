@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::gather::{BLOCK_PAIRS, Bench, fades, total, whole_circle};
 use super::logarithm::{Logarithm, exponential, start};
-use super::sparseness::{Sparseness, soft_clip};
+use super::sparseness::{Sparseness, soft_clip, square};
 use super::{Gather, Setup, Trace};
 use crate::dsp::quasi_newton::{History, Objective, add_scaled, minimise};
 
@@ -98,7 +98,7 @@ pub struct Joint<'a> {
     filter_is_free: bool,
     /// The bins in the band, on the whole circle, and the inverse curvature at each.
     bins: Vec<usize>,
-    yielding: Vec<f32>,
+    inverse_curvatures: Vec<f32>,
 }
 
 impl<'a> Joint<'a> {
@@ -117,9 +117,9 @@ impl<'a> Joint<'a> {
         let (sharpness, softness) = (logarithm.sparseness.sharpness, logarithm.sparseness.softness);
         let unit = (gain / gather.count / size as f64) as f32 * sharpness * sharpness;
         let curvature = |bin: usize| unit * (softness * filter[folded(bin)].norm_sqr() + model.weight);
-        let yielding = bins.iter().map(|&bin| curvature(bin).recip()).collect();
+        let inverse_curvatures = bins.iter().map(|&bin| curvature(bin).recip()).collect();
         unknowns.resize(setup.lags() + 2 * bins.len() * (gather.spectra.len() / size), 0.0);
-        Self { logarithm, traces, model, filter_is_free: true, bins, yielding }
+        Self { logarithm, traces, model, filter_is_free: true, bins, inverse_curvatures }
     }
 
     /// Leaves a pair's noise in the bench, in time.
@@ -177,10 +177,10 @@ impl<'a> Joint<'a> {
         let gains: &[f32] = cast_slice(&gather.gains[pair * size..][..size]);
 
         self.spread(noise, bench);
-        let mut own_pull: Vec<f32> = cast_slice(&bench.work).to_vec();
+        let mut own_slope: Vec<f32> = cast_slice(&bench.work).to_vec();
         let mut penalty = match self.model.hyperbolic {
-            true => soft_clip(level, sharpness, weight, &mut own_pull, gains),
-            false => square(sharpness, weight, &mut own_pull, gains),
+            true => soft_clip(level, sharpness, weight, &mut own_slope, gains),
+            false => square(sharpness, weight, &mut own_slope, gains),
         };
         self.fade(pair, cast_slice_mut(&mut bench.work));
         bench.transform();
@@ -190,11 +190,11 @@ impl<'a> Joint<'a> {
         penalty += soft_clip(level, sharpness, 1.0, cast_slice_mut(&mut bench.work), gains);
         dispatch!(level, _ => bench.correlate(&cleaned));
 
-        bench.work.iter_mut().zip(filter).for_each(|(pull, value)| *pull *= value.conj());
+        bench.work.iter_mut().zip(filter).for_each(|(slope, value)| *slope *= value.conj());
         bench.transform_back();
-        let pull = cast_slice_mut(&mut bench.work);
-        self.fade(pair, pull);
-        add_scaled(pull, 1.0, &own_pull);
+        let slope = cast_slice_mut(&mut bench.work);
+        self.fade(pair, slope);
+        add_scaled(slope, 1.0, &own_slope);
         bench.transform();
         let scale = (gather.count * size as f64).recip() as f32;
         self.bins.iter().zip(gradient).for_each(|(&bin, gradient)| *gradient = bench.work[bin] * scale);
@@ -211,17 +211,6 @@ impl<'a> Joint<'a> {
             fades(live).for_each(|(t, weight)| interleaved[2 * t + side] *= weight);
         }
     }
-}
-
-/// As [`soft_clip`], for `q² / 2`.
-fn square(sharpness: f32, weight: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
-    let mut sum = 0.0;
-    for (sample, gain) in samples.iter_mut().zip(gains) {
-        let q = *sample * gain * sharpness;
-        sum += f64::from(q * q);
-        *sample = q * gain * sharpness * weight;
-    }
-    0.5 * f64::from(weight) * sum
 }
 
 impl Objective for Joint<'_> {
@@ -258,7 +247,7 @@ impl Objective for Joint<'_> {
         let (lags, noise) = direction.split_at_mut(self.logarithm.setup.lags());
         self.logarithm.precondition(lags);
         for pair in cast_slice_mut::<f32, Complex32>(noise).chunks_mut(self.bins.len()) {
-            pair.iter_mut().zip(&self.yielding).for_each(|(value, factor)| *value *= factor);
+            pair.iter_mut().zip(&self.inverse_curvatures).for_each(|(value, factor)| *value *= factor);
         }
     }
 }

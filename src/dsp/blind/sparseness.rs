@@ -60,6 +60,7 @@ impl Sparseness {
         (penalty + self.add_white_noise(setup, filter, &mut gradient), gradient)
     }
 
+    /// Returns `c ⟨F̄F⟩`, and adds its gradient `2 c F`.
     pub fn add_white_noise(&self, setup: &Setup, filter: &[Complex32], gradient: &mut [Complex32]) -> f64 {
         gradient
             .iter_mut()
@@ -69,7 +70,7 @@ impl Sparseness {
     }
 }
 
-/// Returns the summed penalty times `weight`, and replaces each sample by its derivative.
+/// Returns `w Σ √(1 + q²) - 1` with `q = g r`, and replaces each `r` by its derivative `w g q / √(1 + q²)`.
 pub fn soft_clip(level: Level, sharpness: f32, weight: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
     dispatch!(level, simd => clip(simd, sharpness, weight, samples, gains))
 }
@@ -85,4 +86,15 @@ fn clip<S: Simd>(simd: S, sharpness: f32, weight: f32, samples: &mut [f32], gain
         (q * gain * weight / root).store_array(samples);
     }
     f64::from(sum.reduce_sum() * weight)
+}
+
+/// As [`soft_clip`], for `q² / 2`.
+pub fn square(sharpness: f32, weight: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
+    let mut sum = 0.0;
+    for (sample, gain) in samples.iter_mut().zip(gains) {
+        let q = *sample * gain * sharpness;
+        sum += f64::from(q * q);
+        *sample = q * gain * sharpness * weight;
+    }
+    0.5 * f64::from(weight) * sum
 }

@@ -155,9 +155,33 @@ fn the_gradient_through_each_estimator_matches_finite_differences() {
     {
         let gather = loaded(level, &setup);
         let guide = exponential(&setup, &start(&setup, &gather, 6));
-        let (mut parsimony, mut wavelet) = parsimony::Parsimony::new(&setup, &gather, estimator, &guide);
-        nudge(&mut wavelet, 0.03);
-        assert_gradient(&mut parsimony, &wavelet, 0..21, None, 1e-3);
+        for frees_phase in [false, true] {
+            let (mut parsimony, mut wavelet) =
+                parsimony::Parsimony::new(&setup, &gather, estimator, &guide, frees_phase);
+            nudge(&mut wavelet, 0.03);
+            assert_gradient(&mut parsimony, &wavelet, 0..21, None, 1e-3);
+        }
+    }
+}
+
+#[test]
+fn every_increment_lowers_the_measure_at_every_step() {
+    let setup = setup();
+    let gather = loaded(Level::new(), &setup);
+    for (estimator, increment) in [
+        (Estimator::NoiseFree, Increment::NoiseFree),
+        (Estimator::BandLimited(0.05), Increment::White),
+        (Estimator::SuperGain, Increment::White),
+        (Estimator::Lucky(0.05), Increment::NoiseFree),
+        (Estimator::Lucky(0.05), Increment::Lucky),
+    ] {
+        let search = Search { from_minimum_phase: true, increment: Some(increment) };
+        let penalties = by_parsimony(&setup, &gather, estimator, search).history.penalties;
+        assert!(penalties.is_sorted_by(|a, b| a > b), "{estimator:?} {increment:?}");
+        assert!(
+            penalties[penalties.len() - 1] < 0.9 * penalties[0],
+            "{estimator:?} {increment:?} {penalties:?}"
+        );
     }
 }
 
@@ -190,7 +214,7 @@ fn each_estimator_is_its_closed_form() {
         (fourier.spectrum(&[0.8, 0.6], 0), (0..=256).map(|bin| power(bin) as f32).collect::<Vec<_>>());
     for estimator in ESTIMATORS {
         for (bin, value) in
-            Inverter::new(estimator, &fourier, &powers, 255).filter(&wavelet).into_iter().enumerate()
+            Inverter::new(estimator, &fourier, &powers, 255, 1.0).filter(&wavelet).into_iter().enumerate()
         {
             let expected = match estimator {
                 Estimator::NoiseFree => b(bin).inv(),

@@ -85,7 +85,7 @@ impl Objective for Factors<'_> {
         {
             let rest =
                 spectra[1 - side].iter().zip(&self.preconditioner).map(|(a, b)| Complex32::conj(&(a * b)));
-            let values = self.setup.values(by_filter.iter().zip(rest).map(|(pull, rest)| pull * rest));
+            let values = self.setup.values(by_filter.iter().zip(rest).map(|(slope, rest)| slope * rest));
             gradient[lags.clone()].copy_from_slice(&values[lags]);
         }
         penalty

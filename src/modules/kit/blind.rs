@@ -140,6 +140,10 @@ struct Blind<M> {
 }
 
 impl<M: Method> Step for Blind<M> {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn reach(&self) -> Reach {
         Reach::Gather { bytes_per_trace: 4 * self.setup.transforms.real.size * (3 + self.method.copies()) }
     }

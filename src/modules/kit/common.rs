@@ -48,6 +48,19 @@ pub static WINDOW_VELOCITY: Param<f64> = Param::number(
 pub static REMUTE: Param<bool> =
     Param::flag("remute", true, "Whether leading and trailing zeros are zero again afterwards.");
 
+pub static UPDATE: Param<bool> = Param::choice(
+    "update",
+    &[("sample", false), ("window", true)],
+    "Follows the gradient of the last sample, or its mean over `update_window`, which is smoother and slower.",
+);
+pub static UPDATE_WINDOW: Param<usize> =
+    Param::span("update_window", "The time over which `update = \"window\"` averages.").default("24ms");
+
+/// None for an update by sample.
+pub fn update_window(settings: &mut Settings) -> Result<Option<usize>, Mistake> {
+    settings.get(&UPDATE)?.then(|| settings.get(&UPDATE_WINDOW)).transpose()
+}
+
 /// `length` and `gap`.
 pub fn operator(settings: &mut Settings, context: &Context) -> Result<Operator, Mistake> {
     let operator = Operator { length: settings.get(&LENGTH)?, gap: settings.get(&GAP)? };

@@ -48,6 +48,11 @@ pub trait Step: Send + Sync {
         true
     }
 
+    /// Whether it lifts weak frequencies, and so might lift ones that were never recorded.
+    fn whitens(&self) -> bool {
+        false
+    }
+
     /// The working memory of one thread, where that is more than a few copies of its traces.
     fn extra_bytes(&self, _samples: usize, _neighbours: usize) -> usize {
         0

@@ -174,6 +174,10 @@ impl<K: Kernel> Pef<K> {
 }
 
 impl<K: Kernel> Step for Pef<K> {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn reach(&self) -> Reach {
         Reach::Neighbours { before: self.design.stencil.traces, after: 0, counts_traces: false }
     }

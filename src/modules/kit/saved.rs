@@ -186,6 +186,10 @@ struct ApplySaved {
 }
 
 impl Step for ApplySaved {
+    fn whitens(&self) -> bool {
+        true
+    }
+
     fn prepare(&mut self, input: &Input) -> Result<()> {
         if let Wavelets::Saved(saved) = &mut self.wavelets { saved.prepare(input) } else { Ok(()) }
     }

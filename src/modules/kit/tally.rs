@@ -18,6 +18,11 @@ pub struct Tally {
     pub changed: u64,
     #[serde(default)]
     pub unchanged: u64,
+    /// The traces whose spectrum was looked at, and those that lay mostly outside their input's band.
+    #[serde(default)]
+    pub spectra: u64,
+    #[serde(default)]
+    pub out_of_band: u64,
 }
 
 /// Something that happened to some traces or gathers.
@@ -119,6 +124,8 @@ impl Tally {
     pub fn absorb(&mut self, later: &Self) {
         self.seconds += later.seconds;
         (self.changed, self.unchanged) = (self.changed + later.changed, self.unchanged + later.unchanged);
+        (self.spectra, self.out_of_band) =
+            (self.spectra + later.spectra, self.out_of_band + later.out_of_band);
         later.measures.iter().for_each(|measure| self.add_measure(measure));
         for added in &later.events {
             let event = self.event(&added.what, &added.unit);
