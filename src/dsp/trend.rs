@@ -21,13 +21,12 @@ impl Trend {
             return None;
         }
         let fits = |window: usize| [&samples[..window], &samples[samples.len() - window..]].map(Fit::of);
-        // A short fit follows a drift that bends, as swell does.
-        let [top, bottom] = fits((window / 3).max(FEWEST));
-        let (first, last) = (top.ends[0], bottom.ends[1]);
-        fits(window)
-            .iter()
-            .any(|fit| fit.stands_out)
-            .then(|| Self { first, slope: (last - first) / (samples.len() - 1) as f64 })
+        fits(window).iter().any(|fit| fit.stands_out).then(|| {
+            // A short fit follows a drift that bends, as swell does.
+            let [top, bottom] = fits((window / 3).max(FEWEST));
+            let (first, last) = (top.ends[0], bottom.ends[1]);
+            Self { first, slope: (last - first) / (samples.len() - 1) as f64 }
+        })
     }
 
     /// Adds it so many times.

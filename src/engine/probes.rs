@@ -10,7 +10,6 @@ const SPECTRUM_STEPS: [u64; 2] = [499, 23];
 /// A shorter trace has no spectrum to speak of, and of a longer one the start tells enough.
 const SPECTRUM_SAMPLES: [usize; 2] = [256, 4096];
 
-#[derive(Default)]
 pub struct Probes {
     /// For each live trace, samples and their places, from the first that is live to the last.
     samples: Vec<(usize, [(usize, f32); 6])>,

@@ -19,7 +19,9 @@ pub fn read(path: &Path) -> Result<(String, bool)> {
     let text = decode(&bytes).map_err(|problem| Error::usage(format!("{}: {problem}", path.display())))?;
     let is_guessed =
         Encoding::for_bom(&bytes).is_none() && !bytes.contains(&0) && str::from_utf8(&bytes).is_err();
-    if let Some((line, encoding)) = beyond_ascii(&bytes).filter(|_| is_guessed).zip(foreign_code_page(&bytes))
+    if is_guessed
+        && let Some(line) = beyond_ascii(&bytes)
+        && let Some(encoding) = foreign_code_page(&bytes)
     {
         return Err(Error::usage(format!(
             "{}:{line}: the flow's encoding is not UTF-8 but a code page, perhaps {encoding}, so this line cannot be \

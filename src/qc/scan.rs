@@ -58,22 +58,22 @@ impl Scan {
             .map(|(number, (title, section))| (format!("{number}: {title}"), section))
     }
 
-    fn gained(&self, section: &Section) -> Section {
-        section.gained(if std::ptr::eq(section, &self.input) { self.look.gain } else { self.result_gain })
+    fn look_of(&self, section: &Section) -> Look {
+        if std::ptr::eq(section, &self.input) {
+            self.look
+        } else {
+            Look { gain: self.result_gain, ..self.look }
+        }
     }
 
     pub fn png(&self) -> Result<Vec<u8>> {
         let times = time_range([&self.input].into_iter(), self.times)?;
         let [before] = Spectra::measure(&self.input.gained(self.look.gain), [times]);
         let cell = |(title, section): &(String, &Section)| {
-            let (gained, strip) = (self.gained(section), [PANEL[0], STRIP]);
+            let look = self.look_of(section);
+            let (gained, strip) = (section.gained(look.gain), [PANEL[0], STRIP]);
             let ([after], correlated) =
                 (Spectra::measure(&gained, [times]), measure::autocorrelations(&gained, times));
-            let look = if std::ptr::eq(*section, &self.input) {
-                self.look
-            } else {
-                Look { gain: self.result_gain, ..self.look }
-            };
             let spectra = [("input", &before), ("result", &after)];
             Canvas::column(vec![
                 seismic::traces(title, &gained, times, look, PANEL).canvas,
@@ -118,7 +118,7 @@ impl Scan {
                 }
                 None => vec!["input".to_owned(); self.variants[0].settings.len()],
             };
-            let gained = self.gained(section);
+            let gained = section.gained(self.look_of(section).gain);
             let band = measure::band(&measure::spectrum(&gained, times));
             let leftover = measure::leftover(&measure::autocorrelations(&gained, times));
             let cells = |figures: Option<[f64; 3]>, decimals: [usize; 3]| {

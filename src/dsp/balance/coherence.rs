@@ -117,8 +117,6 @@ impl Meter {
                 in_a_row.map(|at| (pairs[at - 1], statics[at - 1] + statics[at])).unzip();
             self.cross_spectra(grid, chain, &firsts, 2);
             self.sum_lag(simd, grid, chain, (&firsts, &statics), 2, out);
-        }
-        if !pairs.is_empty() {
             put_second_dips_on_one_side(simd, grid, out);
         }
         for plane in &mut out.planes[..if pairs.is_empty() { 1 } else { 7 }] {

@@ -172,22 +172,14 @@ impl Gather {
         judge: impl Fn(&mut [f32], &[f32]) -> f64 + Sync,
     ) -> (f64, Spectrum) {
         let filter = whole_circle(filter);
-        self.correlate_pairs(setup, |pair, bench| {
-            dispatch!(self.level, _ => bench.filter(&self.spectra[pair.clone()], &filter));
-            judge(cast_slice_mut(&mut bench.work), cast_slice(&self.gains[pair]))
-        })
-    }
-
-    /// The second half of a pass. `slope` gets a pair's place, and leaves its derivatives in the bench.
-    pub(super) fn correlate_pairs(
-        &self,
-        setup: &Setup,
-        slope: impl Fn(Range<usize>, &mut Bench) -> f64 + Sync,
-    ) -> (f64, Spectrum) {
         let blocks = self.spectra.par_chunks(BLOCK_PAIRS * self.size).enumerate().map(|(block, spectra)| {
             let (mut bench, mut penalty) = (Bench::new(setup), 0.0);
             for (pair, spectrum) in (block * BLOCK_PAIRS..).zip(spectra.chunks(self.size)) {
-                penalty += slope(pair * self.size..(pair + 1) * self.size, &mut bench);
+                dispatch!(self.level, _ => bench.filter(spectrum, &filter));
+                penalty += judge(
+                    cast_slice_mut(&mut bench.work),
+                    cast_slice(&self.gains[pair * self.size..][..self.size]),
+                );
                 dispatch!(self.level, _ => bench.correlate(spectrum));
             }
             (penalty, bench.sum)

@@ -31,7 +31,7 @@ pub fn choose(trials: &Trials, kind: &Kind, raw: &Trial) -> Result<Choice> {
         sampling,
         fold: kind.key.as_ref().map(|_| trials.sample.fold()),
         is_processed: kind.stacked.is_some() || (kind.key.as_deref() == Some("CDP") && raw.decay < RAW_DECAY),
-        has_ground_roll: trials.ground_roll().is_some(),
+        has_ground_roll: trials.ground_roll.is_some(),
     };
     // A band that a window cannot resolve is chance.
     let mut choice =
@@ -63,9 +63,10 @@ pub fn choose(trials: &Trials, kind: &Kind, raw: &Trial) -> Result<Choice> {
 
 /// Keeps the result within the band that was recorded, if that ends well under the Nyquist frequency.
 fn high_cut(trials: &Trials) -> Option<Step> {
-    let reflections: Vec<_> = trials.gathers().map(|(section, picks)| picks.reflections(section)).collect();
-    let (edge, nyquist) =
-        (facts::band_edge(trials.sample.sections.iter().chain(&reflections)), trials.sampling().nyquist_hz());
+    let (edge, nyquist) = (
+        facts::band_edge(trials.sample.sections.iter().chain(&trials.reflections)),
+        trials.sampling().nyquist_hz(),
+    );
     let [pass, stop] = [0.85 * edge, (1.15 * edge).min(0.95 * nyquist)].map(|hertz| rounded(hertz, 2));
     let why = format!("the input is {RECORDED_DB} dB down at {} Hz", rounded(edge, 2));
     (edge > 0.0 && edge < 0.9 * nyquist)

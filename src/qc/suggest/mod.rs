@@ -72,8 +72,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     if !kind.has_offsets && kind.stacked.is_none() {
         doubts.push("the first breaks' velocity, and whether the traces are in order of offset: the offsets are all alike".into());
     }
-    if let Some(hertz) = trials.gathers().find_map(|(section, picks)| facts::hum(&picks.reflections(section)))
-    {
+    if let Some(hertz) = trials.reflections.iter().find_map(facts::hum) {
         doubts.push(format!(
             "the line at {} Hz, which may be hum; neighbouring traces share it, so it counts as signal",
             rounded(hertz, 2)
@@ -118,7 +117,7 @@ fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
     ];
     sentences.extend(
         trials
-            .ground_roll()
+            .ground_roll
             .map(|share| format!("Ground roll or swell shows on {:.0}% of the traces.", 100.0 * share)),
     );
     if period > 0 {
@@ -127,7 +126,7 @@ fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
             plain(period as f64 * interval)
         ));
     }
-    let bands = trials.gathers().next().map(|(section, picks)| facts::bands(&picks.reflections(section)));
+    let bands = trials.reflections.first().map(facts::bands);
     if let Some(bands) = bands.filter(|bands| bands.iter().any(|(_, band)| band.is_some())) {
         let [early, late] = bands.map(|(times, band)| {
             let band = match band.map(|ends| ends.map(|hertz| rounded(hertz, 2))) {

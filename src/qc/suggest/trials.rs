@@ -21,6 +21,9 @@ pub struct Trials<'a> {
     pub sample: Sample,
     /// For each gather of the sample.
     first_breaks: Vec<FirstBreaks>,
+    pub reflections: Vec<Section>,
+    /// The share of the traces that have it, if the data does.
+    pub ground_roll: Option<f64>,
 }
 
 /// What a flow made of the sample.
@@ -34,7 +37,12 @@ pub struct Trial {
 impl<'a> Trials<'a> {
     /// `sample` is not empty.
     pub fn new(request: &'a Request, input: Step, sample: Sample) -> Self {
-        Self { request, input, first_breaks: sample.sections.iter().map(FirstBreaks::pick).collect(), sample }
+        let first_breaks: Vec<_> = sample.sections.iter().map(FirstBreaks::pick).collect();
+        let gathers = || sample.sections.iter().zip(&first_breaks);
+        let reflections = gathers().map(|(section, picks)| picks.reflections(section)).collect();
+        let ground_roll = facts::mean(gathers().map(|(section, picks)| picks.ground_roll(section)))
+            .filter(|share| *share > GROUND_ROLL);
+        Self { request, input, sample, first_breaks, reflections, ground_roll }
     }
 
     pub fn sampling(&self) -> Sampling {
@@ -43,12 +51,6 @@ impl<'a> Trials<'a> {
 
     pub fn gathers(&self) -> impl Iterator<Item = (&Section, &FirstBreaks)> {
         self.sample.sections.iter().zip(&self.first_breaks)
-    }
-
-    /// The share of the traces that have it, if the data does.
-    pub fn ground_roll(&self) -> Option<f64> {
-        facts::mean(self.gathers().map(|(section, picks)| picks.ground_roll(section)))
-            .filter(|share| *share > GROUND_ROLL)
     }
 
     /// What every flow starts with, if the traces have a bias.
