@@ -6,8 +6,13 @@ use super::Trace;
 use crate::dsp::lanes::{peak, unit_scale};
 use crate::dsp::series::dot;
 
+/// Any two blocks fit some power exactly, and so tell nothing.
 const FEWEST_BLOCKS: usize = 3;
+/// With more, a block holds single events and not their envelope.
 const MOST_BLOCKS: usize = 24;
+/// About one period of a seismic wavelet, at common intervals.
+const SHORTEST_BLOCK: usize = 16;
+/// The decay changes slowly with offset, so a few traces show it.
 const MOST_TRACES: usize = 16;
 /// The share of the loudest block's energy. More would skip real events above one bright reflector.
 const FIRST_ARRIVAL: f64 = 0.01;
@@ -27,7 +32,7 @@ pub fn fitted_power(level: Level, traces: &[Trace]) -> f64 {
 /// The logarithms of time and amplitude, block by block from the first arrival on.
 fn log_envelope(level: Level, trace: &Trace) -> Vec<(f64, f64)> {
     let scale = unit_scale(peak(level, trace.samples));
-    let block = trace.gate.len().div_ceil(MOST_BLOCKS).max(16);
+    let block = trace.gate.len().div_ceil(MOST_BLOCKS).max(SHORTEST_BLOCK);
     let scaled: Vec<f32> = trace.samples[trace.gate.clone()].iter().map(|sample| sample * scale).collect();
     let energies: Vec<f64> = scaled.chunks_exact(block).map(|part| dot(level, part, part)).collect();
     let loudest = energies.iter().copied().fold(0.0, f64::max);
@@ -39,7 +44,7 @@ fn log_envelope(level: Level, trace: &Trace) -> Vec<(f64, f64)> {
         .collect()
 }
 
-/// Laplace's negative log likelihood: the gained amplitudes' mean over their geometric mean. How quiet a
+/// `n ln⟨a tᵖ⟩ - Σ ln(a tᵖ)`, which is Laplace's negative log likelihood of the gained amplitudes. How quiet a
 /// gap between events is does not move its minimum, as it would a line through the logarithms.
 fn unevenness(envelope: &[(f64, f64)], power: f64) -> f64 {
     let count = envelope.len() as f64;

@@ -53,8 +53,9 @@ impl<'a> Logarithm<'a> {
         Self { setup, gather, sparseness, start: lags.to_vec() }
     }
 
-    /// `k Σ (odd part of u - u₀)²`: the penalty for leaving the start's phase, whose gradient is added. Dense reflectivity says little of
-    /// the phase, and without this the events would wander in time and sign from one gather to the next.
+    /// `k Σ (odd part of u - u₀)²`: the penalty for leaving the start's phase, whose gradient is added. Dense
+    /// reflectivity says little of the phase, and without this the events would wander in time and sign from one
+    /// gather to the next.
     pub fn damp_phase(&self, lags: &[f32], gradient: &mut [f32]) -> f64 {
         let (zero, stiffness) = (self.setup.anticausal, self.phase_stiffness());
         let mut penalty = 0.0;

@@ -1,6 +1,8 @@
 //! Noise as a model (Claerbout and Guitton): the result is `(d + n) * c`, and `n` pays a penalty of its own.
 //!
-//! The unknowns are the lags of `u` and then each pair's noise spectrum, where a band is easy to keep to.
+//! With `H` the hyperbolic penalty, `g` the gain and `w` the weight, it minimises `⟨H(g r)⟩ + w ⟨P(g n)⟩`, where
+//! `P` is `H` or half the square. The unknowns are the lags of `u` and then each pair's noise spectrum, where a
+//! band is easy to keep to.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::dispatch;
@@ -71,6 +73,7 @@ fn cleaner_half<'a>(gather: &Gather, traces: &[Trace<'a>], model: NoiseModel) ->
     }
     let share_in_band = |index: usize| {
         let (pair, sign) = (&gather.spectra[index / 2 * size..][..size], [1.0, -1.0][index % 2]);
+        // Two real traces share one transform: each is (Z[k] ± Z̄[-k]) / 2, but for its phase.
         let power = |bin: usize| (pair[bin] + sign * pair[(size - bin) % size].conj()).norm_sqr();
         bins.iter().copied().map(power).sum::<f32>() / (0..size).map(power).sum::<f32>()
     };
@@ -116,14 +119,15 @@ impl<'a> Joint<'a> {
         let gain = gather.gains.iter().map(|gains| f64::from(gains.norm_sqr())).sum::<f64>() / gather.count;
         let (sharpness, softness) = (logarithm.sparseness.sharpness, logarithm.sparseness.softness);
         let unit = (gain / gather.count / size as f64) as f32 * sharpness * sharpness;
+        // ∂²/∂N² = ⟨g²⟩ (⟨H″⟩ C̄C + w), in the units of the spectra.
         let curvature = |bin: usize| unit * (softness * filter[folded(bin)].norm_sqr() + model.weight);
         let inverse_curvatures = bins.iter().map(|&bin| curvature(bin).recip()).collect();
         unknowns.resize(setup.lags() + 2 * bins.len() * (gather.spectra.len() / size), 0.0);
         Self { logarithm, traces, model, filter_is_free: true, bins, inverse_curvatures }
     }
 
-    /// Leaves a pair's noise in the bench, in time.
-    fn spread(&self, noise: &[Complex32], bench: &mut Bench) {
+    /// Leaves a pair's noise in the bench, in time. Its adjoint is a transform, and a cut to the band.
+    fn to_time(&self, noise: &[Complex32], bench: &mut Bench) {
         let per_sample = 1.0 / bench.work.len() as f32;
         bench.work.fill(Complex32::ZERO);
         self.bins.iter().zip(noise).for_each(|(&bin, value)| bench.work[bin] = value * per_sample);
@@ -137,7 +141,7 @@ impl<'a> Joint<'a> {
             (cast_slice(&unknowns[setup.lags()..]), Bench::new(setup));
         let noise_in = |(index, trace): (usize, &Trace)| {
             if index % 2 == 0 {
-                self.spread(&spectra[index / 2 * self.bins.len()..], &mut bench);
+                self.to_time(&spectra[index / 2 * self.bins.len()..], &mut bench);
             }
             let (values, scale): (&[f32], _) = (cast_slice(&bench.work), gather.scales[index]);
             let is_known = |t: usize| scale > 0.0 && trace.live.contains(&t);
@@ -150,21 +154,23 @@ impl<'a> Joint<'a> {
     }
 
     /// With `u[0] = 0`, a filter may shrink everywhere else by growing in a band where the noise cancels the
-    /// data, and the paper's penalty would let it. Integrating over `n` adds this term, which takes that gain away.
-    fn charge_for_freedom(&self, filter: &[Complex32], gradient: &mut [Complex32]) -> f64 {
+    /// data, and the paper's penalty would let it. Integrating over `n` adds the log determinant of its
+    /// Hessian, `½ ⟨ln(1 + a C̄C)⟩` over the band with `a = ⟨H″⟩ / w`, which takes that gain away. Its gradient is
+    /// `a C / (1 + a C̄C)`.
+    fn add_log_determinant(&self, filter: &[Complex32], gradient: &mut [Complex32]) -> f64 {
         let Sparseness { softness, coupling, .. } = self.logarithm.sparseness;
-        let (size, ease) = (self.logarithm.gather.size, softness / self.model.weight);
+        let (size, ratio) = (self.logarithm.gather.size, softness / self.model.weight);
         let mut sum = 0.0;
         for &bin in self.bins.iter().take_while(|&&bin| 2 * bin <= size) {
-            let freedom = 1.0 + ease * filter[bin].norm_sqr();
-            gradient[bin] += coupling * ease / freedom * filter[bin];
-            sum += f64::from(freedom.ln()) * if bin == 0 || 2 * bin == size { 0.5 } else { 1.0 };
+            let hessian = 1.0 + ratio * filter[bin].norm_sqr();
+            gradient[bin] += coupling * ratio / hessian * filter[bin];
+            sum += f64::from(hessian.ln()) * if bin == 0 || 2 * bin == size { 0.5 } else { 1.0 };
         }
         f64::from(coupling) * sum / size as f64
     }
 
     /// One pair's summed penalty. Its gradient is `ΔN = w N + C̄ H′`, which is equation 12 with a weight.
-    fn judge_pair(
+    fn penalty_of_pair(
         &self,
         pair: usize,
         filter: &[Complex32],
@@ -176,11 +182,11 @@ impl<'a> Joint<'a> {
         let (level, size, sharpness) = (gather.level, gather.size, sparseness.sharpness);
         let gains: &[f32] = cast_slice(&gather.gains[pair * size..][..size]);
 
-        self.spread(noise, bench);
-        let mut own_slope: Vec<f32> = cast_slice(&bench.work).to_vec();
+        self.to_time(noise, bench);
+        let mut by_own_penalty: Vec<f32> = cast_slice(&bench.work).to_vec();
         let mut penalty = match self.model.hyperbolic {
-            true => soft_clip(level, sharpness, weight, &mut own_slope, gains),
-            false => square(sharpness, weight, &mut own_slope, gains),
+            true => soft_clip(level, sharpness, weight, &mut by_own_penalty, gains),
+            false => square(sharpness, weight, &mut by_own_penalty, gains),
         };
         self.fade(pair, cast_slice_mut(&mut bench.work));
         bench.transform();
@@ -194,14 +200,14 @@ impl<'a> Joint<'a> {
         bench.transform_back();
         let slope = cast_slice_mut(&mut bench.work);
         self.fade(pair, slope);
-        add_scaled(slope, 1.0, &own_slope);
+        add_scaled(slope, 1.0, &by_own_penalty);
         bench.transform();
         let scale = (gather.count * size as f64).recip() as f32;
         self.bins.iter().zip(gradient).for_each(|(&bin, gradient)| *gradient = bench.work[bin] * scale);
         penalty
     }
 
-    /// The noise ends as the data do. Otherwise their cut would leave swell outside its band.
+    /// The noise ends as the data do. Otherwise their cut would leave swell outside its band. It is its own adjoint.
     fn fade(&self, pair: usize, interleaved: &mut [f32]) {
         for side in 0..2 {
             let live = self.traces.get(2 * pair + side).map_or(0..0, |trace| trace.live.clone());
@@ -228,13 +234,13 @@ impl Objective for Joint<'_> {
             let mut bench = Bench::new(setup);
             let pairs = (block * BLOCK_PAIRS..).zip(noise.chunks(width).zip(gradient.chunks_mut(width)));
             let penalty = pairs
-                .map(|(pair, (noise, gradient))| self.judge_pair(pair, &circle, noise, gradient, &mut bench))
+                .map(|(pair, (noise, gradient))| self.penalty_of_pair(pair, &circle, noise, gradient, &mut bench))
                 .sum();
             (penalty, bench.sum)
         });
         let (mut penalty, mut by_filter) = total(blocks.collect(), gather.count);
         penalty += sparseness.add_white_noise(setup, &filter, &mut by_filter);
-        penalty += self.charge_for_freedom(&filter, &mut by_filter);
+        penalty += self.add_log_determinant(&filter, &mut by_filter);
         self.logarithm.chain(&by_filter, &filter, by_lags);
         penalty += self.logarithm.damp_phase(lags, by_lags);
         if !self.filter_is_free {

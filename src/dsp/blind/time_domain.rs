@@ -9,7 +9,7 @@ use super::{Gather, Setup, Solution};
 use crate::dsp::fourier::Spectrum;
 use crate::dsp::quasi_newton::{History, Limits, Objective, minimise};
 
-/// The slalom turns after so many iterations.
+/// The slalom turns after so many iterations: enough to learn a curvature, before the other filter changes it.
 const LEG: usize = 3;
 
 /// The unknowns run over the lags: the anticausal filter's, an idle zero, and the causal filter's.
@@ -70,12 +70,14 @@ impl<'a> Factors<'a> {
         )
     }
 
+    /// `F = A C P`, with `P` the prediction-error filter.
     fn filter(&self, [anticausal, causal]: &[Spectrum; 2]) -> Spectrum {
         anticausal.iter().zip(causal).zip(&self.preconditioner).map(|((a, b), c)| a * b * c).collect()
     }
 }
 
 impl Objective for Factors<'_> {
+    /// `∂F = C P ∂A`, so the gradient by `A` is `C̄ P̄` times that by `F`; and likewise for `C`.
     fn evaluate(&mut self, unknowns: &[f32], gradient: &mut [f32]) -> f64 {
         let (spectra, zero) = (self.spectra(unknowns), self.setup.anticausal);
         let (penalty, by_filter) = self.sparseness.evaluate(self.setup, self.gather, &self.filter(&spectra));
