@@ -15,9 +15,15 @@ mod error;
 mod flow;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
+mod input;
 mod modules;
+mod params;
+mod paths;
+mod plan;
 mod qc;
 mod segy;
+mod step;
+mod store;
 mod synth;
 #[cfg(test)]
 mod testing;
@@ -26,8 +32,8 @@ mod words;
 
 use std::path::PathBuf;
 
-pub use engine::Summary;
 pub use error::{Error, ErrorKind};
+pub use store::Summary;
 
 /// A flow file, and how to run it. Nothing is read until [`check`](Self::check) or [`run`](Self::run).
 #[derive(Debug, Clone)]

@@ -1,6 +1,7 @@
 //! `segyflow check`.
 
-use super::{FlowArgs, console};
+use super::console;
+use super::flow_args::FlowArgs;
 use crate::engine::{Memory, Options};
 use crate::error::Result;
 use crate::words::{counted, plain};

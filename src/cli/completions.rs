@@ -3,8 +3,6 @@
 use std::io::Write;
 use std::path::Path;
 
-use clap::CommandFactory;
-
 use crate::error::{IoContext, Result};
 
 /// Print a completion script for a shell
@@ -15,9 +13,9 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(self, mut program: clap::Command) -> Result<()> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut super::Cli::command(), "segyflow", &mut script);
+        clap_complete::generate(self.shell, &mut program, "segyflow", &mut script);
         std::io::stdout().write_all(&script).writing(Path::new("standard output"))
     }
 }

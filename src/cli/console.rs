@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
 
-use crate::engine::Summary;
 use crate::error::{Error, IoContext, Result};
+use crate::store::Summary;
 use crate::words::{counted, printable};
 
 pub fn print(text: &str) -> Result<()> {

@@ -4,8 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{console, report};
-use crate::engine::{self, Options, write_whole};
+use crate::engine::{self, Options};
 use crate::error::{Error, IoContext, Result};
+use crate::store::write_whole;
 
 macro_rules! flows {
     ($($name:literal),* $(,)?) => {

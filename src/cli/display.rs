@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::source::find_header;
 use crate::error::{Error, Result};
 use crate::flow::Time;
-use crate::modules::input::Input;
-use crate::qc::pick::Key;
+use crate::input::Input;
+use crate::qc::census::Key;
 use crate::qc::{Clip, Look, Section};
 
 #[derive(clap::Args)]

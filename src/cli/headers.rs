@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::console;
 use super::source::{self, SourceArgs, TraceNumbers};
 use crate::error::Result;
-use crate::modules::input::Input;
+use crate::input::Input;
 use crate::segy::{Field, RawTrace};
 
 /// Rows are printed so many at a time.

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::console;
 use super::source::{self, SourceArgs};
 use crate::error::{Error, Result};
-use crate::modules::input::{Input, expand};
+use crate::input::{Input, expand};
 use crate::qc::census::Census;
 use crate::segy::{Dialect, SeismicFile, TEXT_RECORD, text};
 use crate::words::{counted, plain, rounded};

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::{FlowArgs, console, report};
-use crate::engine::{self, Options, Shard};
+use super::flow_args::FlowArgs;
+use super::{console, report};
+use crate::engine::Options;
 use crate::error::Result;
+use crate::store::{self, Shard};
 
 /// Join the parts that `run --shard` wrote, and then remove them
 #[derive(clap::Args)]
@@ -30,7 +32,7 @@ impl Merge {
         let mut plan = self.flow.load()?;
         self.report.iter().try_for_each(|path| report::check(path, &plan, None))?;
         console::warnings(&plan.warnings);
-        let summary = engine::merge(&plan, self.shards, self.keep_parts)?;
+        let summary = store::merge(&plan, self.shards, self.keep_parts)?;
         if summary.resumed_bytes > 0 && !self.quiet {
             console::say(format_args!(
                 "note: resumed after the {} bytes that an earlier merge had written",

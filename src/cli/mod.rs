@@ -5,6 +5,7 @@ mod completions;
 mod console;
 mod demo;
 mod display;
+mod flow_args;
 mod headers;
 mod info;
 mod merge;
@@ -20,13 +21,11 @@ mod source;
 mod submit;
 mod suggest;
 
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::engine::Plan;
-use crate::error::{ErrorKind, IoContext, Result};
+use crate::error::ErrorKind;
 
 /// Runs ProMAX-style deconvolution flows on SEG-Y surveys.
 #[derive(Parser)]
@@ -53,29 +52,6 @@ enum Command {
     Modules(modules::Modules),
     Demo(demo::Demo),
     Completions(completions::Completions),
-}
-
-/// A flow file and the changes to it.
-#[derive(Args)]
-struct FlowArgs {
-    /// The flow, a TOML file
-    flow: PathBuf,
-    /// Set a variable (survey=line12.sgy) or a step's parameter (decon.rate=0.1)
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-    /// Take the flow's text from standard input, as a submitted job does. FLOW then only names it
-    #[arg(long, hide = true)]
-    as_submitted: bool,
-}
-
-impl FlowArgs {
-    fn load(&self) -> Result<Plan> {
-        if self.as_submitted {
-            let text = std::io::read_to_string(std::io::stdin()).reading(Path::new("the submitted flow"))?;
-            return crate::flow::plan(&self.flow, &text, &self.set);
-        }
-        crate::flow::load(&self.flow, &self.set)
-    }
 }
 
 /// Runs the command on the command line.
@@ -107,7 +83,7 @@ pub fn main() -> ExitCode {
         Command::Merge(command) => command.execute(),
         Command::Modules(command) => command.execute(),
         Command::Demo(command) => command.execute(),
-        Command::Completions(command) => command.execute(),
+        Command::Completions(command) => command.execute(Cli::command()),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

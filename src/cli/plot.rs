@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use super::console;
 use super::display::{self, DisplayArgs, Gain, GatherChoice};
 use super::source::{self, SourceArgs, TraceNumbers};
-use crate::engine::{Claims, write_whole};
 use crate::error::{Error, Result};
-use crate::modules::input::Input;
+use crate::input::Input;
 use crate::qc::census::likely_key;
 use crate::qc::figure::Figure;
 use crate::qc::{Section, pick};
 use crate::segy::{RawTrace, ValueRange};
+use crate::store::{Claims, write_whole};
 
 const MOST_FILES: usize = 12;
 

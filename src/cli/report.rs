@@ -3,8 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::console;
-use crate::engine::{Claims, Options, Plan, Shard, Staged, Summary, write_whole};
+use crate::engine::Options;
 use crate::error::{Error, Result};
+use crate::plan::Plan;
+use crate::store::{Claims, Shard, Staged, Summary, write_whole};
 
 pub fn html_path(text: &str) -> Result<PathBuf, &'static str> {
     super::display::with_extension(text, &["html", "htm"])

@@ -4,10 +4,12 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::flow_args::FlowArgs;
 use super::progress::Progress;
-use super::{FlowArgs, console, report};
-use crate::engine::{self, MAX_THREADS, Options, Shard};
+use super::{console, report};
+use crate::engine::{self, MAX_THREADS, Options};
 use crate::error::{Error, Result};
+use crate::store::Shard;
 
 /// Run a flow
 #[derive(clap::Args)]

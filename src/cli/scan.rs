@@ -4,14 +4,16 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::console;
 use super::display::{self, DisplayArgs, Gain, GatherChoice};
-use super::{FlowArgs, console};
-use crate::engine::preview::{self, Job};
-use crate::engine::{Claims, Options, Plan, write_whole};
+use super::flow_args::FlowArgs;
+use crate::engine::{Options, preview};
 use crate::error::{Error, Result};
-use crate::modules::input::Gathers;
+use crate::input::Gathers;
+use crate::plan::{Job, Plan};
 use crate::qc::scan::{self, PANEL_BYTE, Variant};
 use crate::qc::{Section, pick};
+use crate::store::{Claims, write_whole};
 use crate::words::same_name;
 
 const MOST_VARIANTS: usize = 60;

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use super::console;
 use crate::error::{Error, Result};
 use crate::flow::{own_headers, parse_selection_term};
-use crate::modules::input::{ENDIANS, FORMATS, Input};
+use crate::input::Input;
+use crate::modules::input::{ENDIANS, FORMATS};
 use crate::qc::suggest::quoted;
 use crate::segy::{
     Endian, Field, FieldTable, FieldType, MAX_SAMPLES, Overrides, SampleFormat, Selection, ValueRange,

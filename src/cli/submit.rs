@@ -4,11 +4,14 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::flow_args::FlowArgs;
 use super::sbatch_options::SbatchOptions;
 use super::slurm::{self, Job, Queued, Word};
-use super::{FlowArgs, console, report};
-use crate::engine::{self, Backlog, Claims, Plan, Shard};
+use super::{console, report};
 use crate::error::{Error, IoContext, Result};
+use crate::paths::{beside, resolve};
+use crate::plan::Plan;
+use crate::store::{self, Backlog, Claims, Shard};
 use crate::words::number_ranges;
 
 /// Slurm's default `MaxArraySize` allows task numbers up to this, so each thousand shards get an array.
@@ -61,7 +64,7 @@ impl Submit {
 
         let backlog = Backlog::of(&plan, self.shards)?;
         if backlog.has_leftovers && !self.no_merge && !self.dry_run {
-            engine::merge(&plan, Some(self.shards), false)?;
+            store::merge(&plan, Some(self.shards), false)?;
             console::say("removed the parts that the merge had left");
         }
         let lacks_report = self.report.as_ref().is_some_and(|path| !path.exists());
@@ -78,8 +81,8 @@ impl Submit {
                 number_ranges(&backlog.running)
             ));
         }
-        let anchor = engine::anchor(&plan, None).unwrap_or_default();
-        let logs = self.logs.clone().unwrap_or_else(|| engine::beside(&anchor, ".logs"));
+        let anchor = store::anchor(&plan, None).unwrap_or_default();
+        let logs = self.logs.clone().unwrap_or_else(|| beside(&anchor, ".logs"));
         if !self.dry_run {
             fs::create_dir_all(&logs).writing(&logs)?;
         }
@@ -102,7 +105,7 @@ impl Submit {
                 ),
             )),
             _ if self.dry_run => Ok(()),
-            _ => backlog.foreign_progress.iter().try_for_each(|(path, _)| engine::remove_if_present(path)),
+            _ => backlog.foreign_progress.iter().try_for_each(|(path, _)| store::remove_if_present(path)),
         }
     }
 }
@@ -121,7 +124,7 @@ struct Queue<'a> {
 
 impl<'a> Queue<'a> {
     fn new(request: &'a Submit, plan: &'a Plan, options: SbatchOptions, logs: &'a Path) -> Self {
-        let output = engine::resolve(&engine::anchor(plan, None).unwrap_or_default());
+        let output = resolve(&store::anchor(plan, None).unwrap_or_default());
         let stem = request.flow.flow.file_stem().unwrap_or_default();
         let mut name =
             options.job_name.clone().unwrap_or_else(|| format!("segyflow-{}", stem.display()).into());

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use super::console;
 use super::source::{self, SourceArgs};
-use crate::engine::{Claims, Options, write_whole};
+use crate::engine::Options;
 use crate::error::{Error, Result};
-use crate::modules::input::Input;
+use crate::input::Input;
 use crate::qc::suggest::{Request, quoted, suggest};
+use crate::store::{Claims, write_whole};
 use crate::words::same_name;
 
 /// Measure a few gathers, try candidate flows on them, and write the best with its reasons

@@ -3,55 +3,17 @@
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::Plan;
 use crate::dsp::lanes::LANES;
 use crate::error::Result;
-use crate::modules::input::{Gathers, Source};
-use crate::modules::kit::{Place, Reach};
-use crate::segy::{Field, Header, RawTrace, SuStream, Survey, TraceReader};
+use crate::input::{Gathers, Source};
+use crate::plan::{Cursor, Entry, Job, Plan};
+use crate::segy::{Field, SuStream, Survey, TraceReader};
+use crate::step::{Place, Reach};
 
 /// With its encoded copy and a kernel's scratch, a chunk of this size stays near the second-level cache.
 const CHUNK_BYTES: usize = 400 << 10;
 /// Only the first gathers' keys are remembered, so that memory stays bounded.
 const REMEMBERED_KEYS: usize = 200_000;
-
-#[derive(Debug, Clone)]
-pub struct Entry {
-    pub raw: RawTrace,
-    pub place: Place,
-    /// It starts a gather whose key an earlier gather had.
-    pub key_returned: bool,
-}
-
-#[derive(Debug, Clone)]
-pub struct Job {
-    pub entries: Vec<Entry>,
-    pub own: std::ops::Range<usize>,
-}
-
-impl Job {
-    /// Of its own traces.
-    pub fn headers(&self) -> impl Iterator<Item = Header<'_>> {
-        self.entries[self.own.clone()].iter().map(|entry| entry.raw.header())
-    }
-}
-
-/// A point between two traces, from which a run can go on.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub struct Cursor {
-    /// From 0.
-    pub next_trace: u64,
-    /// The gather and the index in it of the last trace read, if known.
-    pub last: Option<(u64, u64)>,
-}
-
-impl Cursor {
-    pub fn after(place: &Place) -> Self {
-        Self { next_trace: place.number + 1, last: Some((place.gather, place.index)) }
-    }
-}
 
 /// How many traces a job answers for.
 pub fn job_traces(plan: &Plan) -> usize {

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-pub use super::cutter::Job;
-use super::cutter::{Cursor, Cutter};
+use super::cutter::Cutter;
 use super::worker::{self, Parcel};
-use super::{Plan, Summary};
 use crate::error::{Error, Result};
-use crate::modules::input::Gathers;
-use crate::modules::kit::Chunk;
+use crate::input::Gathers;
+use crate::plan::{Cursor, Job, Plan};
 use crate::segy::Survey;
+use crate::step::Chunk;
+use crate::store::Summary;
 
 /// Of a longer gather, so many traces are looked at.
 pub(super) fn most_traces(plan: &Plan) -> usize {
@@ -81,9 +81,7 @@ pub fn spread<'a>(
         std::mem::replace(&mut previous, first) != first
     };
     let found = middles.filter_map(|trace| gather_at(plan, trace).transpose());
-    found
-        .filter(move |job| job.as_ref().map_or(true, &mut is_new))
-        .chain(summary.first_gather.clone().map(Ok))
+    found.filter(move |job| job.as_ref().map_or(true, &mut is_new)).chain(plan.first_gather.clone().map(Ok))
 }
 
 /// `watch` gets each step's index, from 0 for the input, the chunk after it, and the traces to look at.

@@ -2,7 +2,7 @@
 
 use crate::dsp::band;
 use crate::dsp::fourier::Fourier;
-use crate::modules::kit::{Chunk, Step};
+use crate::step::{Chunk, Step};
 
 /// Spectra are taken of one trace in so many, and in a file's first traces more often. Both are primes, so that no
 /// channel is taken every time.

@@ -14,12 +14,12 @@ use std::time::{Duration, Instant};
 
 use rayon::{ScopeFifo, ThreadPool};
 
-use super::Plan;
-use super::cutter::{Cutter, Job};
-use super::sink::FileSink;
+use super::cutter::Cutter;
+use super::sink::Sink;
 use super::worker::{self, Parcel};
 use crate::error::{Error, ErrorKind, Result};
-use crate::modules::kit::Pool;
+use crate::plan::{Job, Plan};
+use crate::step::Pool;
 
 /// Watches a run, from the thread that started it.
 pub trait Observer {
@@ -57,11 +57,11 @@ struct Order {
     is_writing: bool,
 }
 
-struct Pump<'a> {
+struct Pump<'a, 'k> {
     plan: &'a Plan,
     supply: Mutex<Supply<'a>>,
     order: Mutex<Order>,
-    sink: Mutex<FileSink>,
+    sink: Mutex<&'k mut dyn Sink>,
     spare: Pool<Parcel>,
     failure: Mutex<Option<Error>>,
     halted: AtomicBool,
@@ -81,16 +81,15 @@ fn open<T>(mutex: Mutex<T>) -> T {
 pub fn run<'a>(
     plan: &'a Plan,
     cutter: Cutter<'a>,
-    sink: FileSink,
+    sink: &mut dyn Sink,
     pool: &ThreadPool,
     observer: &dyn Observer,
-) -> Result<(FileSink, Cutter<'a>)> {
+) -> Result<Cutter<'a>> {
     let (traces, threads) = (cutter.traces.clone(), pool.current_num_threads());
     let pump = Pump {
         plan,
         supply: Mutex::new(Supply { cutter, issued: 0, held: None, waiting: 0, bytes_in_work: 0 }),
         order: Mutex::default(),
-
         sink: Mutex::new(sink),
         spare: Pool::default(),
         failure: Mutex::new(None),
@@ -112,11 +111,11 @@ pub fn run<'a>(
         }
         None
     });
-    let mut sink = open(pump.sink);
+    let sink = open(pump.sink);
     match (stopped, open(pump.failure)) {
         (Some(why), _) => Err(why),
         (None, Some(failure)) => Err(sink.abandon(failure)),
-        (None, None) => Ok((sink, open(pump.supply).cutter)),
+        (None, None) => Ok(open(pump.supply).cutter),
     }
 }
 
@@ -131,7 +130,7 @@ impl Drop for TaskEnd<'_> {
     }
 }
 
-impl Pump<'_> {
+impl Pump<'_, '_> {
     fn issue_ticket<'s>(&'s self, scope: &ScopeFifo<'s>) {
         self.tasks.fetch_add(1, SeqCst);
         scope.spawn_fifo(move |scope| {

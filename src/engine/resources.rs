@@ -2,10 +2,11 @@
 
 use std::fs;
 
-use super::{Plan, cutter};
+use super::cutter;
 use crate::dsp::lanes::Row;
 use crate::error::{Error, Result};
-use crate::modules::kit::Reach;
+use crate::plan::{Plan, Stage};
+use crate::step::Reach;
 use crate::words::counted;
 
 /// The program, and the blocks of the input that are mapped.
@@ -26,7 +27,7 @@ impl Memory {
         let (job, jobs) = ((own + before + after).min(all), all.div_ceil(own));
         // Stored, decoded, and encoded for each output.
         let in_work = jobs_in_work(threads).min(jobs) * job * trace * (2 + plan.outputs.len());
-        let scratch = |stage: &super::Stage| {
+        let scratch = |stage: &Stage| {
             let (before, after) = stage.step.reach().overlap();
             let neighbours = (before + after).min(all);
             let copies = if neighbours > 0 { 2 * job + 4 * neighbours } else { 0 };

@@ -4,14 +4,12 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::Plan;
-use super::cutter::{Cursor, Job};
 use super::probes::Probes;
-use super::summary::{Counts, Totals};
 use crate::dsp::series::make_room;
 use crate::error::Result;
-use crate::modules::kit::{Chunk, is_constant};
+use crate::plan::{Counts, Cursor, Job, Plan, Totals};
 use crate::segy::TraceKind;
+use crate::step::{Chunk, is_constant};
 
 /// A chunk and what became of it. They are recycled, so that a run allocates little.
 #[derive(Default)]

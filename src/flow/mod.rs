@@ -18,8 +18,8 @@ pub use text::decode;
 pub use units::Time;
 pub use values::{interval, parse_selection_term};
 
-use crate::engine::Plan;
 use crate::error::{Error, Result};
+use crate::plan::Plan;
 use crate::segy::Survey;
 use document::Document;
 use mistakes::Mistakes;

@@ -7,10 +7,13 @@ use super::document::{self, Document, Entry, Raw, RawStep, find};
 use super::mistakes::{Mistakes, Origin};
 use super::own_headers;
 use super::values::{self, Scope};
-use crate::engine::{Claims, Description, Plan, Shard, Stage};
-use crate::modules::input::{self, Gathers, Input};
-use crate::modules::kit::{Context, Kind, Mistake, Module, Need, Settings, Spec, missing};
+use crate::input::{Gathers, Input};
+use crate::modules::input;
+use crate::params::{Kind, Mistake, Need, Settings, Spec, missing};
+use crate::plan::{Description, Plan, Stage};
 use crate::segy::{FieldTable, Sampling, Survey};
+use crate::step::{Context, Module};
+use crate::store::{Claims, Shard};
 use crate::words::{closest, same_name, suggest};
 
 /// What every step takes, beside its module's parameters.
@@ -87,6 +90,7 @@ pub fn plan(
             inferred: notes.inferred,
             warnings: notes.warnings,
             is_prepared: false,
+            first_gather: None,
         },
     };
     builder.describe(first, settings);
@@ -225,7 +229,7 @@ fn open_input(
     );
     let input = sound
         .then(|| {
-            Input::open(&mut settings, fields.clone(), opened)
+            input::open(&mut settings, fields.clone(), opened)
                 .map_err(|mistake| step.report(mistake, mistakes))
                 .ok()
         })
@@ -234,7 +238,7 @@ fn open_input(
     read_settings(step, &Scope { sampling: None, fields }, names_headers, &mut settings, mistakes);
 
     let mut input = input?;
-    input.arrange(&mut settings);
+    input::arrange(&mut input, &mut settings);
     if let Err(problem) = own_headers::check_fit(&input.fields, input.header_bytes()) {
         mistakes.add(&Origin::WholeFlow, problem);
     }

@@ -3,8 +3,9 @@
 use serde_json::{Value as Json, json};
 
 use crate::modules::REGISTRY;
-use crate::modules::kit::{Kind, Module, Need, Spec};
+use crate::params::{Kind, Need, Spec};
 use crate::segy::FieldType;
+use crate::step::Module;
 
 const WIDTH: usize = 96;
 

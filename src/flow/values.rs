@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use super::document::{Raw, WINDOWS_PATH};
 use super::units::{Time, likelier_unit, quantity};
-use crate::modules::input::Gathers;
-use crate::modules::kit::{Bounds, Kind, Spec, Value};
+use crate::input::Gathers;
+use crate::params::{Bounds, Kind, Spec, Value};
 use crate::segy::{Field, FieldTable, Sampling, Selection, ValueRange};
 use crate::words::{counted, plain, same_name, suggest};
 

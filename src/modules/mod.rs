@@ -1,45 +1,34 @@
 //! The processing modules: each file declares its parameters and calls into `dsp`.
-//! `kit` holds what they are built from.
+//! What a family shares lies in its folder.
 
-mod adaptive_decon;
-mod bandpass;
-mod bidirectional_decon;
-mod cross_equalize;
-mod designature;
-mod gain;
+mod editing;
 pub mod input;
-mod kill;
-pub mod kit;
-mod lattice_pef;
-mod mute;
 mod output;
-mod parsimonious_decon;
-mod predictive_decon;
-mod q_compensate;
-mod rls_pef;
-mod spectral_balance;
+mod prediction;
+mod spectral;
+mod wavelet;
 
+use crate::step::Module;
 use crate::words::same_name;
-use kit::Module;
 
 /// In the order in which the reference lists them.
 pub static REGISTRY: &[&Module] = &[
     &input::MODULE,
     &output::MODULE,
-    &predictive_decon::MODULE,
-    &adaptive_decon::MODULE,
-    &lattice_pef::MODULE,
-    &rls_pef::MODULE,
-    &cross_equalize::MODULE,
-    &bidirectional_decon::MODULE,
-    &parsimonious_decon::MODULE,
-    &designature::MODULE,
-    &q_compensate::MODULE,
-    &spectral_balance::MODULE,
-    &gain::MODULE,
-    &bandpass::MODULE,
-    &mute::MODULE,
-    &kill::MODULE,
+    &prediction::predictive_decon::MODULE,
+    &prediction::adaptive_decon::MODULE,
+    &prediction::lattice_pef::MODULE,
+    &prediction::rls_pef::MODULE,
+    &prediction::cross_equalize::MODULE,
+    &wavelet::bidirectional_decon::MODULE,
+    &wavelet::parsimonious_decon::MODULE,
+    &wavelet::designature::MODULE,
+    &spectral::q_compensate::MODULE,
+    &spectral::spectral_balance::MODULE,
+    &editing::gain::MODULE,
+    &spectral::bandpass::MODULE,
+    &editing::mute::MODULE,
+    &editing::kill::MODULE,
 ];
 
 pub fn find(name: &str) -> Result<&'static Module, String> {

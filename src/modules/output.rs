@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::kit::{Built, Chunk, Context, Module, Outlet, Param, Settings, Step, Value};
 use crate::error::Result;
+use crate::params::{Param, Settings};
 use crate::segy::{Endian, Form, SampleFormat};
+use crate::step::{Built, Chunk, Context, Module, Outlet, Step};
 
 pub static MODULE: Module = Module {
     name: "output",
@@ -18,9 +19,9 @@ pub static MODULE: Module = Module {
 
 static PATH: Param<PathBuf> =
     Param::path("path", "The file to write. A name ending in `.su` gives Seismic Unix traces, and so does \"-\", on standard output.").required();
-static FORMAT: Param<Option<SampleFormat>> = Param::choice(
+static FORMAT: Param<Format> = Param::choice(
     "format",
-    &[("same", None), ("ieee", Some(SampleFormat::Ieee)), ("ibm", Some(SampleFormat::Ibm))],
+    &[("same", Format::Same), ("ieee", Format::Ieee), ("ibm", Format::Ibm)],
     "The samples of SEG-Y. `same` is IBM if the input is, and otherwise IEEE.",
 );
 static REVISION: Param<usize> = Param::count(
@@ -30,9 +31,9 @@ static REVISION: Param<usize> = Param::count(
     "With 2, SEG-Y keeps the input's extended text headers, extra trace headers and trailer.",
 )
 .default("1");
-static ENDIAN: Param<Option<Endian>> = Param::choice(
+static ENDIAN: Param<Order> = Param::choice(
     "endian",
-    &[("same", None), ("big", Some(Endian::Big)), ("little", Some(Endian::Little))],
+    &[("same", Order::Same), ("big", Order::Big), ("little", Order::Little)],
     "The byte order of Seismic Unix traces. `same` is that of Seismic Unix input, and otherwise this machine's. A build with XDR needs `big`.",
 );
 static KEEP_HEADER_TAIL: Param<bool> = Param::flag(
@@ -41,20 +42,42 @@ static KEEP_HEADER_TAIL: Param<bool> = Param::flag(
     "Copies header bytes 181-240 even where their meaning changes, as between SEG-Y and Seismic Unix.",
 );
 
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Same,
+    Ieee,
+    Ibm,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Order {
+    Same,
+    Big,
+    Little,
+}
+
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let path = settings.get(&PATH)?;
     let form = if Context::is_seismic_unix(&path) {
-        if settings.is_given(&FORMAT) && settings.get(&FORMAT)? == Some(SampleFormat::Ibm) {
+        if settings.is_given(&FORMAT) && settings.get(&FORMAT)? == Format::Ibm {
             return Err(
                 FORMAT.mistake("Seismic Unix traces are always IEEE; leave out `format`, or write SEG-Y")
             );
         }
-        let endian = settings.get(&ENDIAN)?.unwrap_or(context.seismic_unix_endian());
-        settings.settle(&ENDIAN, Value::Choice(if endian == Endian::Big { 1 } else { 2 }));
+        let endian = match settings.get(&ENDIAN)? {
+            Order::Same => context.seismic_unix_endian(),
+            Order::Big => Endian::Big,
+            Order::Little => Endian::Little,
+        };
+        settings
+            .settle(&ENDIAN, ENDIAN.value_of(if endian == Endian::Big { Order::Big } else { Order::Little }));
         Form::SeismicUnix(endian)
     } else {
-        let ibm = settings.get(&FORMAT)?.unwrap_or(context.input.layout().format) == SampleFormat::Ibm;
-        settings.settle(&FORMAT, Value::Choice(if ibm { 2 } else { 1 }));
+        let ibm = match settings.get(&FORMAT)? {
+            Format::Same => context.input.layout().format == SampleFormat::Ibm,
+            format => format == Format::Ibm,
+        };
+        settings.settle(&FORMAT, FORMAT.value_of(if ibm { Format::Ibm } else { Format::Ieee }));
         Form::Segy { ibm, revision_2: settings.get(&REVISION)? == 2 }
     };
     let mut encoder = context.encoder(form, context.sampling(), None).map_err(|error| PATH.blame(error))?;

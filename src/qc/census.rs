@@ -3,13 +3,15 @@
 use fearless_simd::Level;
 use serde::Serialize;
 
-use super::pick::Key;
 use crate::dsp::lanes::{peak, unit_scale};
 use crate::dsp::series::dot;
 use crate::error::Result;
-use crate::modules::input::Input;
-use crate::modules::kit::is_constant;
+use crate::input::Input;
 use crate::segy::{Field, FieldTable, Header, TraceKind};
+use crate::step::is_constant;
+
+/// A header, and its name.
+pub type Key = (String, Field);
 
 /// The headers that data is commonly sorted by, the likeliest first.
 const KEYS: [&str; 7] = ["FFID", "ILINE_NO", "CDP", "SOURCE", "XLINE_NO", "OFFSET", "CHAN"];

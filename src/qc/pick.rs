@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::census::likely_key;
+use super::census::{Key, likely_key};
 use crate::error::{Error, Result};
-use crate::modules::input::Input;
-use crate::segy::{Field, RawTrace, Survey};
+use crate::input::Input;
+use crate::segy::{RawTrace, Survey};
 use crate::words::plain;
 
 /// More traces than this are thinned, since a panel has no pixels for them.
@@ -13,8 +13,6 @@ const MOST_TRACES: usize = 2000;
 const MOST_SAMPLES: usize = 32 << 20;
 /// If nothing is chosen, a file of up to so many traces is drawn whole.
 const SMALL_FILE: u64 = 1000;
-
-pub type Key = (String, Field);
 
 /// A trace whose `key` has `value`. Most files are sorted, so it bisects before it reads every header.
 pub fn find(survey: &Survey, (name, field): &Key, value: f64) -> Result<u64> {

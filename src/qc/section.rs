@@ -5,9 +5,9 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use crate::dsp::blind;
-use crate::modules::input::Input;
-use crate::modules::kit::{Chunk, is_constant, nonzero_span};
+use crate::input::Input;
 use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Roles, Sampling, TraceKind};
+use crate::step::{Chunk, is_constant, nonzero_span};
 use crate::words::plain;
 
 #[derive(Clone)]

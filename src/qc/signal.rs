@@ -3,7 +3,7 @@
 use super::section::Section;
 use crate::dsp::balance::{Balancer, Grid, Run, Tuning};
 use crate::dsp::lanes::chosen_level;
-use crate::modules::kit::nonzero_span;
+use crate::step::nonzero_span;
 
 pub struct Signal {
     /// The signal's share of the power, at even steps from zero to just under the Nyquist frequency.

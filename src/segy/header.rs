@@ -2,21 +2,8 @@
 
 use super::endian::put;
 use super::fields::{DELAY, TIME_SCALAR};
-use super::{Endian, Field, Roles, TRACE_HEADER};
+use super::{Dialect, Endian, Field, Roles, TRACE_HEADER};
 use crate::words::plain;
-
-/// What bytes 181 and up mean.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub enum Dialect {
-    SeismicUnix,
-    /// One trace of integers, with no file header.
-    Passcal,
-    Revision0,
-    #[default]
-    Revision1,
-    /// Revision 2, with header extension 1 after the standard header.
-    Extended,
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TraceKind {

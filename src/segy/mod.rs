@@ -2,6 +2,7 @@
 
 mod block;
 mod bus_error;
+mod dialect;
 mod endian;
 pub mod fields;
 mod file;
@@ -17,11 +18,12 @@ mod writer;
 
 pub use block::RawTrace;
 pub use bus_error::explain_bus_errors;
+pub use dialect::Dialect;
 pub use endian::Endian;
 pub use fields::{Field, FieldTable, FieldType, Roles};
 pub use file::{SeismicFile, Stamp, sampled_digest, sampled_digest_of};
 pub use format::SampleFormat;
-pub use header::{Dialect, Header, HeaderMut, TraceKind};
+pub use header::{Header, HeaderMut, TraceKind};
 pub use layout::{Layout, Overrides};
 pub use selection::{Selection, ValueRange};
 pub use stream::SuStream;

@@ -5,8 +5,8 @@ use std::f64::consts::{PI, TAU};
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
-use super::earth::delay;
-use super::{INTERVAL, Trace, gaussian, reflection};
+use super::earth::{delay, gaussian};
+use super::trace::{INTERVAL, Trace, reflection};
 
 const SHOTS: i32 = 3;
 const CHANNELS: i32 = 64;

@@ -4,22 +4,13 @@ mod earth;
 mod marine;
 mod section;
 mod surveys;
+mod trace;
 
 use fearless_simd::Level;
 
 use crate::error::Result;
 use crate::segy::{Dialect, Encoder, Endian, FieldTable, Form, Header, Roles, Sampling, TRACE_HEADER};
-use earth::gaussian;
-
-/// Of all but the surveys over `earth`, in seconds.
-const INTERVAL: f64 = 0.004;
-
-pub struct Trace {
-    /// Values for 4-byte header fields, by byte position.
-    fields: Vec<(usize, i32)>,
-    dead: bool,
-    samples: Vec<f32>,
-}
+use trace::{INTERVAL, Trace};
 
 /// Each file's name and bytes.
 pub fn files() -> Result<Vec<(&'static str, Vec<u8>)>> {
@@ -81,9 +72,4 @@ fn encode(caption: &str, traces: &[Trace], interval: f64) -> Result<Vec<u8>> {
         encoder.encode(Level::new(), header, &trace.samples, &mut file[start..]);
     }
     Ok(file)
-}
-
-/// Reflection coefficients have long tails: a few beds stand out.
-fn reflection(random: &mut fastrand::Rng) -> f64 {
-    -(1.0 - random.f64()).ln() * if random.bool() { 1.0 } else { -1.0 }
 }

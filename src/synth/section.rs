@@ -2,7 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::{INTERVAL, Trace, gaussian, reflection};
+use super::earth::gaussian;
+use super::trace::{INTERVAL, Trace, reflection};
 
 const TRACES: i32 = 140;
 const SAMPLES: usize = 450;

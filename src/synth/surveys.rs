@@ -3,8 +3,8 @@
 use fastrand::Rng;
 use realfft::num_complex::Complex64;
 
-use super::Trace;
 use super::earth::{Earth, Source, Spectrum, gaussian, low_pass};
+use super::trace::Trace;
 
 const LAND_SHOTS: i32 = 8;
 /// On either side of a shot.

@@ -9,7 +9,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::alignment::{Alignment, Split, sum_products};
 use super::gabor::Spectra;
-use super::{FLOOR, Grid, Noise};
+use super::grid::{FLOOR, Grid, Noise};
 use crate::dsp::lanes::{LANES, splat};
 use crate::dsp::series::{convolve, dot, load, store};
 

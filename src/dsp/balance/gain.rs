@@ -2,7 +2,8 @@
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::{Estimate, FLOOR, Grid, Noise};
+use super::Estimate;
+use super::grid::{FLOOR, Grid, Noise};
 use crate::dsp::series::dot;
 
 /// Signal that is too weak to measure most likely has the band that it has at other times. So this much of the

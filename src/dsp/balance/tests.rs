@@ -3,6 +3,7 @@ use std::f64::consts::PI;
 use proptest::prelude::*;
 
 use super::coherence::pisarenko;
+use super::gabor::Gabor;
 use super::*;
 use crate::testing::{lagged, levels, misfit, noise, resonance, seeded};
 

@@ -234,7 +234,9 @@ impl Objective for Joint<'_> {
             let mut bench = Bench::new(setup);
             let pairs = (block * BLOCK_PAIRS..).zip(noise.chunks(width).zip(gradient.chunks_mut(width)));
             let penalty = pairs
-                .map(|(pair, (noise, gradient))| self.penalty_of_pair(pair, &circle, noise, gradient, &mut bench))
+                .map(|(pair, (noise, gradient))| {
+                    self.penalty_of_pair(pair, &circle, noise, gradient, &mut bench)
+                })
                 .sum();
             (penalty, bench.sum)
         });

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::{Strip, Tuning};
+use super::strip::{Strip, Tuning};
 use crate::dsp::cholesky;
 use crate::dsp::lanes::{LANES, splat};
 use crate::dsp::series::{LAGS_AT_ONCE, SLACK, convolve, dot, lag_sums, load, store};

@@ -4,45 +4,17 @@
 //! past into its present. The tapers weight the design, and then blend the predictions.
 
 mod design;
+mod strip;
 mod tiling;
-
-use std::ops::Range;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::lanes::LANES;
 use super::series::{SLACK, convolve, dot};
 use design::Designer;
+use strip::Strip;
+pub use strip::{Member, Tuning};
 pub use tiling::Tile;
-
-#[derive(Debug, Clone, Copy)]
-pub struct Tuning {
-    pub length: usize,
-    /// The lag of the oldest sample. The others follow it, and may pass lag zero.
-    pub reach: usize,
-    pub patch_samples: usize,
-    /// A fraction of the source's power in the patch.
-    pub white_noise: f64,
-    pub least_absolute: bool,
-    /// Whether each trace counts alike in a patch, however loud.
-    pub balanced: bool,
-}
-
-/// One trace of a strip: the traces that share their patches.
-pub struct Member<'a> {
-    pub source: &'a [f32],
-    pub target: &'a [f32],
-    /// Powers of two that bring each near 1. The filter is shared, so their ratio must be too.
-    pub scales: [f32; 2],
-    /// With an rms near 1. If it is there, it is both source and target in the design.
-    pub evened: Option<&'a [f32]>,
-    /// The samples to design from.
-    pub gate: Range<usize>,
-    /// The taper across traces.
-    pub weight: f32,
-    /// Its share of the prediction is added here, unless this is empty.
-    pub prediction: &'a mut [f32],
-}
 
 #[derive(Default)]
 pub struct Patches {
@@ -54,16 +26,6 @@ pub struct Patches {
     designer: Designer,
     taper: Vec<f32>,
     predicted: Vec<f32>,
-}
-
-/// The scaled traces of a strip.
-struct Strip<'a> {
-    sources: &'a [f32],
-    targets: &'a [f32],
-    stride: usize,
-    members: &'a [Member<'a>],
-    /// The sources' energy over the targets'.
-    power_ratio: f64,
 }
 
 impl Patches {

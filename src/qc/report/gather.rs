@@ -1,13 +1,13 @@
 //! The report's pictures of one gather, step by step.
 
 use super::page::{Page, Picture, escaped};
-use crate::engine::preview::{self, Job};
-use crate::engine::{Description, Plan};
+use crate::engine::preview;
 use crate::error::Result;
-use crate::modules::kit::Exhibit;
+use crate::plan::{Description, Job, Plan};
 use crate::qc::curves::Curve;
 use crate::qc::signal::Spectra;
 use crate::qc::{Clip, Look, Section, curves, measure, seismic};
+use crate::step::Exhibit;
 
 const PANEL: [usize; 2] = [480, 700];
 const GRAPH: [usize; 2] = [480, 250];

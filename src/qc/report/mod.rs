@@ -6,8 +6,10 @@
 mod gather;
 mod page;
 
-use crate::engine::{Plan, Summary, preview};
+use crate::engine::preview;
 use crate::error::Result;
+use crate::plan::Plan;
+use crate::store::Summary;
 use crate::words::counted;
 use page::{Page, escaped};
 

@@ -1,11 +1,11 @@
 //! What is measured on the gathers that `suggest` looks at.
 
 use crate::dsp::balance::Tuning;
-use crate::modules::kit::nonzero_span;
 use crate::qc::measure;
 use crate::qc::section::{Section, Trace};
 use crate::qc::signal::Signal;
 use crate::segy::Sampling;
+use crate::step::nonzero_span;
 
 /// What is whitened from further down than this is mostly left by filters, mutes and clipping, and is coherent too.
 pub const RECORDED_DB: f64 = 35.0;

@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::draft::Step;
-use crate::engine::Plan;
 use crate::error::Result;
+use crate::plan::Plan;
 use crate::segy::Survey;
 
 /// How the flow is to read and write. All values are written as in TOML.

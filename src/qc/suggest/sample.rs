@@ -1,13 +1,13 @@
 //! Picks the gathers that `suggest` looks at, and finds out what kind of data they are.
 
 use super::facts::{bias, median};
-use crate::engine::Plan;
-use crate::engine::preview::{self, Job};
+use crate::engine::preview;
 use crate::error::Result;
-use crate::modules::kit::{is_constant, nonzero_span};
+use crate::plan::{Job, Plan};
 use crate::qc::Section;
 use crate::qc::census::likely_keys;
 use crate::segy::{Field, RawTrace};
+use crate::step::{is_constant, nonzero_span};
 
 const GATHERS: u64 = 3;
 /// Of each gather, so that the time does not grow with the file.

@@ -8,6 +8,7 @@ use super::request::Request;
 use super::sample::Sample;
 use crate::engine::preview;
 use crate::error::Result;
+use crate::plan::Job;
 use crate::qc::Section;
 use crate::segy::Sampling;
 use crate::words::rounded;
@@ -68,7 +69,7 @@ impl<'a> Trials<'a> {
     pub fn run(&self, steps: &[Step]) -> Result<Trial> {
         let mut plan = self.request.plan(&self.input, &[self.low_cut().as_slice(), steps].concat())?;
         plan.prepare()?;
-        let replay = |(job, first_breaks): (&preview::Job, &FirstBreaks)| {
+        let replay = |(job, first_breaks): (&Job, &FirstBreaks)| {
             let mut result = None;
             let warnings = preview::replay(&plan, job.clone(), |step, chunk, traces| {
                 result =

@@ -4,6 +4,7 @@
 //! headers at the places it predicts, and the best-supported reading wins.
 
 mod binary;
+mod detect;
 mod fit;
 mod foreign;
 mod passcal;
@@ -11,11 +12,12 @@ mod segy;
 mod su;
 #[cfg(test)]
 mod tests;
+mod verdict;
 
 use std::ops::Range;
 
 use super::{Dialect, Endian, SampleFormat, Sampling, TRACE_HEADER};
-use crate::words::counted;
+pub use detect::{detect, stream_layout};
 
 /// What the user says of a file, against its headers.
 #[derive(Debug, Clone, Copy, Default)]
@@ -136,97 +138,4 @@ impl Bytes for &[u8] {
         let rest = usize::try_from(at).ok().and_then(|at| self.get(at..)).unwrap_or_default();
         rest[..count.min(rest.len())].to_vec()
     }
-}
-
-/// How well a family of readings explains a file.
-enum Verdict {
-    /// It accounts for every byte.
-    Fits(Result<Layout, String>),
-    /// The file is of this family, but damaged or mislabelled.
-    Resembles(Result<Layout, String>),
-    Foreign,
-}
-
-/// The error completes a sentence that starts with the file's name.
-pub fn detect(bytes: &dyn Bytes, overrides: &Overrides) -> Result<Layout, String> {
-    let layout = passcal::examine(bytes, overrides).unwrap_or_else(|| choose_family(bytes, overrides));
-    layout.map(|layout| doubt_tiny_samples(bytes, layout))
-}
-
-/// The layout of a stream, from its first bytes. `ended` says that they are all of it.
-pub fn stream_layout(start: &[u8], ended: bool, overrides: &Overrides) -> Result<Layout, String> {
-    su::stream_layout(start, ended, overrides).map(|layout| doubt_tiny_samples(&start, layout))
-}
-
-/// Small integers, taken for floats, are subnormal or zero, and NaN or too large if they are negative.
-fn doubt_tiny_samples(file: &dyn Bytes, mut layout: Layout) -> Layout {
-    const PROBES: u64 = 16;
-    let (format, probes, mut has_tiny) = (layout.format, PROBES.min(layout.traces), false);
-    for probe in 0..probes {
-        let (run, _) = layout.run_from(probe * layout.traces / probes);
-        let bytes = file.read(run.offset + run.header_bytes() as u64, run.samples * format.width());
-        let mut samples = vec![0.0; bytes.len() / format.width()];
-        format.decode(
-            fearless_simd::Level::new(),
-            layout.endian,
-            &bytes[..samples.len() * format.width()],
-            &mut samples,
-        );
-        if samples.iter().any(|sample| sample.is_normal()) {
-            return layout;
-        }
-        let is_lost =
-            |(sample, bytes): (&f32, &[u8])| sample.is_finite() && bytes.iter().any(|byte| byte & 0x3f != 0);
-        has_tiny |= samples.iter().zip(bytes.chunks(format.width())).any(is_lost);
-    }
-    if has_tiny {
-        layout.notes.warnings.push(format!(
-            "read as {}, every sample looked at is under 1e-38, as integers would be; if they are such, set `format = \"i{}\"`",
-            format.name(),
-            8 * format.width()
-        ));
-    }
-    layout
-}
-
-fn choose_family(bytes: &dyn Bytes, overrides: &Overrides) -> Result<Layout, String> {
-    // Told the format, the SEG-Y reading would take any 3600 bytes for a file header.
-    if overrides.format.is_some()
-        && !matches!(segy::examine(bytes, &Overrides { format: None, ..*overrides }), Verdict::Fits(_))
-        && let Verdict::Fits(layout) = su::examine(bytes, overrides)
-    {
-        return layout;
-    }
-    let as_segy = segy::examine(bytes, overrides);
-    if let Verdict::Fits(layout) = as_segy {
-        return layout;
-    }
-    match (as_segy, su::examine(bytes, overrides), foreign::recognise(bytes)) {
-        (_, Verdict::Fits(layout), _) => layout,
-        (_, _, Some(problem)) => Err(problem),
-        (Verdict::Resembles(layout), ..) | (_, Verdict::Resembles(layout), _) => layout,
-        _ => Err(foreign::unrecognised(bytes)),
-    }
-}
-
-/// Refuses a file that ends inside a trace, unless `salvage` is set.
-fn judge_cut(fit: &fit::Fit, overrides: &Overrides, notes: &mut Notes) -> Result<(), String> {
-    let Some(cut) = fit.cut else { return Ok(()) };
-    let problem = format!(
-        "the file is cut short: trace {} has only {} of its {} bytes",
-        fit.traces + 1,
-        cut.left_over,
-        cut.needed
-    );
-    let whole = counted(fit.traces, "whole trace");
-    if fit.traces == 0 {
-        return Err(format!(
-            "{problem}, and no trace is whole; copy it again, or set `samples` if the count is wrong"
-        ));
-    }
-    if !overrides.salvage {
-        return Err(format!("{problem}; copy it again, or set `salvage = true` to read the {whole}"));
-    }
-    notes.warnings.push(format!("{problem}; `salvage` keeps the {whole}"));
-    Ok(())
 }

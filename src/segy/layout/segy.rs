@@ -2,7 +2,8 @@
 
 use super::binary::{BinaryHeader, distinct, is_plausible_interval};
 use super::fit::{self, Evidence, Fit, Guess};
-use super::{Bytes, Layout, Notes, Overrides, Run, Verdict, judge_cut};
+use super::verdict::{Verdict, judge_cut};
+use super::{Bytes, Layout, Notes, Overrides, Run};
 use crate::segy::{Dialect, Endian, MAX_SAMPLES, SampleFormat, Sampling, TEXT_RECORD, TRACE_HEADER, text};
 use crate::words::{counted, plain};
 

@@ -1,7 +1,8 @@
 //! Seismic Unix data: SEG-Y's traces with no file header, as IEEE floats in either byte order.
 
 use super::fit::{self, Evidence, Fit, Guess};
-use super::{Bytes, Layout, Notes, Overrides, Run, Verdict, judge_cut};
+use super::verdict::{Verdict, judge_cut};
+use super::{Bytes, Layout, Notes, Overrides, Run};
 use crate::segy::{Dialect, Endian, SampleFormat, Sampling, TRACE_HEADER, text};
 
 pub(super) fn examine(file: &dyn Bytes, overrides: &Overrides) -> Verdict {

@@ -1,0 +1,250 @@
+//! `cross-equalize`: shapes a reference to match the data, and subtracts it or emits it (Taner, 1998).
+
+use std::path::PathBuf;
+
+use super::operator::{LOCAL_POWER_MS, UPDATE, UPDATE_WINDOW, update_window};
+use super::patched::{self, Patched, Sources};
+use crate::dsp::lanes::{LANES, Panel, Row, peak, unit_scale};
+use crate::dsp::lms::{Lms, Pace};
+use crate::dsp::patches::Tuning;
+use crate::dsp::sliding::subtract_filtered;
+use crate::dsp::wiener::Wiener;
+use crate::error::Result;
+use crate::input::Input;
+use crate::params::common::{self, REMUTE};
+use crate::params::{Bounds, Param, Settings, Value};
+use crate::segy::Field;
+use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
+use crate::step::{Built, Chunk, Context, Group, Module, Partner, Pool, Reach, Step};
+
+pub static MODULE: Module = Module {
+    name: "cross-equalize",
+    summary: "Matches a reference to the data, to subtract a model of multiples or to compare two surveys.",
+    about: "A short two-sided filter turns each reference trace into its partner, as far as it can. With `window` \
+        the filter is designed and adapts only there, and the last one goes on below: set it above the reservoir \
+        for time-lapse work. The two inputs must have the same interval, and are aligned by their recording delays.",
+    params: &[
+        &REFERENCE.spec,
+        &LENGTH.spec,
+        &METHOD.spec,
+        &RATE.spec,
+        &UPDATE.spec,
+        &UPDATE_WINDOW.spec,
+        &PATCH_TIME.spec,
+        &PATCH_TRACES.spec,
+        &NORM.spec,
+        &EMIT.spec,
+        &MATCH.spec,
+        &WHITE_NOISE.spec,
+        &WINDOW.spec,
+        &WINDOW_VELOCITY.spec,
+        &REMUTE.spec,
+    ],
+    build,
+};
+
+static REFERENCE: Param<Vec<PathBuf>> =
+    Param::paths("reference", "The traces to be matched to the data: a file, a pattern or a list.")
+        .required();
+static LENGTH: Param<usize> =
+    Param::lags("length", 1, "The filter's length, as in \"44ms\". It is centred on zero, and made odd.")
+        .required();
+static METHOD: Param<Method> = Param::choice(
+    "method",
+    &[("lms", Method::Lms), ("patch", Method::Patch), ("wiener", Method::Wiener)],
+    "A filter that adapts down each trace from a Wiener start; one for each patch, which subtracts best; or one for each trace.",
+);
+static RATE: Param<f64> = Param::number(
+    "rate",
+    Bounds::from(0.0, 2.0),
+    "How fast `lms` adapts. A high rate also takes out what the reference does not hold.",
+)
+.default("0.1");
+static PATCH_TIME: Param<usize> =
+    patched::patch_time("The length of a patch. They overlap by half.").default("800ms");
+static PATCH_TRACES: Param<usize> = patched::patch_traces("32");
+static NORM: Param<Norm> = Param::choice(
+    "norm",
+    &[("l2", Norm::L2), ("l1", Norm::L1)],
+    "What `patch` minimises. `l1` is slower, and spares strong primaries.",
+);
+static EMIT: Param<Emit> = Param::choice(
+    "emit",
+    &[("difference", Emit::Difference), ("matched", Emit::Matched)],
+    "The data less the matched reference, or the matched reference itself.",
+);
+static MATCH: Param<Vec<(String, Field)>> = Param::headers(
+    "match",
+    "Headers that pair the traces, as in `[\"FFID\", \"CHAN\"]`. Without it, they pair in order.",
+);
+static WHITE_NOISE: Param<f64> = common::white_noise("0.001");
+
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Lms,
+    Patch,
+    Wiener,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Norm {
+    L2,
+    L1,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Emit {
+    Difference,
+    Matched,
+}
+
+fn build(settings: &mut Settings, context: &mut Context) -> Built {
+    let (length, method) = (settings.get(&LENGTH)? | 1, settings.get(&METHOD)?);
+    settings.settle(&LENGTH, Value::Count(length));
+    let survey = context.open(&settings.get(&REFERENCE)?).map_err(|error| REFERENCE.blame(error))?;
+    let [theirs, ours] = [survey.sampling, context.sampling()].map(|sampling| sampling.samples);
+    if theirs != ours {
+        let name = survey.name();
+        settings
+            .warnings
+            .push(format!("{name} has {theirs} samples a trace, and is cut or padded to the input's {ours}"));
+    }
+    let cure = "add a header to `match` that tells them apart";
+    let reference = Partner::new(survey, settings.optional(&MATCH).unwrap_or_default(), cure);
+    if let Some(input) = context.input.survey() {
+        reference.check_count(&input.name(), input.traces).map_err(|error| REFERENCE.blame(error))?;
+    }
+
+    let (white_noise, gate) = (settings.get(&WHITE_NOISE)? / 100.0, Gate::read(settings, context, length)?);
+    let solver = if method == Method::Patch {
+        let (patch_samples, least_absolute) = (settings.get(&PATCH_TIME)?, settings.get(&NORM)? == Norm::L1);
+        let tuning =
+            Tuning { length, reach: length / 2, patch_samples, white_noise, least_absolute, balanced: false };
+        let traces = settings.get(&PATCH_TRACES)?;
+        Solver::Patches(Patched::new(settings, tuning, traces, gate)?)
+    } else {
+        let rate = if method == Method::Lms { settings.get(&RATE)? as f32 } else { 0.0 };
+        let half_window = context.sampling().samples_in(LOCAL_POWER_MS);
+        Solver::Traces(ByTrace {
+            half: length / 2,
+            rate,
+            update_window: if method == Method::Lms { update_window(settings)? } else { None },
+            white_noise,
+            gate,
+            half_window,
+            scratch: Pool::default(),
+        })
+    };
+    Ok(Box::new(CrossEqualize {
+        reference,
+        solver,
+        any_kind: context.input.ignore_trace_id,
+        emit: settings.get(&EMIT)?,
+        remute: settings.get(&REMUTE)?,
+        references: Pool::default(),
+    }))
+}
+
+struct CrossEqualize {
+    reference: Partner,
+    solver: Solver,
+    any_kind: bool,
+    emit: Emit,
+    remute: bool,
+    references: Pool<Vec<f32>>,
+}
+
+enum Solver {
+    Traces(ByTrace),
+    Patches(Patched),
+}
+
+impl Step for CrossEqualize {
+    fn reach(&self) -> Reach {
+        if let Solver::Patches(patched) = &self.solver { patched.reach() } else { Reach::TRACE }
+    }
+
+    fn prepare(&mut self, input: &Input) -> Result<()> {
+        self.reference.prepare(input)
+    }
+
+    fn process(&self, chunk: &mut Chunk) -> Result<()> {
+        self.references.with(|references| {
+            self.reference.read(chunk, self.any_kind, references)?;
+            match &self.solver {
+                Solver::Traces(by_trace) => by_trace.process(chunk, references, self.emit, self.remute),
+                Solver::Patches(patched) if self.emit == Emit::Matched => {
+                    patched.process(chunk, Sources::Others(references), self.remute, |_, matched| matched);
+                }
+                Solver::Patches(patched) => {
+                    patched.process(chunk, Sources::Others(references), self.remute, |sample, matched| {
+                        sample - matched
+                    });
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn finish(&self, traces: u64) -> Result<()> {
+        self.reference.check_count("standard input", traces)
+    }
+}
+
+struct ByTrace {
+    /// The lags on each side of zero.
+    half: usize,
+    rate: f32,
+    update_window: Option<usize>,
+    white_noise: f64,
+    gate: Gate,
+    half_window: usize,
+    scratch: Pool<([Panel; 4], Wiener, Lms)>,
+}
+
+impl ByTrace {
+    fn process(&self, chunk: &mut Chunk, references: &[f32], emit: Emit, remute: bool) {
+        let (level, samples, half) = (chunk.level, chunk.sampling.samples, self.half);
+        let margin = (2 * half).max(self.half_window);
+        self.scratch.with(|([data, reference, gated, result], wiener, lms)| {
+            for group in self.gate.usable_traces(chunk).chunks(LANES) {
+                let group = Group::new(chunk, group);
+                group.load(chunk, margin, data);
+                let partners: [&[f32]; LANES] = std::array::from_fn(|lane| {
+                    group.traces.get(lane).map_or(&[][..], |trace| &references[trace * samples..][..samples])
+                });
+                let scales = Row::from_fn(|lane| unit_scale(peak(level, partners[lane])));
+                reference.reset(samples, margin).load(level, &partners, &scales);
+
+                let gates = self.gate.spans(chunk, &group);
+                gated.gate(level, reference, &gates);
+                wiener.shape(
+                    level,
+                    gated,
+                    self.gate.apply(chunk, &group, data, result),
+                    half,
+                    self.white_noise,
+                );
+
+                let (regressors, errors) =
+                    (reference.padded(half, half), result.reset(samples, 0).rows_mut());
+                if self.rate == 0.0 {
+                    subtract_filtered(level, &wiener.weights, regressors, data.rows(), errors);
+                } else {
+                    let pace = Pace { rate: self.rate, loudness: data, half_window: self.half_window };
+                    lms.set_matching_steps(level, regressors, 2 * half + 1, &pace, &gates);
+                    match self.update_window {
+                        Some(window) => {
+                            lms.by_window(level, window, &mut wiener.weights, regressors, data.rows(), errors)
+                        }
+                        None => lms.by_sample(level, &mut wiener.weights, regressors, data.rows(), errors),
+                    }
+                }
+                if emit == Emit::Matched {
+                    result.subtract_from(data);
+                }
+                group.store(result, remute, chunk);
+            }
+        });
+    }
+}

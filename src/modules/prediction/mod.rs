@@ -1,0 +1,11 @@
+//! Filters that predict a trace: from its past, from its neighbours, or from a reference.
+
+pub mod adaptive_decon;
+pub mod cross_equalize;
+mod design;
+pub mod lattice_pef;
+mod operator;
+mod patched;
+mod pef;
+pub mod predictive_decon;
+pub mod rls_pef;

@@ -1,0 +1,92 @@
+//! `rls-pef`: the recursive least-squares filter of Akhmadiev, in 1-D and 2-D.
+
+use fearless_simd::Level;
+
+use super::operator::{GAP, LENGTH, read_operator};
+use super::pef::{self, Defaults, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES};
+use crate::dsp::lanes::{Panel, Row};
+use crate::dsp::rls::{Problem, Rls, Tuning};
+use crate::dsp::stencil::{Stencil, Weights};
+use crate::params::common::{self, REMUTE};
+use crate::params::{Bounds, Param, Settings};
+use crate::step::{Built, Context, Module};
+
+pub static MODULE: Module = Module {
+    name: "rls-pef",
+    summary: "Time-variant predictive deconvolution by recursive least squares, or a 2-D prediction filter.",
+    about: "Each sample is predicted by the exact least-squares filter of the samples before it (Akhmadiev). It \
+        adapts at the same pace at all frequencies, which `adaptive-decon` does not. Its cost goes with the square \
+        of the number of coefficients, of which there can be 256. In 2-D, `gap` is for the trace's own samples.",
+    params: &[
+        &LENGTH.spec,
+        &GAP.spec,
+        &MEMORY.spec,
+        &FORGETTING.spec,
+        &DELTA.spec,
+        &WHITE_NOISE.spec,
+        &TRACES.spec,
+        &SUPPORT.spec,
+        &EMIT.spec,
+        &SAFEGUARDS.spec,
+        &REMUTE.spec,
+    ],
+    build,
+};
+
+static MEMORY: Param<usize> = pef::memory("400 ms, and at least 8 samples a coefficient");
+static WHITE_NOISE: Param<f64> =
+    common::white_noise("").derived("0.1, or 0.003 in 2-D, or 0 without `safeguards`");
+static DELTA: Param<f64> = Param::number(
+    "delta",
+    Bounds::from(1e-6, 1e6),
+    "The paper's δ, in units of the trace's power: for about so many samples it holds the filter near zero.",
+)
+.default("1");
+static SAFEGUARDS: Param<bool> = Param::flag(
+    "safeguards",
+    true,
+    "Weights samples by inverse local power, learns nothing in mutes, limits the error after a sudden change, \
+     and runs outwards from the first break, after warming up below it. \
+     Off, the recursion is the paper's, and can burst on field records.",
+);
+
+fn build(settings: &mut Settings, context: &mut Context) -> Built {
+    let (operator, safeguards) = (read_operator(settings, context)?, settings.get(&SAFEGUARDS)?);
+    let design = Design::read(
+        settings,
+        context,
+        operator,
+        safeguards,
+        &Defaults { memory: &MEMORY, per_coefficient: 8.0, white_noise: &WHITE_NOISE, percent: [0.1, 0.003] },
+    )?;
+    design.check_size()?;
+    // Long enough to settle the filter, and no more, since it is all extra work.
+    let settled = 10 * design.stencil.coefficients() + operator.reach() + design.half_window;
+    let tuning = Tuning {
+        forgetting: design.forgetting as f32,
+        delta: settings.get(&DELTA)? as f32,
+        white_noise: design.white_noise as f32,
+        warm_start: if safeguards { settled } else { 0 },
+        limits_surprise: safeguards,
+    };
+    pef::step(settings, design, RecursiveLeastSquares { stencil: design.stencil, tuning })
+}
+
+struct RecursiveLeastSquares {
+    stencil: Stencil,
+    tuning: Tuning,
+}
+
+impl Kernel for RecursiveLeastSquares {
+    type Scratch = Rls;
+
+    fn rows(&self, _samples: usize) -> usize {
+        2 * self.stencil.coefficients().pow(2)
+    }
+
+    fn filter(&self, level: Level, panels: &[Panel], weights: &Weights, rls: &mut Rls, errors: &mut [Row]) {
+        let problem =
+            Problem { regressors: &self.stencil.regressors(panels), wanted: panels[0].rows(), weights };
+        rls.filter(level, &self.tuning, &problem, errors);
+    }
+}

@@ -1,0 +1,8 @@
+//! Declaring parameters, and reading their values.
+
+pub mod common;
+mod param;
+mod settings;
+
+pub use param::{Bounds, Kind, Moment, Need, Param, Spec, Value};
+pub use settings::{Mistake, Settings, missing};

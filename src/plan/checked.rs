@@ -1,0 +1,116 @@
+//! A flow that has been checked against its input, ready to run.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Description, Job};
+use crate::error::{Error, Result};
+use crate::input::Input;
+use crate::segy::Survey;
+use crate::step::{Output, Reach, Step};
+
+pub struct Plan {
+    pub flow_path: PathBuf,
+    /// The flow as it was read.
+    pub text: String,
+    /// A digest of what the user wrote and set. Defaults are left out, so that it outlives a release.
+    pub fingerprint: String,
+    pub input: Input,
+    /// The steps after the input.
+    pub stages: Vec<Stage>,
+    /// The input's, and then each stage's.
+    pub descriptions: Vec<Description>,
+    pub outputs: Vec<Output>,
+    pub side_inputs: Vec<Arc<Survey>>,
+    /// What steps read that holds no traces.
+    pub side_files: Vec<PathBuf>,
+    /// What was worked out about the inputs.
+    pub inferred: Vec<String>,
+    pub warnings: Vec<String>,
+    pub is_prepared: bool,
+    /// Kept for pictures by a run that reads a pipe, if that was asked for.
+    pub first_gather: Option<Job>,
+}
+
+pub struct Stage {
+    pub step: Box<dyn Step>,
+}
+
+impl Plan {
+    /// How far the stages from `first` on look, together.
+    pub fn reach_from(&self, first: usize) -> Reach {
+        self.stages[first..].iter().fold(Reach::TRACE, |reach, stage| reach.then(stage.step.reach()))
+    }
+
+    pub fn reach(&self) -> Reach {
+        self.reach_from(0)
+    }
+
+    /// The memory that a trace takes while a whole gather is held: stored, decoded, encoded and worked on.
+    pub fn bytes_per_held_trace(&self) -> Option<usize> {
+        let Reach::Gather { bytes_per_trace } = self.reach() else { return None };
+        let trace = 4 * self.input.sampling().samples + self.input.header_bytes();
+        Some(bytes_per_trace + trace * (2 + self.outputs.len()))
+    }
+
+    /// The refusal of a gather of `traces`, if it is past the memory limit. `which` names it.
+    pub fn check_gather_size(&self, traces: u64, which: impl FnOnce() -> String) -> Result<()> {
+        let Some(bytes) = self.bytes_per_held_trace() else { return Ok(()) };
+        let most = (self.input.memory_limit_bytes / bytes) as u64;
+        if traces <= most {
+            return Ok(());
+        }
+        let holds_gather = |stage: &Stage| matches!(stage.step.reach(), Reach::Gather { .. });
+        let step = &self.descriptions[1 + self.stages.iter().position(holds_gather).unwrap_or(0)];
+        Err(Error::usage(format!(
+            "{} holds a whole gather in memory, and {} has more than the {most} traces that fit in {} MiB; in the \
+             input step set `gather` to a header such as \"FFID\" or to a number of traces, or raise `memory_limit`",
+            step.title(),
+            which(),
+            self.input.memory_limit_bytes >> 20
+        )))
+    }
+
+    /// The slow part of checking.
+    pub fn prepare(&mut self) -> Result<()> {
+        if !self.is_prepared {
+            self.stages.iter_mut().try_for_each(|stage| stage.step.prepare(&self.input))?;
+            self.is_prepared = true;
+        }
+        Ok(())
+    }
+
+    pub fn files_read(&self) -> impl Iterator<Item = &Path> {
+        let with_traces = self.surveys().flat_map(|survey| &survey.files).map(|file| &*file.path);
+        with_traces.chain(self.side_files.iter().map(PathBuf::as_path))
+    }
+
+    /// All traces that are read.
+    pub fn surveys(&self) -> impl Iterator<Item = &Arc<Survey>> {
+        self.input.survey().into_iter().chain(&self.side_inputs)
+    }
+
+    /// `what` needs to come back to its inputs and outputs, which a stream does not allow.
+    pub fn require_files(&self, what: &str) -> Result<()> {
+        if self.input.survey().is_none()
+            || self.outputs.is_empty()
+            || self.outputs.iter().any(Output::is_stream)
+        {
+            let flow = self.flow_path.display();
+            return Err(Error::usage(format!(
+                "{flow}: {what} needs the input and all outputs to be files; name files in place of pipes and devices"
+            )));
+        }
+        Ok(())
+    }
+
+    /// For a trace numbered from 1 through the whole input.
+    pub fn name_trace(&self, number: u64) -> String {
+        match self.input.survey() {
+            Some(survey) if survey.files.len() > 1 && (1..=survey.traces).contains(&number) => {
+                survey.name_trace(number - 1)
+            }
+            _ => format!("trace {number}"),
+        }
+    }
+}

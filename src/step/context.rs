@@ -1,0 +1,108 @@
+//! What a module may know of the flow around it, and how it gets further inputs and outputs.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Outlet, Output};
+use crate::error::{Error, Result};
+use crate::input::{Input, expand};
+use crate::params::{Mistake, Param};
+use crate::segy::{Encoder, Endian, Field, Form, Overrides, Sampling, Share, Survey, TRACE_HEADER};
+
+pub struct Context<'a> {
+    pub input: &'a Input,
+    /// A line for each step so far, for text headers.
+    pub history: &'a [String],
+    pub outputs: &'a mut Vec<Output>,
+    /// Files that steps read, beside the input.
+    pub side_inputs: &'a mut Vec<Arc<Survey>>,
+    /// Those that hold no traces.
+    pub side_files: &'a mut Vec<PathBuf>,
+}
+
+impl Context<'_> {
+    pub fn sampling(&self) -> Sampling {
+        self.input.sampling()
+    }
+
+    /// Whether a path asks for Seismic Unix traces.
+    pub fn is_seismic_unix(path: &Path) -> bool {
+        path == Path::new("-")
+            || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("su"))
+    }
+
+    /// Seismic Unix data keeps its order, since the user's build of it reads only one.
+    pub fn seismic_unix_endian(&self) -> Endian {
+        let layout = self.input.layout();
+        if layout.is_seismic_unix() { layout.endian } else { Endian::NATIVE }
+    }
+
+    /// `caption` ends the history in the text header.
+    pub fn encoder(&self, form: Form, sampling: Sampling, caption: Option<&str>) -> Result<Encoder> {
+        let history: Vec<String> = self.history.iter().cloned().chain(caption.map(str::to_owned)).collect();
+        let template = self.input.survey().map(|survey| &survey.files[0]);
+        let mut encoder = Encoder::new(form, sampling, template, &self.input.fields, &history)?;
+        encoder.recount(self.input.share()?);
+        Ok(encoder)
+    }
+
+    pub fn add_output(&mut self, param: &'static str, path: PathBuf, encoder: Encoder) -> Outlet {
+        let encoder = Arc::new(encoder);
+        self.outputs.push(Output { path, param, encoder: encoder.clone() });
+        Outlet { slot: self.outputs.len() - 1, encoder }
+    }
+
+    /// A further output of a step, in IEEE floats. It keeps extra trace headers, where a gather's key may be.
+    /// It has the flow's traces, or else one `for_each_gather`.
+    pub fn add_side_output(
+        &mut self,
+        param: &'static Param<PathBuf>,
+        path: PathBuf,
+        for_each_gather: Option<Sampling>,
+    ) -> Result<Outlet, Mistake> {
+        let form = match Self::is_seismic_unix(&path) {
+            true => Form::SeismicUnix(self.seismic_unix_endian()),
+            false => {
+                let keys = self.input.gathers.keys();
+                let is_needed = |field: &Field| field.byte > TRACE_HEADER || field.extension.is_some();
+                let revision_2 = self.input.header_bytes() > TRACE_HEADER
+                    && keys.iter().any(|(_, field)| is_needed(field));
+                Form::Segy { ibm: false, revision_2 }
+            }
+        };
+        let sampling = for_each_gather.unwrap_or(self.sampling());
+        let mut encoder =
+            self.encoder(form, sampling, Some(param.spec.name)).map_err(|error| param.blame(error))?;
+        if for_each_gather.is_some() {
+            encoder.recount(Share::OneForEachGather);
+        }
+        Ok(self.add_output(param.spec.name, path, encoder))
+    }
+
+    /// Opens a second input, which must have the interval of the first.
+    pub fn open(&mut self, patterns: &[PathBuf]) -> Result<Arc<Survey>> {
+        let survey = self.open_at_any_interval(patterns, None)?;
+        let [theirs, ours] =
+            [survey.sampling, self.sampling()].map(|sampling| crate::words::plain(sampling.interval_ms()));
+        if theirs != ours {
+            let (name, input) = (survey.name(), self.input.name());
+            return Err(Error::data(format!(
+                "{name} has an interval of {theirs} ms, but {input} has {ours} ms; resample one of them"
+            )));
+        }
+        Ok(survey)
+    }
+
+    /// `interval_ms` overrides the files' own.
+    pub fn open_at_any_interval(
+        &mut self,
+        patterns: &[PathBuf],
+        interval_ms: Option<f64>,
+    ) -> Result<Arc<Survey>> {
+        let overrides =
+            Overrides { interval_us: interval_ms.map(Overrides::microseconds), ..Overrides::default() };
+        let survey = Arc::new(Survey::open(&expand(patterns)?, &overrides, &self.input.fields)?);
+        self.side_inputs.push(survey.clone());
+        Ok(survey)
+    }
+}

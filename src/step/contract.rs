@@ -1,0 +1,40 @@
+//! What the engine asks of every step.
+
+use super::{Chunk, Reach};
+use crate::error::Result;
+use crate::input::Input;
+
+/// A module with its parameters settled. It is shared by all threads, and carries nothing between chunks.
+pub trait Step: Send + Sync {
+    fn reach(&self) -> Reach {
+        Reach::TRACE
+    }
+
+    /// Whether it is a fault if the samples come out as they went in.
+    fn should_change_samples(&self) -> bool {
+        true
+    }
+
+    /// Whether it lifts weak frequencies, and so might lift ones that were never recorded.
+    fn whitens(&self) -> bool {
+        false
+    }
+
+    /// The working memory of one thread, where that is more than a few copies of its traces.
+    fn extra_bytes(&self, _samples: usize, _neighbours: usize) -> usize {
+        0
+    }
+
+    /// Slow checks and set-up, done before traces flow and not for a merge.
+    fn prepare(&mut self, _input: &Input) -> Result<()> {
+        Ok(())
+    }
+
+    /// Replaces the traces in `chunk.wanted`. Those within its reach of them are there to be read.
+    fn process(&self, chunk: &mut Chunk) -> Result<()>;
+
+    /// Called with the number of traces that came down a pipe, once that is known.
+    fn finish(&self, _traces: u64) -> Result<()> {
+        Ok(())
+    }
+}

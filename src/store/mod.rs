@@ -1,0 +1,24 @@
+//! What lies on disk: staged outputs, checkpoints, records, and the parts of shards.
+
+mod backlog;
+mod checkpoint;
+mod claims;
+mod identity;
+mod merge;
+mod outputs;
+mod parts;
+mod record;
+mod splice;
+mod staged;
+mod summary;
+mod written;
+
+pub use backlog::Backlog;
+pub use claims::Claims;
+pub use identity::Identity;
+pub use merge::merge;
+pub use outputs::OpenOutputs;
+pub use parts::Shard;
+pub use record::{Record, anchor};
+pub use staged::{Staged, remove_if_present, write_whole};
+pub use summary::Summary;

@@ -1,0 +1,115 @@
+//! The run record: JSON beside the last output, which also vouches for a shard's parts.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::identity::{self, FORMAT, FileState, Identity};
+use super::written::Written;
+use super::{Shard, Staged, Summary};
+use crate::error::Result;
+use crate::paths::beside;
+use crate::plan::{Description, Plan, Totals};
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    pub format: u32,
+    /// The release that wrote it.
+    pub version: String,
+    pub flow: String,
+    pub shard: Option<Shard>,
+    pub merged_shards: Option<u32>,
+    #[serde(flatten)]
+    pub identity: Identity,
+    pub steps: Vec<Description>,
+    pub outputs: Vec<Written>,
+    pub inferred: Vec<String>,
+    pub warnings: Vec<String>,
+    pub totals: Totals,
+    pub threads: usize,
+    /// On the clock.
+    pub seconds: f64,
+}
+
+/// The last output that is a file.
+pub fn anchor(plan: &Plan, shard: Option<Shard>) -> Option<PathBuf> {
+    let whole = &plan.outputs.iter().rev().find(|output| !output.is_stream())?.path;
+    Some(shard.map_or(whole.clone(), |shard| shard.path(whole)))
+}
+
+impl Record {
+    pub fn path(anchor: &Path) -> PathBuf {
+        beside(anchor, ".run.json")
+    }
+
+    pub fn new(plan: &Plan, identity: &Identity, shard: Option<Shard>, summary: &Summary) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").into(),
+            flow: plan.flow_path.to_string_lossy().into(),
+            shard,
+            merged_shards: summary.merged_shards,
+            identity: identity.clone(),
+            steps: summary.steps.clone(),
+            outputs: summary.outputs.clone(),
+            inferred: plan.inferred.clone(),
+            warnings: summary.warnings().to_vec(),
+            totals: summary.totals.clone(),
+            threads: summary.threads,
+            seconds: summary.seconds,
+        }
+    }
+
+    /// The summary of a run that finds this work done.
+    pub fn recall(self, plan: &Plan) -> Summary {
+        let mut summary = Summary::new(plan, self.totals, Vec::new(), self.threads);
+        (summary.outputs, summary.seconds) = (self.outputs, self.seconds);
+        (summary.recalled, summary.merged_shards) = (true, self.merged_shards);
+        summary
+    }
+
+    /// Why a finished run's outputs, if there are such, are of other work than this.
+    pub fn conflict(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Option<String> {
+        identity::load::<Self>(&Self::path(&anchor(plan, shard)?)).ok()??.identity.conflict(identity)
+    }
+
+    fn differing_parameter(&self, plan: &Plan) -> Option<String> {
+        let steps = self.steps.iter().zip(&plan.descriptions).filter(|(then, now)| then.module == now.module);
+        steps.flat_map(|(then, now)| then.values().map(move |value| (value, now))).find_map(
+            |((name, then), step)| {
+                let now =
+                    step.values().find(|(other, _)| *other == name).map_or("not set", |(_, value)| value);
+                (now != then).then(|| format!("{}.{name} was {then}, and is {now}", step.name))
+            },
+        )
+    }
+
+    /// The record of a shard or a whole run, if all that it wrote is still as it left it. Otherwise, what is wrong.
+    pub fn verified(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Result<Self, String> {
+        let anchor = anchor(plan, shard).unwrap_or_default();
+        let Some(record) = identity::load::<Self>(&Self::path(&anchor)).map_err(|error| error.to_string())?
+        else {
+            let started = Staged::partial_path(&anchor).exists() || anchor.exists();
+            return Err(if started { "it has not finished" } else { "it is missing" }.into());
+        };
+        if let Some(conflict) = record.identity.conflict(identity) {
+            return Err(record
+                .differing_parameter(plan)
+                .map_or(conflict.clone(), |which| format!("{conflict} ({which})")));
+        }
+        if record.shard != shard || record.outputs.len() != plan.outputs.len() {
+            return Err(format!("{} belongs to other work", Self::path(&anchor).display()));
+        }
+        for (output, written) in plan.outputs.iter().zip(&record.outputs) {
+            let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));
+            let now =
+                FileState::of(&path).map_err(|_| format!("{} is missing or unreadable", path.display()))?;
+            if let Some(change) =
+                written.file.as_ref().map_or(Some("it went to a stream".into()), |then| then.change(&now))
+            {
+                return Err(change);
+            }
+        }
+        Ok(record)
+    }
+}

@@ -1,0 +1,141 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, IoContext, Result};
+use crate::paths::{beside, descriptor, folder_of, follow_link};
+use crate::segy::sampled_digest_of;
+
+/// A file under construction, locked, beside its final name. The lock is the kernel's, so it dies with its owner.
+pub struct Staged {
+    /// As the user named it.
+    pub path: PathBuf,
+    target: PathBuf,
+    partial: PathBuf,
+    pub file: File,
+    /// Whether dropping it leaves the partial file, for a later run to resume.
+    pub keep: bool,
+}
+
+impl Staged {
+    pub fn partial_path(path: &Path) -> PathBuf {
+        beside(&follow_link(path), ".partial")
+    }
+
+    /// Says, without touching anything, why `path` cannot be written.
+    pub fn check(path: &Path) -> Result<()> {
+        let refuse = |problem: &str| Err(Error::data(format!("cannot write {}: {problem}", path.display())));
+        match fs::metadata(path) {
+            _ if path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
+                refuse("it names a folder; name a file")
+            }
+            Ok(metadata) if metadata.is_dir() => refuse("it is a folder; name a file"),
+            Ok(metadata) if !metadata.is_file() || descriptor(path).is_some() => {
+                refuse("it is a pipe or a device; name a file")
+            }
+            Ok(metadata) if metadata.permissions().readonly() => {
+                refuse("the file is write-protected; allow writing, or choose another path")
+            }
+            Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(cause).writing(path),
+            _ => Ok(()),
+        }
+    }
+
+    /// Opens the partial file as an earlier run left it, or empty.
+    pub fn lock(path: &Path) -> Result<Self> {
+        Self::check(path)?;
+        let (target, partial) = (follow_link(path), Self::partial_path(path));
+        fs::create_dir_all(folder_of(&target)).writing(path)?;
+        loop {
+            let mut options = OpenOptions::new();
+            let file = options
+                .read(true)
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .custom_flags(libc::O_NOFOLLOW)
+                .open(&partial)
+                .writing(path)?;
+            match file.try_lock() {
+                Err(TryLockError::WouldBlock) => {
+                    return Err(Error::in_file(
+                        path,
+                        "another run is writing this file; wait for it to end, or choose another path",
+                    ));
+                }
+                // Some cluster file systems are mounted without locks. Running unguarded beats not running.
+                Err(TryLockError::Error(_)) | Ok(()) => {}
+            }
+            // The last owner may have renamed or removed the file between the opening and the locking.
+            let held = file.metadata().writing(path)?;
+            if fs::metadata(&partial)
+                .is_ok_and(|named| (named.dev(), named.ino()) == (held.dev(), held.ino()))
+            {
+                return Ok(Self { path: path.into(), target, partial, file, keep: false });
+            }
+        }
+    }
+
+    /// Whether a live run is writing `path`.
+    pub fn is_locked(path: &Path) -> bool {
+        File::open(Self::partial_path(path))
+            .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
+    /// Locked and empty.
+    pub fn create(path: &Path) -> Result<Self> {
+        let staged = Self::lock(path)?;
+        staged.file.set_len(0).writing(path)?;
+        Ok(staged)
+    }
+
+    /// Of its first `bytes`. Where locks are mandatory, as on SMB, only the descriptor that holds one may read.
+    pub fn digest(&self, bytes: u64) -> Result<String> {
+        sampled_digest_of(&self.file, bytes).reading(&self.partial)
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.file.sync_data().writing(&self.path)
+    }
+
+    /// Gives the file its final name. It must have been synced.
+    pub fn publish(&mut self) -> Result<()> {
+        if let Ok(old) = fs::metadata(&self.target) {
+            // Only an owner may set them, and a shared folder may hold another user's partial file.
+            _ = fchown(&self.file, None, Some(old.gid()));
+            _ = self.file.set_permissions(old.permissions());
+        }
+        fs::rename(&self.partial, &self.target).writing(&self.path)?;
+        self.keep = true;
+        _ = self.file.unlock();
+        // Not every file system can sync a folder.
+        _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        if !self.keep {
+            _ = fs::remove_file(&self.partial);
+        }
+    }
+}
+
+/// Replaces a small file in one step.
+pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut staged = Staged::create(path)?;
+    staged.file.write_all(bytes).writing(path)?;
+    staged.sync()?;
+    staged.publish()
+}
+
+pub fn remove_if_present(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(Error::io("remove", path, &cause)),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,137 @@
+//! What a run did.
+
+use std::time::Duration;
+
+use super::written::Written;
+use crate::plan::{Counts, Description, Plan, Totals};
+use crate::words::counted;
+
+/// What a finished run did.
+#[derive(Debug, Clone)]
+pub struct Summary {
+    pub(crate) totals: Totals,
+    pub(crate) steps: Vec<Description>,
+    /// The plan's come first.
+    warnings: Vec<String>,
+    pub(crate) known_beforehand: usize,
+    pub(crate) outputs: Vec<Written>,
+    pub(crate) threads: usize,
+    pub(crate) seconds: f64,
+    /// An earlier run did the work, and this one found nothing left.
+    pub(crate) recalled: bool,
+    /// If a merge made the outputs, from how many parts.
+    pub(crate) merged_shards: Option<u32>,
+    /// How much of them an earlier merge had written.
+    pub(crate) resumed_bytes: u64,
+}
+
+impl Summary {
+    /// How many traces were read.
+    pub fn traces(&self) -> u64 {
+        self.totals.counts.traces
+    }
+
+    /// Everything that the user should know of, as sentences.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Each step's title, its seconds summed over threads, and what it measured. The writing comes last.
+    pub(crate) fn timings(&self) -> Vec<(String, f64, String)> {
+        let steps = self.steps.iter().zip(&self.totals.steps);
+        let steps = steps.map(|(step, tally)| (step.title(), tally.seconds, tally.describe_measures()));
+        steps.chain([("writing".into(), self.totals.write_seconds, String::new())]).collect()
+    }
+
+    /// The counts and the time, in a line.
+    pub(crate) fn headline(&self) -> String {
+        let Counts { traces, gathers, dead, auxiliary, all_zero, constant } = self.totals.counts;
+        let constant = if constant > 0 { format!(", {constant} constant") } else { String::new() };
+        let how = match self.merged_shards {
+            Some(count) => format!("to merge {}", counted(count, "shard")),
+            None => format!("on {}", counted(self.threads, "thread")),
+        };
+        format!(
+            "{} in {} ({dead} dead, {auxiliary} auxiliary, {all_zero} all zero{constant}); {}; {:.2} s {how}",
+            counted(traces, "trace"),
+            counted(gathers, "gather"),
+            counted(self.warnings.len(), "warning"),
+            self.seconds,
+        )
+    }
+
+    pub(crate) fn new(plan: &Plan, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
+        let mut warnings = [plan.warnings.clone(), late_warnings].concat();
+        for (step, tally) in plan.descriptions.iter().zip(&totals.steps) {
+            if 2 * tally.out_of_band > tally.spectra {
+                warnings.push(format!(
+                    "{}: in {} of the {} looked at, most of the result lies outside the input's band, and is lifted \
+                     noise; raise `white_noise` or `epsilon` or lower the gain limit, or follow it with `bandpass`",
+                    step.title(),
+                    tally.out_of_band,
+                    counted(tally.spectra, "trace")
+                ));
+            }
+            for event in &tally.events {
+                let name = |(number, keys): &(u64, String)| match (keys.is_empty(), event.unit == "gather") {
+                    (true, _) => plan.name_trace(*number),
+                    (false, true) => format!("{keys} (from {})", plan.name_trace(*number)),
+                    (false, false) => format!("{} ({keys})", plan.name_trace(*number)),
+                };
+                let places = event.first.iter().map(name).collect::<Vec<_>>().join(", ");
+                let more = if event.more { ", and more" } else { "" };
+                warnings.push(format!(
+                    "{}: {} {}: {places}{more}",
+                    step.title(),
+                    counted(event.count, &event.unit),
+                    event.what
+                ));
+            }
+        }
+        let Counts { traces, dead, auxiliary, all_zero, .. } = totals.counts;
+        if traces > 0 && dead + auxiliary + all_zero == traces {
+            let cure = if all_zero < traces {
+                "; if header bytes 29-30 hold junk, set `ignore_trace_id = true` in the input step"
+            } else {
+                ""
+            };
+            warnings.push(format!("every trace is dead, auxiliary or all zero, so none was processed{cure}"));
+        }
+        let (steps, known_beforehand) = (plan.descriptions.clone(), plan.warnings.len());
+        Self {
+            totals,
+            steps,
+            warnings,
+            known_beforehand,
+            outputs: Vec::new(),
+            threads,
+            seconds: 0.0,
+            recalled: false,
+            merged_shards: None,
+            resumed_bytes: 0,
+        }
+    }
+
+    /// Only for a whole survey: in a part of it, a step may well find nothing to do.
+    pub(crate) fn warn_of_idle_steps(&mut self) {
+        for (step, tally) in self.steps.iter().zip(&self.totals.steps) {
+            if tally.unchanged > 0 && tally.changed == 0 && tally.events.is_empty() {
+                self.warnings.push(format!(
+                    "{}: it changed nothing; check its parameters against `segyflow info --scan`",
+                    step.title()
+                ));
+            }
+            for measure in tally.measures.iter().filter(|measure| measure.is_total && measure.sum == 0.0) {
+                self.warnings.push(format!(
+                    "{}: no {}; check its parameters against `segyflow info --scan`",
+                    step.title(),
+                    measure.name
+                ));
+            }
+        }
+    }
+
+    pub(crate) fn finish(&mut self, outputs: Vec<Written>, elapsed: Duration) {
+        (self.outputs, self.seconds) = (outputs, elapsed.as_secs_f64());
+    }
+}
