@@ -4,6 +4,7 @@ use super::console;
 use super::flow_args::FlowArgs;
 use crate::engine::{Memory, Options};
 use crate::error::Result;
+use crate::plan::Description;
 use crate::words::{counted, plain};
 
 /// Check a flow against its input, and print the plan with every default filled in, and the memory it needs
@@ -26,9 +27,10 @@ impl Check {
             input.name(),
             input.layout().describe()
         );
-        for (number, step) in (1..).zip(&plan.descriptions) {
+        for (number, (step, changed)) in (1..).zip(Description::with_changes(&plan.descriptions)) {
             text += &format!("\n{number}. {}\n", step.title());
             text.extend(step.values().map(|(name, value)| format!("   {name:17} {value}\n")));
+            text.extend(changed.map(|shape| format!("   it hands on {shape}\n")));
         }
         text += &format!("\nmemory: {}\n", Memory::describe(&plan, Options::default().thread_count()));
         console::print(&text)?;

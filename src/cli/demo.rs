@@ -29,6 +29,7 @@ const FLOWS: &[(&str, &str)] = flows![
     "patches",
     "predictive",
     "rls",
+    "stack",
     "swell",
     "time-lapse"
 ];

@@ -90,19 +90,38 @@ impl DisplayArgs {
     }
 }
 
-/// `FFID=12`, or only `12`.
+/// `FFID=12`, or only `12`. For a stack it may be a range.
 #[derive(Clone)]
 pub struct GatherChoice {
     header: Option<String>,
     pub value: f64,
+    pub last: Option<f64>,
 }
 
 impl GatherChoice {
     pub fn parse(text: &str) -> Result<Self, &'static str> {
         let (header, value) =
             text.split_once('=').map_or((None, text), |(header, value)| (Some(header.into()), value));
-        let value = value.trim().parse().ok().filter(|value: &f64| value.is_finite());
-        Ok(Self { header, value: value.ok_or("write a header and one value, as in FFID=12")? })
+        let number = |text: &str| {
+            text.trim()
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_finite())
+                .ok_or("write a header and one value, as in FFID=12")
+        };
+        match value.split_once("..") {
+            Some((first, last)) => Ok(Self { header, value: number(first)?, last: Some(number(last)?) }),
+            None => Ok(Self { header, value: number(value)?, last: None }),
+        }
+    }
+
+    /// For where only one gather can be shown.
+    pub fn single(&self, cure: &str) -> Result<&Self> {
+        if self.last.is_some() {
+            Err(Error::usage(format!("--gather takes one value here; {cure}")))
+        } else {
+            Ok(self)
+        }
     }
 
     pub fn key(&self, input: &Input) -> Result<Option<Key>> {

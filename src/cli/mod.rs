@@ -18,6 +18,7 @@ mod sbatch_options;
 mod scan;
 mod slurm;
 mod source;
+mod subject;
 mod submit;
 mod suggest;
 

@@ -6,7 +6,7 @@ use super::console;
 use super::display::{self, DisplayArgs, Gain, GatherChoice};
 use super::source::{self, SourceArgs, TraceNumbers};
 use crate::error::{Error, Result};
-use crate::input::Input;
+use crate::input::{Input, Sequence};
 use crate::qc::census::likely_key;
 use crate::qc::figure::Figure;
 use crate::qc::{Section, pick};
@@ -101,12 +101,15 @@ impl Plot {
         let numbers = self.traces.unwrap_or(TraceNumbers::ALL);
         let gather = match &self.gather {
             Some(choice) => {
-                let key = choice.key(input)?.map_or_else(|| likely_key(input), |key| Ok(Some(key)))?;
+                let key = choice
+                    .single("for a range, use --select")?
+                    .key(input)?
+                    .map_or_else(|| likely_key(input), |key| Ok(Some(key)))?;
                 let key = key.ok_or_else(|| display::no_key(input, choice.value))?;
-                if let Some(survey) = input.survey() {
+                if let Some(whole) = input.survey().map(|survey| Sequence::whole(survey)) {
                     Some((
                         key.clone(),
-                        pick::gather_around(survey, &key, pick::find(survey, &key, choice.value)?)?,
+                        pick::gather_around(whole, &key, pick::find(whole, &key, choice.value)?)?,
                     ))
                 } else {
                     let only = ValueRange { first: Some(choice.value), last: Some(choice.value), step: None };

@@ -14,6 +14,9 @@ use super::console;
 use crate::engine::Observer;
 use crate::error::Error;
 
+/// Fewer traces take a second or so, and need no word.
+const SLOW_TO_SORT: u64 = 200_000;
+
 /// A bar alone, which shows only on a terminal.
 pub fn bar(traces: Option<u64>) -> ProgressBar {
     traces.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style(traces.is_some()))
@@ -99,6 +102,12 @@ impl Observer for Progress {
                 }
                 None => format!("{done} traces, {rate:.0} a second"),
             });
+        }
+    }
+
+    fn sorts(&self, traces: u64) {
+        if !self.quiet && traces > SLOW_TO_SORT {
+            console::say(format_args!("reading the headers of {traces} traces, to sort them"));
         }
     }
 

@@ -6,6 +6,7 @@ use super::console;
 use crate::engine::Options;
 use crate::error::{Error, Result};
 use crate::plan::Plan;
+use crate::store::sort_index;
 use crate::store::{Claims, Shard, Staged, Summary, write_whole};
 
 pub fn html_path(text: &str) -> Result<PathBuf, &'static str> {
@@ -22,7 +23,8 @@ pub fn check(path: &Path, plan: &Plan, shard: Option<Shard>) -> Result<()> {
 pub fn write(path: &Path, plan: &mut Plan, summary: &Summary, options: &Options, quiet: bool) -> Result<()> {
     let mut write = || {
         plan.prepare()?;
-        let page = options.thread_pool()?.install(|| crate::qc::report::html(plan, summary))?;
+        sort_index::load(plan)?;
+        let page = crate::qc::report::html(plan, summary, &options.thread_pool()?)?;
         write_whole(path, page.as_bytes())
     };
     write().map_err(|error| {

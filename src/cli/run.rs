@@ -22,6 +22,9 @@ pub struct Run {
     /// Process only part I of N, into files of its own
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Only build the index of the input's sort, and store it for the shards
+    #[arg(long, conflicts_with_all = ["shard", "report"])]
+    index: bool,
     /// Carry on from where an earlier run stopped, and skip work that is finished
     #[arg(long)]
     resume: bool,
@@ -66,6 +69,15 @@ impl Run {
             keep_first_gather: report.is_some(),
         };
         let progress = Progress::new(self.quiet);
+        if self.index {
+            plan.require_files("--index")?;
+            return match plan.input.sort.is_empty() {
+                true => {
+                    Err(Error::usage("the flow's input has no `sort`, and so no index; leave out --index"))
+                }
+                false => engine::sort(&plan, true, &progress),
+            };
+        }
         let outcome = engine::run(&mut plan, &options, &progress);
         progress.end();
         let summary = outcome?;

@@ -7,18 +7,17 @@ use std::path::{Path, PathBuf};
 use super::console;
 use super::display::{self, DisplayArgs, Gain, GatherChoice};
 use super::flow_args::FlowArgs;
-use crate::engine::{Options, preview};
+use super::subject::{self, Subject, Tried};
+use crate::engine::Options;
 use crate::error::{Error, Result};
-use crate::input::Gathers;
-use crate::plan::{Job, Plan};
+use crate::plan::Plan;
 use crate::qc::scan::{self, PANEL_BYTE, Variant};
-use crate::qc::{Section, pick};
-use crate::store::{Claims, write_whole};
+use crate::store::{Claims, remove_if_present, write_whole};
 use crate::words::same_name;
 
 const MOST_VARIANTS: usize = 60;
 
-/// Try parameter values on one gather, side by side. The flow's outputs are left alone
+/// Try parameter values on one gather or a stretch of the stack, side by side. The flow's outputs are left alone
 #[derive(clap::Args)]
 pub struct Scan {
     #[command(flatten)]
@@ -26,7 +25,8 @@ pub struct Scan {
     /// A parameter or a variable, and its values: decon.length=80,160,240. Several give every combination
     #[arg(long, value_name = "KEY=VALUES", required = true, value_parser = varied)]
     vary: Vec<(String, Vec<String>)>,
-    /// The gather: FFID=12, or 12 for the flow's own key or count [default: the middle one]
+    /// The gather: FFID=12, or 12 for the flow's own key or count. If the flow stacks, a range too:
+    /// CDP=100..300 [default: the middle one, or 200 around it]
     #[arg(long, value_name = "HEADER=VALUE", value_parser = GatherChoice::parse)]
     gather: Option<GatherChoice>,
     /// The picture. The panels go beside it as .sgy, and the table as .csv
@@ -78,12 +78,8 @@ impl Scan {
         // Every combination is checked before any is run.
         let mut plans = Vec::new();
         for settings in self.combinations()? {
-            let assigned = settings.iter().map(|(key, value)| format!("{key}={value}"));
-            let plan = crate::flow::load(
-                &self.flow.flow,
-                &self.flow.set.iter().cloned().chain(assigned).collect::<Vec<_>>(),
-            )?;
-            preview::files(&plan)?;
+            let plan = self.load(&settings)?;
+            plan.input.files()?;
             let mut claims = Claims::of_plan(&plan, None)?;
             [&picture, &panels, &table].into_iter().try_for_each(|path| claims.write(path))?;
             plans.push((settings, plan));
@@ -91,21 +87,23 @@ impl Scan {
         let (fields, pool) = (plans[0].1.input.fields.clone(), Options::default().thread_pool()?);
         console::notes(&plans[0].1.inferred);
 
-        let (mut input, mut variants, mut said) = (None, Vec::new(), Vec::new());
+        let mut subject = Subject::new(self.gather.as_ref(), &pool);
+        let (input_name, mut reference) =
+            (if plans[0].1.stack().is_some() { "no decon" } else { "input" }, self.load(&plans[0].0)?);
+        subject::bypass_for_reference(&mut reference);
+        let Tried { section: input, caption: gather, .. } = subject.try_out(&mut reference)?;
+        let input = self.display.labelled(input, &reference.input)?;
+        let (mut variants, mut said) = (Vec::new(), Vec::new());
         for (panel, (settings, mut plan)) in (2..).zip(plans) {
-            plan.prepare()?;
-            Options::default().fitted_to(&plan)?;
-            let ([before, after], warnings) = pool.install(|| self.try_out(&plan))?;
+            let Tried { section, warnings, .. } = subject.try_out(&mut plan)?;
             for warning in warnings {
                 if !said.contains(&warning) {
                     console::say(format_args!("warning: panel {panel}: {warning}"));
                     said.push(warning);
                 }
             }
-            input.get_or_insert_with(|| (before.describe(&plan.input.gathers.keys()), before));
-            variants.push(Variant { settings, section: after });
+            variants.push(Variant { settings, section: self.display.labelled(section, &plan.input)? });
         }
-        let Some((gather, input)) = input else { return Ok(()) };
         let [look, result_look] =
             [&input, &variants[0].section].map(|section| self.display.look(section, Gain::Fitted));
         let scan = scan::Scan {
@@ -120,20 +118,30 @@ impl Scan {
             times: self.display.times(&input),
             look,
             input,
+            input_name,
             variants,
         };
         let rows = scan.table()?;
-        for (path, bytes) in
-            [(&picture, scan.png()?), (&panels, scan.segy(&fields)?), (&table, console::csv(&rows).into())]
-        {
-            write_whole(path, &bytes)?;
-        }
+        let traces = scan.segy(&fields)?;
+        write_whole(&picture, &scan.png()?)?;
+        write_whole(&table, console::csv(&rows).as_bytes())?;
+        traces.as_ref().map_or_else(|| remove_if_present(&panels), |bytes| write_whole(&panels, bytes))?;
         console::print(&console::table(&rows, &mut Vec::new()))?;
         let [picture, panels, table] = [&picture, &panels, &table].map(|path| path.display());
-        console::say(format_args!(
-            "wrote {picture}, {table}, and {panels} with the panel's number at byte {PANEL_BYTE}: {gather}"
-        ));
+        console::say(match traces {
+            Some(_) => format!(
+                "wrote {picture}, {table}, and {panels} with the panel's number at byte {PANEL_BYTE}: {gather}"
+            ),
+            None => format!(
+                "wrote {picture} and {table}, but no {panels}, since the panels differ in interval: {gather}"
+            ),
+        });
         Ok(())
+    }
+
+    fn load(&self, settings: &[(String, String)]) -> Result<Plan> {
+        let assigned = settings.iter().map(|(key, value)| format!("{key}={value}"));
+        crate::flow::load(&self.flow.flow, &self.flow.set.iter().cloned().chain(assigned).collect::<Vec<_>>())
     }
 
     fn combinations(&self) -> Result<Vec<Vec<(String, String)>>> {
@@ -153,62 +161,5 @@ impl Scan {
             combinations = combinations.into_iter().flat_map(extend).collect();
         }
         Ok(combinations)
-    }
-
-    /// The gather before the first step and after the last, and the warnings.
-    fn try_out(&self, plan: &Plan) -> Result<([Section; 2], Vec<String>)> {
-        let mut ends = Vec::new();
-        let warnings = preview::replay(plan, self.job(plan)?, |step, chunk, traces| {
-            for _ in [0, plan.stages.len()].into_iter().filter(|&end| end == step) {
-                let section = Section::of_chunk(chunk, traces.clone(), &plan.input.fields);
-                ends.push(self.display.labelled(section, &plan.input)?);
-            }
-            Ok(())
-        })?;
-        Ok((ends.try_into().map_err(|_| plan.input.nothing_selected())?, warnings))
-    }
-
-    fn job(&self, plan: &Plan) -> Result<Job> {
-        let (input, survey) = (&plan.input, preview::files(plan)?);
-        let Some(choice) = &self.gather else {
-            return preview::gather_at(plan, survey.traces / 2)?.ok_or_else(|| input.nothing_selected());
-        };
-        let key = choice.key(input)?.or(input.gathers.keys().first().cloned());
-        let trace = match (&key, &input.gathers) {
-            (Some(key), _) => pick::find(survey, key, choice.value)?,
-            (None, Gathers::Count(size)) => {
-                let mut traces = input.traces(0..survey.traces, false)?;
-                let earlier =
-                    (choice.value >= 1.0).then(|| (choice.value as usize - 1).saturating_mul(*size as usize));
-                let first = earlier.and_then(|earlier| traces.nth(earlier)).transpose()?;
-                first
-                    .ok_or_else(|| {
-                        Error::data(format!(
-                            "{} has no gather {} of {size} traces; they count from 1",
-                            input.name(),
-                            choice.value
-                        ))
-                    })?
-                    .number
-            }
-            (None, _) => return Err(display::no_key(input, choice.value)),
-        };
-        let job = match (&key, &input.gathers) {
-            (Some(key), Gathers::WholeInput) if plan.bytes_per_held_trace().is_none() => {
-                preview::starting(plan, pick::gather_around(survey, key, trace)?)?
-            }
-            _ => preview::gather_at(plan, trace)?,
-        };
-        match key {
-            Some((name, field))
-                if !job.iter().flat_map(Job::headers).any(|header| header.get(&field) == choice.value) =>
-            {
-                Err(Error::usage(format!(
-                    "the flow's `select` ({}) leaves out {name} {}; choose another gather",
-                    input.selection, choice.value
-                )))
-            }
-            _ => job.ok_or_else(|| input.nothing_selected()),
-        }
     }
 }

@@ -11,6 +11,7 @@ use super::{console, report};
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{beside, resolve};
 use crate::plan::Plan;
+use crate::store::sort_index;
 use crate::store::{self, Backlog, Claims, Shard};
 use crate::words::number_ranges;
 
@@ -88,7 +89,10 @@ impl Submit {
         }
 
         let mut queue = Queue::new(&self, &plan, options, &logs);
-        let arrays = queue.shards(&backlog.waiting)?;
+        let needs_index =
+            !plan.input.sort.is_empty() && !backlog.waiting.is_empty() && !sort_index::load(&plan)?;
+        let index = needs_index.then(|| queue.index()).transpose()?;
+        let arrays = queue.shards(&backlog.waiting, index)?;
         if !self.no_merge {
             queue.merge(&arrays)?;
         }
@@ -135,8 +139,14 @@ impl<'a> Queue<'a> {
         Self { request, plan, logs, options, name, cluster: None }
     }
 
-    /// Returns the arrays' numbers.
-    fn shards(&mut self, waiting: &[u32]) -> Result<Vec<String>> {
+    /// A job of its own, so that no shard waits for it in an allocation.
+    fn index(&mut self) -> Result<String> {
+        let job = self.job(vec![Word::text("run"), Word::text("--index")], "index.log", Vec::new(), false)?;
+        self.send(&job, "the sort's index")
+    }
+
+    /// They start `after` that job. Returns the arrays' numbers.
+    fn shards(&mut self, waiting: &[u32], after: Option<String>) -> Result<Vec<String>> {
         let Submit { shards: count, max_running, no_merge, .. } = *self.request;
         let thousand = |shard: &u32| if count > ARRAY_SIZE { shard / ARRAY_SIZE } else { 0 };
         let mut arrays: Vec<String> = Vec::new();
@@ -152,6 +162,7 @@ impl<'a> Queue<'a> {
             let turn = arrays
                 .last()
                 .filter(|_| max_running.is_some())
+                .or(after.as_ref())
                 .map(|id| format!("--dependency=afterany:{id}"));
             let throttle = max_running.map(|most| format!("%{most}")).unwrap_or_default();
             let options = turn.into_iter().chain([format!("--array={tasks}{throttle}")]).map(OsString::from);

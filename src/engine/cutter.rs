@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::dsp::lanes::LANES;
 use crate::error::Result;
-use crate::input::{Gathers, Source};
+use crate::input::{Gathers, Reader, Sequence, Source};
 use crate::plan::{Cursor, Entry, Job, Plan};
-use crate::segy::{Field, SuStream, Survey, TraceReader};
+use crate::segy::{Field, RawTrace, SuStream};
 use crate::step::{Place, Reach};
 
 /// With its encoded copy and a kernel's scratch, a chunk of this size stays near the second-level cache.
@@ -18,13 +18,17 @@ const REMEMBERED_KEYS: usize = 200_000;
 /// How many traces a job answers for.
 pub fn job_traces(plan: &Plan) -> usize {
     let (before, after) = plan.reach().overlap();
-    let by_cache = CHUNK_BYTES / (4 * plan.input.sampling().samples + plan.input.header_bytes());
+    let by_cache = CHUNK_BYTES / plan.trace_bytes();
     // Overlapping traces are worked on twice, so they must be few against a job's own.
     (by_cache / LANES * LANES).max((3 * (before + after)).next_multiple_of(LANES)).max(LANES)
 }
 
+fn place_of(raw: &RawTrace, gather: u64, index: u64) -> Place {
+    Place { number: raw.number, position: raw.position, gather, index }
+}
+
 enum Feed<'a> {
-    Files(TraceReader<'a>),
+    Files(Reader<'a>),
     Pipe(Box<SuStream>),
 }
 
@@ -38,20 +42,21 @@ pub struct Cutter<'a> {
     /// The key and the place of the last trace read.
     last: Option<(u128, Place)>,
     seen: HashSet<u128>,
-    /// The traces that this run answers for. A pipe's end is `u64::MAX`.
+    /// The positions that this run answers for. A pipe's end is `u64::MAX`.
     pub traces: std::ops::Range<u64>,
     reach: Reach,
     target: usize,
+    stacks: bool,
 }
 
 impl<'a> Cutter<'a> {
     pub fn new(plan: &'a Plan, start: Cursor, end: u64) -> Result<Self> {
         let input = &plan.input;
         let feed = match &input.source {
-            Source::Files(survey) => {
+            Source::Files(_) => {
                 // Reading stops at the end, unless neighbours past it are needed.
-                let stop = if plan.reach().overlap().1 == 0 { end } else { survey.traces };
-                Feed::Files(survey.read(start.next_trace..stop).only(&input.selection))
+                let stop = if plan.reach().overlap().1 == 0 { end } else { u64::MAX };
+                Feed::Files(input.sequence()?.read(start.next_trace..stop))
             }
             Source::Pipe(..) => Feed::Pipe(input.take_stream()?),
         };
@@ -66,9 +71,10 @@ impl<'a> Cutter<'a> {
             traces: start.next_trace..end,
             reach: plan.reach(),
             target: job_traces(plan),
+            stacks: plan.stack().is_some(),
         };
-        if let Some(survey) = input.survey() {
-            cutter.look_back(survey, start)?;
+        if input.survey().is_some() {
+            cutter.look_back(input.sequence()?, start)?;
         }
         Ok(cutter)
     }
@@ -78,16 +84,16 @@ impl<'a> Cutter<'a> {
     }
 
     /// Puts the cutter in the state that reading from the very start would have left it in.
-    fn look_back(&mut self, survey: &Survey, start: Cursor) -> Result<()> {
+    fn look_back(&mut self, sequence: Sequence, start: Cursor) -> Result<()> {
         let input = &self.plan.input;
-        let mut earlier = survey.backwards(start.next_trace, &input.selection);
+        let mut earlier = sequence.backwards(start.next_trace);
         let Some(previous) = earlier.next().transpose()? else { return Ok(()) };
         let key = previous.header().key(&self.keys);
         let counts = matches!(self.reach, Reach::Neighbours { counts_traces: true, .. });
         let before = self.reach.overlap().0;
 
-        // How far back the count must go, where it cannot be had from the trace number.
-        let by_position = !matches!(input.gathers, Gathers::Keys(_)) && input.selection.takes_all();
+        // How far back the count must go, where it cannot be had from the position.
+        let by_position = !matches!(input.gathers, Gathers::Keys(_)) && !sequence.has_gaps();
         let must_count =
             start.last.is_none() && !by_position && (counts || matches!(input.gathers, Gathers::Count(_)));
         let (mut kept, mut passed) = (vec![previous], 0);
@@ -102,19 +108,15 @@ impl<'a> Cutter<'a> {
                 kept.push(trace);
             }
         }
-        let ordinal = if by_position { kept[0].number } else { passed };
+        let ordinal = if by_position { kept[0].position } else { passed };
         let (gather, index) = start.last.unwrap_or(match input.gathers {
             Gathers::Count(size) => (ordinal / size, ordinal % size),
             _ => (0, ordinal),
         });
-        self.last = Some((key, Place { number: kept[0].number, gather, index }));
+        self.last = Some((key, place_of(&kept[0], gather, index)));
         self.seen.insert(key);
         for (raw, index) in kept.into_iter().zip((0..=index).rev()).take(before) {
-            self.queue.push_front(Entry {
-                place: Place { number: raw.number, gather, index },
-                raw,
-                key_returned: false,
-            });
+            self.queue.push_front(Entry { place: place_of(&raw, gather, index), raw, key_returned: false });
         }
         self.behind = self.queue.len();
         Ok(())
@@ -135,7 +137,7 @@ impl<'a> Cutter<'a> {
                 Some((_, last)) => (last.gather + 1, 0),
                 None => (0, 0),
             };
-            let place = Place { number: raw.number, gather, index };
+            let place = place_of(&raw, gather, index);
             let key_returned = index == 0 && !self.keys.is_empty() && self.seen.contains(&key);
             if index == 0 && self.seen.len() < REMEMBERED_KEYS {
                 self.seen.insert(key);
@@ -147,7 +149,7 @@ impl<'a> Cutter<'a> {
     }
 
     fn owned(&mut self, position: usize) -> Result<Option<Place>> {
-        Ok(self.peek(position)?.filter(|place| place.number < self.traces.end))
+        Ok(self.peek(position)?.filter(|place| place.position < self.traces.end))
     }
 
     pub fn next_job(&mut self) -> Result<Option<Job>> {
@@ -161,8 +163,8 @@ impl<'a> Cutter<'a> {
         }
         if matches!(self.reach, Reach::Gather { .. }) {
             end = self.end_of_gathers(end)?;
-        } else if before + after >= LANES && self.owned(end)?.is_some() {
-            // A cut between gathers needs no overlap.
+        } else if (self.stacks || before + after >= LANES) && self.owned(end)?.is_some() {
+            // A cut between gathers needs no overlap, and leaves no sum open.
             end = (self.behind + self.target / 3..=end)
                 .rev()
                 .find(|&at| self.queue[at].place.index == 0)
@@ -200,6 +202,8 @@ impl<'a> Cutter<'a> {
         Ok(Job {
             entries: self.queue.range(first..stop).cloned().collect(),
             own: self.behind - first..end - first,
+            joins_earlier: self.stacks && self.queue[self.behind].place.index > 0,
+            goes_on: self.stacks && self.owned(end)?.is_some_and(|place| place.index > 0),
         })
     }
 

@@ -14,4 +14,4 @@ mod worker;
 pub use options::{MAX_THREADS, Options};
 pub use pump::Observer;
 pub use resources::Memory;
-pub use run::run;
+pub use run::{run, sort};

@@ -1,19 +1,23 @@
-//! One gather through a flow, in memory. It gets the samples that a whole run gives it, and nothing is written.
+//! Some gathers through a flow, in memory. They get the samples that a whole run gives them, and nothing is written.
+//!
+//! Traces are named by their position in the run.
 
 use std::ops::Range;
 
+use rayon::ThreadPool;
+
 use super::cutter::Cutter;
+use super::pump::{self, SharedWatch};
 use super::worker::{self, Parcel};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::input::Gathers;
-use crate::plan::{Cursor, Job, Plan};
-use crate::segy::Survey;
+use crate::plan::{Cursor, Job, Plan, Totals};
 use crate::step::Chunk;
 use crate::store::Summary;
 
 /// Of a longer gather, so many traces are looked at.
 pub(super) fn most_traces(plan: &Plan) -> usize {
-    ((8 << 20) / plan.input.sampling().samples).min(1000)
+    ((8 << 20) / plan.most_samples()).min(1000)
 }
 
 /// The gather that holds `trace`, or the next selected one, or else the last. None if nothing is selected.
@@ -25,7 +29,7 @@ pub fn gather_at(plan: &Plan, trace: u64) -> Result<Option<Job>> {
 /// Up to `most` traces of that gather, made a gather of their own. The plan must have no steps.
 pub fn around(plan: &Plan, trace: u64, most: usize) -> Result<Option<Job>> {
     let Some(mut job) = gather_from(plan, trace, most as u64 - 1)? else { return Ok(None) };
-    let at = job.entries.partition_point(|entry| entry.place.number < trace);
+    let at = job.entries.partition_point(|entry| entry.place.position < trace);
     job.entries.drain(..at.saturating_sub(most / 2).min(job.entries.len().saturating_sub(most)));
     job.entries.truncate(most);
     job.entries.iter_mut().zip(0..).for_each(|(entry, index)| entry.place.index = index);
@@ -34,35 +38,29 @@ pub fn around(plan: &Plan, trace: u64, most: usize) -> Result<Option<Job>> {
 
 /// It starts at most `most` traces early.
 fn gather_from(plan: &Plan, trace: u64, most: u64) -> Result<Option<Job>> {
-    let (survey, selection) = (files(plan)?, &plan.input.selection);
-    let ahead = survey.skim(trace..survey.traces).only(selection);
-    let Some(found) = ahead.chain(survey.backwards(trace, selection)).next().transpose()? else {
+    let sequence = plan.input.sequence()?;
+    let ahead = sequence.skim(trace..sequence.end());
+    let Some(found) = ahead.chain(sequence.backwards(trace)).next().transpose()? else {
         return Ok(None);
     };
     let earlier_in_gather = match plan.input.gathers {
-        Gathers::Count(size) => survey.count(0..found.number, selection)? % size,
+        Gathers::Count(size) => sequence.count(0..found.position)? % size,
         Gathers::WholeInput | Gathers::Keys(_) => u64::MAX,
     };
-    let (keys, mut start) = (plan.input.gathers.keys(), found.number);
-    for earlier in survey.backwards(found.number, selection).take(earlier_in_gather.min(most) as usize) {
+    let (keys, mut start) = (plan.input.gathers.keys(), found.position);
+    for earlier in sequence.backwards(found.position).take(earlier_in_gather.min(most) as usize) {
         match earlier? {
-            earlier if earlier.header().key(&keys) == found.header().key(&keys) => start = earlier.number,
+            earlier if earlier.header().key(&keys) == found.header().key(&keys) => start = earlier.position,
             _ => break,
         }
     }
-    starting(plan, start..survey.traces)
+    starting(plan, start..sequence.end())
 }
 
 /// The traces from the first of `traces` to the end of its gather, or of them.
 pub fn starting(plan: &Plan, traces: Range<u64>) -> Result<Option<Job>> {
     Cutter::new(plan, Cursor { next_trace: traces.start, last: None }, traces.end)?
         .peek_gather(most_traces(plan))
-}
-
-pub fn files(plan: &Plan) -> Result<&Survey> {
-    let survey = plan.input.survey().map(|survey| &**survey);
-    survey
-        .ok_or_else(|| Error::usage("standard input can be read only once; save it to a file, and name that"))
 }
 
 /// Up to `count` gathers spread through what a run read. Of a pipe, the first.
@@ -77,7 +75,7 @@ pub fn spread<'a>(
     });
     let mut previous = None;
     let mut is_new = move |job: &Job| {
-        let first = Some(job.entries[job.own.start].place.number);
+        let first = Some(job.entries[job.own.start].place.position);
         std::mem::replace(&mut previous, first) != first
     };
     let found = middles.filter_map(|trace| gather_at(plan, trace).transpose());
@@ -91,9 +89,65 @@ pub fn replay(
     job: Job,
     mut watch: impl FnMut(usize, &Chunk, Range<usize>) -> Result<()>,
 ) -> Result<Vec<String>> {
-    let mut parcel = Parcel::default();
-    worker::process(plan, job, 0, &mut parcel, |step, chunk| {
+    let (mut parcel, alone) = (Parcel::default(), Job { joins_earlier: false, goes_on: false, ..job });
+    worker::process(plan, alone, 0, &mut parcel, &mut |step, chunk| {
         watch(step, chunk, chunk.own.start..chunk.own.end.min(chunk.own.start + most_traces(plan)))
     })?;
-    Ok(Summary::new(plan, parcel.totals, Vec::new(), 1).warnings().to_vec())
+    Ok(warnings(plan, parcel.totals))
+}
+
+fn warnings(plan: &Plan, totals: Totals) -> Vec<String> {
+    Summary::new(plan, totals, Vec::new(), 1).warnings().to_vec()
+}
+
+/// The positions of up to `count` whole gathers, with the one that holds `trace` in their middle if it can be.
+pub fn gathers_around(plan: &Plan, trace: u64, count: usize) -> Result<Range<u64>> {
+    let sequence = plan.input.sequence()?;
+    let start = match &plan.input.gathers {
+        Gathers::WholeInput => return Ok(0..sequence.end()),
+        Gathers::Count(size) => {
+            let earlier = sequence.count(0..trace)? % size + size * (count / 2) as u64;
+            sequence
+                .backwards(trace)
+                .take(earlier as usize)
+                .try_fold(trace, |_, found| found.map(|found| found.position))?
+        }
+        Gathers::Keys(keys) => {
+            let (mut start, mut key, mut passed) = (trace, None, 0);
+            for earlier in sequence.backwards(trace) {
+                let earlier = earlier?;
+                let found = Some(earlier.header().key(keys));
+                passed += usize::from(std::mem::replace(&mut key, found) != found);
+                if passed > (count / 2).max(1) {
+                    break;
+                }
+                start = earlier.position;
+            }
+            start
+        }
+    };
+    let (mut cutter, mut begun) =
+        (Cutter::new(plan, Cursor { next_trace: start, last: None }, sequence.end())?, 0);
+    while let Some(job) = cutter.next_job()? {
+        for first in job.entries[job.own].iter().filter(|entry| entry.place.index == 0) {
+            begun += 1;
+            if begun > count {
+                return Ok(start..first.place.position);
+            }
+        }
+    }
+    Ok(start..sequence.end())
+}
+
+/// Runs the flow on the whole gathers at `positions`, in bounded memory. Returns the warnings.
+pub fn stream(
+    plan: &Plan,
+    positions: Range<u64>,
+    pool: &ThreadPool,
+    watch: SharedWatch,
+) -> Result<Vec<String>> {
+    let cutter = Cutter::new(plan, Cursor { next_trace: positions.start, last: None }, positions.end)?;
+    let mut totals = Totals::default();
+    pump::run(plan, cutter, &mut totals, watch, pool, &())?;
+    Ok(warnings(plan, totals))
 }

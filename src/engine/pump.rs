@@ -3,6 +3,7 @@
 //! A fixed number of tickets circulate. A ticket cuts a job and processes it, and is issued again
 //! when the result has been written, which bounds memory. Whoever finishes the next result in order
 //! does the writing, for the others too: a file takes one writer at a time, and this way none waits.
+//! It also adds up the pieces of a long gather that is stacked, which must be done in order.
 //! No task blocks on another, so idle threads can help inside a large gather.
 
 use std::collections::BTreeMap;
@@ -19,12 +20,15 @@ use super::sink::Sink;
 use super::worker::{self, Parcel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::{Job, Plan};
-use crate::step::Pool;
+use crate::step::{Carried, Chunk, Pool};
 
 /// Watches a run, from the thread that started it.
 pub trait Observer {
-    /// `done` is the next input trace. A pipe's `traces` end at `u64::MAX`.
+    /// `done` is the next position. A pipe's `traces` end at `u64::MAX`.
     fn progress(&self, _done: u64, _traces: &Range<u64>) {}
+
+    /// Every header is about to be read, for the index of a sort.
+    fn sorts(&self, _traces: u64) {}
 
     fn resumed(&self, _next_trace: u64) {}
 
@@ -41,6 +45,9 @@ pub trait Observer {
 
 impl Observer for () {}
 
+/// Sees each chunk after each step, counted from 0 for the input, on any thread and in any order.
+pub type SharedWatch<'a> = &'a (dyn Fn(usize, &Chunk) -> Result<()> + Sync);
+
 struct Supply<'a> {
     cutter: Cutter<'a>,
     issued: u64,
@@ -55,6 +62,7 @@ struct Order {
     ready: BTreeMap<u64, Parcel>,
     next: u64,
     is_writing: bool,
+    carried: Carried,
 }
 
 struct Pump<'a, 'k> {
@@ -62,6 +70,8 @@ struct Pump<'a, 'k> {
     supply: Mutex<Supply<'a>>,
     order: Mutex<Order>,
     sink: Mutex<&'k mut dyn Sink>,
+    outputs: usize,
+    watch: SharedWatch<'k>,
     spare: Pool<Parcel>,
     failure: Mutex<Option<Error>>,
     halted: AtomicBool,
@@ -82,6 +92,7 @@ pub fn run<'a>(
     plan: &'a Plan,
     cutter: Cutter<'a>,
     sink: &mut dyn Sink,
+    watch: SharedWatch,
     pool: &ThreadPool,
     observer: &dyn Observer,
 ) -> Result<Cutter<'a>> {
@@ -90,6 +101,8 @@ pub fn run<'a>(
         plan,
         supply: Mutex::new(Supply { cutter, issued: 0, held: None, waiting: 0, bytes_in_work: 0 }),
         order: Mutex::default(),
+        outputs: if sink.takes_outputs() { plan.outputs.len() } else { 0 },
+        watch,
         sink: Mutex::new(sink),
         spare: Pool::default(),
         failure: Mutex::new(None),
@@ -149,22 +162,28 @@ impl Pump<'_, '_> {
     fn work<'s>(&'s self, scope: &ScopeFifo<'s>) -> Result<()> {
         let Some((sequence, job)) = self.take_job()? else { return Ok(()) };
         let mut parcel = self.spare.take();
-        worker::process(self.plan, job, self.plan.outputs.len(), &mut parcel, |_, _| Ok(()))?;
+        worker::process(self.plan, job, self.outputs, &mut parcel, &mut |step, chunk| {
+            (self.watch)(step, chunk)
+        })?;
 
         let mut order = lock(&self.order);
         order.ready.insert(sequence, parcel);
         if std::mem::replace(&mut order.is_writing, true) {
             return Ok(());
         }
+        let mut carried = order.carried.take();
         loop {
             let next = order.next;
-            let Some(parcel) = order.ready.remove(&next) else { break };
+            let Some(mut parcel) = order.ready.remove(&next) else { break };
             order.next += 1;
             drop(order);
+            worker::finish(self.plan, &mut parcel, &mut carried, &mut |step, chunk| {
+                (self.watch)(step, chunk)
+            })?;
             self.write(parcel, scope)?;
             order = lock(&self.order);
         }
-        order.is_writing = false;
+        (order.is_writing, order.carried) = (false, carried);
         Ok(())
     }
 
@@ -197,8 +216,8 @@ impl Pump<'_, '_> {
             }
             sink.accept(&parcel)?;
         }
-        self.done.store(parcel.cursor().next_trace, SeqCst);
-        let (bytes, mut tickets) = (self.held_bytes(parcel.chunk.places.len()), 1);
+        self.done.store(parcel.cursor.next_trace, SeqCst);
+        let (bytes, mut tickets) = (self.held_bytes(parcel.traces), 1);
         self.spare.give_back(parcel);
         if bytes > 0 {
             let mut supply = lock(&self.supply);

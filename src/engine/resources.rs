@@ -5,6 +5,7 @@ use std::fs;
 use super::cutter;
 use crate::dsp::lanes::Row;
 use crate::error::{Error, Result};
+use crate::input::{BATCH_BYTES, Index};
 use crate::plan::{Plan, Stage};
 use crate::step::Reach;
 use crate::words::counted;
@@ -12,7 +13,7 @@ use crate::words::counted;
 /// The program, and the blocks of the input that are mapped.
 const BASE_BYTES: usize = 32 << 20;
 
-/// An upper estimate, but for whole gathers, which `memory_limit` bounds.
+/// An upper estimate, but for whole gathers and the index of a sort, which `memory_limit` bounds.
 pub struct Memory {
     pub bytes: usize,
     /// The step that needs most.
@@ -21,9 +22,9 @@ pub struct Memory {
 
 impl Memory {
     pub fn needed(plan: &Plan, threads: usize) -> Self {
-        let (samples, (before, after)) = (plan.input.sampling().samples, plan.reach().overlap());
+        let (samples, (before, after)) = (plan.most_samples(), plan.reach().overlap());
         let all = plan.input.survey().map_or(usize::MAX, |survey| survey.traces as usize);
-        let (own, trace) = (cutter::job_traces(plan), 4 * samples + plan.input.header_bytes());
+        let (own, trace) = (cutter::job_traces(plan), plan.trace_bytes());
         let (job, jobs) = ((own + before + after).min(all), all.div_ceil(own));
         // Stored, decoded, and encoded for each output.
         let in_work = jobs_in_work(threads).min(jobs) * job * trace * (2 + plan.outputs.len());
@@ -38,7 +39,9 @@ impl Memory {
         let greediest =
             steps.max_by_key(|(bytes, _)| *bytes).map_or("input".into(), |(_, step)| step.title());
         let working = threads.min(jobs) * plan.stages.iter().map(scratch).sum::<usize>();
-        Self { bytes: BASE_BYTES + in_work + working, greediest }
+        let batches =
+            if plan.input.sort.is_empty() { 0 } else { 2 * BATCH_BYTES.min(all.saturating_mul(trace)) };
+        Self { bytes: BASE_BYTES + batches + in_work + working, greediest }
     }
 
     /// As `check` prints it.
@@ -58,7 +61,13 @@ impl Memory {
             ),
             _ => String::new(),
         };
-        format!("up to about {}{gathers}", counts.into_iter().map(on).collect::<Vec<_>>().join(", "))
+        let index =
+            plan.input.survey().filter(|_| !plan.input.sort.is_empty()).map_or(String::new(), |survey| {
+                let each = Index::bytes_per_trace(&plan.input.sort);
+                let mebibytes = (survey.traces * each as u64).div_ceil(1 << 20);
+                format!("; and up to {mebibytes} MiB to build the sort's index, at {each} bytes a trace")
+            });
+        format!("up to about {}{gathers}{index}", counts.into_iter().map(on).collect::<Vec<_>>().join(", "))
     }
 }
 

@@ -7,6 +7,7 @@ use super::{Observer, Options, preview, pump, shard};
 use crate::error::Result;
 use crate::input::Source;
 use crate::plan::Plan;
+use crate::store::sort_index;
 use crate::store::{Claims, Identity, OpenOutputs, Record, Summary};
 
 pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Result<Summary> {
@@ -32,6 +33,7 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
             .for_each(|conflict| observer.replaces(conflict));
     }
     plan.prepare()?;
+    sort(plan, options.shard.is_some(), observer)?;
 
     let traces = shard::traces(plan, options.shard)?;
     let start = sink.start(plan, progress, traces.start)?;
@@ -41,7 +43,7 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
     let mut cutter = Cutter::new(plan, start, traces.end)?;
     let keeps = options.keep_first_gather && plan.input.survey().is_none();
     let first_gather = if keeps { cutter.peek_gather(preview::most_traces(plan))? } else { None };
-    let cutter = pump::run(plan, cutter, &mut sink, &options.thread_pool()?, observer)?;
+    let cutter = pump::run(plan, cutter, &mut sink, &|_, _| Ok(()), &options.thread_pool()?, observer)?;
     let late_warnings = finish_input(plan, cutter)?;
     if sink.totals.counts.traces == 0 && options.shard.is_none() {
         return Err(plan.input.nothing_selected());
@@ -55,8 +57,21 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
         summary.finish(outputs, began.elapsed());
         Record::new(plan, &identity, options.shard, &summary)
     })?;
+    if options.shard.is_none() {
+        sort_index::remove(plan)?;
+    }
     plan.first_gather = first_gather;
     Ok(summary)
+}
+
+/// Finds the index of a sort, or builds it. One that `is_shared` is stored for the other shards.
+pub fn sort(plan: &Plan, is_shared: bool, observer: &dyn Observer) -> Result<()> {
+    let Some(survey) = plan.input.survey().filter(|_| !plan.input.sort.is_empty()) else { return Ok(()) };
+    if sort_index::load(plan)? {
+        return Ok(());
+    }
+    observer.sorts(survey.traces);
+    if is_shared { sort_index::share(plan, survey) } else { plan.input.sort_index(survey).map(drop) }
 }
 
 /// Checks what can only be known at the end, and returns the warnings from a pipe.

@@ -3,60 +3,57 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::input::Gathers;
+use crate::input::{Gathers, Sequence};
 use crate::plan::Plan;
-use crate::segy::Survey;
 use crate::store::Shard;
 
 /// A gather longer than this is cut through, if the flow allows it.
 const LONGEST_SEARCH: u64 = 100_000;
 
-/// The input traces that a run answers for.
+/// The positions that a run answers for.
 pub fn traces(plan: &Plan, shard: Option<Shard>) -> Result<Range<u64>> {
-    match (plan.input.survey(), shard) {
-        (None, _) => Ok(0..u64::MAX),
-        (Some(survey), None) => Ok(0..survey.traces),
-        (Some(survey), Some(Shard { index, count })) => {
-            Ok(cut(plan, survey, index - 1, count)?..cut(plan, survey, index, count)?)
-        }
+    if plan.input.survey().is_none() {
+        return Ok(0..u64::MAX);
     }
+    let (sequence, Shard { index, count }) =
+        (plan.input.sequence()?, shard.unwrap_or(Shard { index: 1, count: 1 }));
+    Ok(cut(plan, sequence, index - 1, count)?..cut(plan, sequence, index, count)?)
 }
 
 /// Where shard `index` ends and the next begins. Both work it out alike, so they need not talk.
-fn cut(plan: &Plan, survey: &Survey, index: u32, count: u32) -> Result<u64> {
-    let even = (u128::from(survey.traces) * u128::from(index) / u128::from(count)) as u64;
+fn cut(plan: &Plan, sequence: Sequence, index: u32, count: u32) -> Result<u64> {
+    let even = (u128::from(sequence.end()) * u128::from(index) / u128::from(count)) as u64;
     if index == 0 || index == count {
         return Ok(even);
     }
-    let whole_gathers = plan.bytes_per_held_trace().is_some();
+    let whole_gathers = plan.bytes_per_held_trace().is_some() || plan.stack().is_some();
     // Within half a shard, so that the cuts stay in order.
     let limit = if whole_gathers {
-        survey.traces
+        sequence.end()
     } else {
-        even + (survey.traces / u64::from(count) / 2).min(LONGEST_SEARCH)
+        even + (sequence.end() / u64::from(count) / 2).min(LONGEST_SEARCH)
     };
-    let selection = &plan.input.selection;
-    let ahead = survey.skim(even..limit).only(selection);
+    let ahead = sequence.skim(even..limit);
     let mut boundary = None;
     match &plan.input.gathers {
         Gathers::WholeInput => {}
-        Gathers::Count(size) if selection.takes_all() => {
+        Gathers::Count(size) if !sequence.has_gaps() => {
             boundary = Some(even.next_multiple_of(*size)).filter(|&at| at < limit)
         }
         Gathers::Count(size) => {
-            let before = survey.count(0..even, selection)?;
+            let before = sequence.count(0..even)?;
             let mut ahead = ahead.skip((before.next_multiple_of(*size) - before) as usize);
-            boundary = ahead.next().transpose()?.map(|trace| trace.number);
+            boundary = ahead.next().transpose()?.map(|trace| trace.position);
         }
         Gathers::Keys(keys) => {
-            let Some(previous) = survey.backwards(even, selection).next().transpose()? else {
+            let Some(previous) = sequence.backwards(even).next().transpose()? else {
                 return Ok(even);
             };
             let key = previous.header().key(keys);
             for (passed, trace) in (1..).zip(ahead) {
                 let trace = trace?;
                 if trace.header().key(keys) != key {
-                    boundary = Some(trace.number);
+                    boundary = Some(trace.position);
                     break;
                 }
                 plan.check_gather_size(passed, || {
@@ -65,5 +62,5 @@ fn cut(plan: &Plan, survey: &Survey, index: u32, count: u32) -> Result<u64> {
             }
         }
     }
-    Ok(boundary.unwrap_or(if whole_gathers { survey.traces } else { even }))
+    Ok(boundary.unwrap_or(if whole_gathers { sequence.end() } else { even }))
 }

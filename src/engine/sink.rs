@@ -2,11 +2,17 @@
 
 use super::worker::Parcel;
 use crate::error::{Error, Result};
+use crate::plan::Totals;
 use crate::store::OpenOutputs;
 
 pub trait Sink: Send {
     /// Takes the results, in the order of the run.
     fn accept(&mut self, parcel: &Parcel) -> Result<()>;
+
+    /// Whether it takes the flow's outputs, encoded.
+    fn takes_outputs(&self) -> bool {
+        false
+    }
 
     /// The run will not finish. Saves what can be saved, and says so in the error that it returns.
     fn abandon(&mut self, why: Error) -> Error {
@@ -14,9 +20,22 @@ pub trait Sink: Send {
     }
 }
 
+/// For a run that is only watched.
+impl Sink for Totals {
+    fn accept(&mut self, parcel: &Parcel) -> Result<()> {
+        self.absorb(&parcel.totals);
+        Ok(())
+    }
+}
+
 impl Sink for OpenOutputs {
     fn accept(&mut self, parcel: &Parcel) -> Result<()> {
-        self.append(&parcel.chunk.encoded, parcel.cursor(), &parcel.totals)
+        let cursor = (!parcel.chunk.gather_goes_on).then_some(parcel.cursor);
+        self.append(&parcel.chunk.encoded, cursor, &parcel.totals)
+    }
+
+    fn takes_outputs(&self) -> bool {
+        true
     }
 
     fn abandon(&mut self, why: Error) -> Error {

@@ -9,58 +9,74 @@ use crate::dsp::series::make_room;
 use crate::error::Result;
 use crate::plan::{Counts, Cursor, Job, Plan, Totals};
 use crate::segy::TraceKind;
-use crate::step::{Chunk, is_constant};
+use crate::step::{Carried, Chunk, Tally, is_constant};
+
+/// Sees the chunk after each step, counted from 0 for the input.
+pub type Watch<'a> = &'a mut dyn FnMut(usize, &Chunk) -> Result<()>;
 
 /// A chunk and what became of it. They are recycled, so that a run allocates little.
 #[derive(Default)]
 pub struct Parcel {
     pub chunk: Chunk,
     pub totals: Totals,
+    /// After the job's last trace.
+    pub cursor: Cursor,
+    /// How many traces the job had, with its neighbours.
+    pub traces: usize,
 }
 
-impl Parcel {
-    pub fn cursor(&self) -> Cursor {
-        Cursor::after(&self.chunk.places[self.chunk.own.end - 1])
-    }
-}
-
-/// `outputs` is how many of the plan's outputs are encoded: all or none. `watch` sees the chunk after each
-/// step, counted from 0 for the input.
-pub fn process(
-    plan: &Plan,
-    job: Job,
-    outputs: usize,
-    Parcel { chunk, totals }: &mut Parcel,
-    mut watch: impl FnMut(usize, &Chunk) -> Result<()>,
-) -> Result<()> {
-    let mut lap = Instant::now();
-    let mut close_tally = |chunk: &mut Chunk| {
-        chunk.tally.seconds = std::mem::replace(&mut lap, Instant::now()).elapsed().as_secs_f64();
-        std::mem::take(&mut chunk.tally)
-    };
+/// `outputs` is how many of the plan's outputs are encoded: all or none. If the job has a part of a gather that
+/// is to be stacked, this stops before the stack, and `finish` does the rest.
+pub fn process(plan: &Plan, job: Job, outputs: usize, parcel: &mut Parcel, watch: Watch) -> Result<()> {
+    let (Parcel { chunk, totals, cursor, traces }, began) = (&mut *parcel, Instant::now());
+    let stop = plan.stack().filter(|_| job.joins_earlier || job.goes_on).unwrap_or(plan.stages.len());
     chunk.encoded.resize_with(outputs, Default::default);
     chunk.encoded.iter_mut().for_each(|encoded| encoded.clear());
     decode(plan, job, chunk);
-    let span = Some([chunk.own.start, chunk.own.end - 1].map(|trace| chunk.places[trace].number + 1));
-    *totals =
-        Totals { counts: count(plan, chunk), span, steps: vec![close_tally(chunk)], write_seconds: 0.0 };
+    let [first, last] = [chunk.own.start, chunk.own.end - 1].map(|trace| chunk.places[trace]);
+    (*cursor, *traces) = (Cursor::after(&last), chunk.places.len());
+    let span = Some([first.position + 1, last.position + 1]);
+    *totals = Totals {
+        counts: count(plan, chunk),
+        span,
+        steps: vec![close_tally(chunk, began)],
+        write_seconds: 0.0,
+    };
     watch(0, chunk)?;
+    advance(plan, stop, parcel, watch)
+}
 
-    for (index, stage) in plan.stages.iter().enumerate() {
+/// Must be called in the order of the run, with the same `carried` for all parcels.
+pub fn finish(plan: &Plan, parcel: &mut Parcel, carried: &mut Carried, watch: Watch) -> Result<()> {
+    std::mem::swap(&mut parcel.chunk.carried, carried);
+    let outcome = advance(plan, plan.stages.len(), parcel, watch);
+    std::mem::swap(&mut parcel.chunk.carried, carried);
+    outcome
+}
+
+/// Through the stages that it has not passed yet, up to `stop`.
+fn advance(plan: &Plan, stop: usize, Parcel { chunk, totals, .. }: &mut Parcel, watch: Watch) -> Result<()> {
+    for (index, stage) in plan.stages[..stop].iter().enumerate().skip(totals.steps.len() - 1) {
+        let began = Instant::now();
         if index > 0 {
             chunk.find_live(plan.input.ignore_trace_id);
         }
-        let all = 0..chunk.places.len();
         let (before, after) = plan.reach_from(index + 1).overlap();
-        chunk.wanted = chunk.own.start.saturating_sub(before)..all.end.min(chunk.own.end + after);
+        chunk.wanted = chunk.own.start.saturating_sub(before)..chunk.places.len().min(chunk.own.end + after);
         chunk.exhibits.clear();
-        let probes = Probes::before(&*stage.step, chunk);
-        stage.step.process(chunk)?;
-        probes.after(chunk);
-        totals.steps.push(close_tally(chunk));
+        if !stage.is_bypassed && !chunk.own.is_empty() {
+            let probes = Probes::before(&*stage.step, chunk);
+            stage.step.process(chunk)?;
+            probes.after(chunk);
+        }
+        totals.steps.push(close_tally(chunk, began));
         watch(index + 1, chunk)?;
     }
     Ok(())
+}
+
+fn close_tally(chunk: &mut Chunk, began: Instant) -> Tally {
+    Tally { seconds: began.elapsed().as_secs_f64(), ..std::mem::take(&mut chunk.tally) }
 }
 
 /// Ends with the job dropped, which lets its part of the input be unmapped.
@@ -73,6 +89,7 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
     chunk.places.clear();
     chunk.dialects.clear();
     (chunk.own, chunk.roles) = (job.own, input.fields.roles());
+    (chunk.namer, chunk.gather_goes_on) = (input.trace_namer(), job.goes_on);
     let slots = chunk
         .headers
         .par_chunks_mut(chunk.header_bytes)

@@ -12,7 +12,7 @@ use crate::modules::input;
 use crate::params::{Kind, Mistake, Need, Settings, Spec, missing};
 use crate::plan::{Description, Plan, Stage};
 use crate::segy::{FieldTable, Sampling, Survey};
-use crate::step::{Context, Module};
+use crate::step::{Context, Module, Reach};
 use crate::store::{Claims, Shard};
 use crate::words::{closest, same_name, suggest};
 
@@ -68,11 +68,14 @@ pub fn plan(
         return None;
     };
 
-    let written: String = steps
-        .iter()
-        .map(|step| fingerprinted(step.raw))
-        .chain([document::canonical(&document.headers)])
-        .collect();
+    let fingerprint = |steps: &[Known]| {
+        let written: String = steps
+            .iter()
+            .map(|step| fingerprinted(step.raw))
+            .chain([document::canonical(&document.headers)])
+            .collect();
+        format!("{:032x}", xxhash_rust::xxh3::xxh3_128(written.as_bytes()))
+    };
     let notes = input.notes();
     let mut builder = Builder {
         history: vec![format!("SEGYFLOW {}", env!("CARGO_PKG_VERSION"))],
@@ -80,7 +83,8 @@ pub fn plan(
         plan: Plan {
             flow_path: path.into(),
             text: String::new(),
-            fingerprint: format!("{:032x}", xxhash_rust::xxh3::xxh3_128(written.as_bytes())),
+            fingerprint: fingerprint(&steps),
+            input_fingerprint: fingerprint(&steps[..1]),
             input,
             stages: Vec::new(),
             descriptions: Vec::new(),
@@ -93,7 +97,7 @@ pub fn plan(
             first_gather: None,
         },
     };
-    builder.describe(first, settings);
+    builder.describe(first, settings, builder.plan.input.sampling());
     later.iter().for_each(|step| builder.add(step, mistakes));
     Some(builder.finish(first, mistakes))
 }
@@ -218,7 +222,7 @@ fn open_input(
     opened: Option<&Arc<Survey>>,
     mistakes: &mut Mistakes,
 ) -> Option<(Input, Settings)> {
-    let names_headers = |spec: &Spec| matches!(spec.kind, Kind::Gathers | Kind::Selection);
+    let names_headers = |spec: &Spec| matches!(spec.kind, Kind::Gathers | Kind::Selection | Kind::SortKeys);
     let mut settings = Settings::default();
     let sound = read_settings(
         step,
@@ -238,7 +242,7 @@ fn open_input(
     read_settings(step, &Scope { sampling: None, fields }, names_headers, &mut settings, mistakes);
 
     let mut input = input?;
-    input::arrange(&mut input, &mut settings);
+    input::arrange(&mut input, &mut settings).unwrap_or_else(|mistake| step.report(mistake, mistakes));
     if let Err(problem) = own_headers::check_fit(&input.fields, input.header_bytes()) {
         mistakes.add(&Origin::WholeFlow, problem);
     }
@@ -256,35 +260,45 @@ struct Builder {
 
 impl Builder {
     fn add(&mut self, step: &Known, mistakes: &mut Mistakes) {
-        let Plan { input, outputs, side_inputs, side_files, .. } = &mut self.plan;
+        let shape = self.plan.shape_before(self.plan.stages.len());
+        let Plan { input, stages, outputs, side_inputs, side_files, .. } = &mut self.plan;
         let mut settings = Settings::default();
         if !read_settings(
             step,
-            &Scope { sampling: Some(input.sampling()), fields: &input.fields },
+            &Scope { sampling: Some(shape.sampling), fields: &input.fields },
             |_| true,
             &mut settings,
             mistakes,
         ) {
             return;
         }
+        let earlier = stages.iter().map(|stage| &*stage.step).collect();
         let built = (step.module.build)(
             &mut settings,
-            &mut Context { input, history: &self.history, outputs, side_inputs, side_files },
+            &mut Context { input, shape, earlier, history: &self.history, outputs, side_inputs, side_files },
         );
         let added =
             outputs[self.output_origins.len()..].iter().map(|output| step.origin(Some(output.param)).clone());
         self.output_origins.extend(added.collect::<Vec<_>>());
         match built {
+            Ok(built) if shape.is_stacked() && built.reach() != Reach::TRACE => mistakes.add(
+                step.origin(None),
+                format!(
+                    "`{}` works across traces, and after `stack` each is a gather of its own; write the stack, and \
+                     run this step on it in a second flow",
+                    step.module.name
+                ),
+            ),
             Ok(built) => {
-                self.plan.stages.push(Stage { step: built });
-                self.describe(step, settings);
+                self.plan.stages.push(Stage { shape: built.shape(shape), step: built, is_bypassed: false });
+                self.describe(step, settings, shape.sampling);
             }
             Err(mistake) => step.report(mistake, mistakes),
         }
     }
 
-    fn describe(&mut self, step: &Known, settings: Settings) {
-        let sampling: Sampling = self.plan.input.sampling();
+    /// `sampling` is what the step reads its times against.
+    fn describe(&mut self, step: &Known, settings: Settings, sampling: Sampling) {
         let effective = || {
             settings
                 .entries
@@ -299,6 +313,7 @@ impl Builder {
             name: step.name.clone(),
             module: step.module.name.into(),
             parameters: parameters.collect(),
+            hands_on: Some(self.plan.shape_before(self.plan.stages.len()).into()),
         };
 
         let idle = settings.entries.iter().filter(|entry| entry.given && !entry.used);

@@ -24,7 +24,9 @@ fn takes(kind: Kind) -> String {
         }
         Kind::Path => "path".into(),
         Kind::Paths => "paths".into(),
-        Kind::Headers => "headers".into(),
+        Kind::Headers | Kind::SortKeys => "headers".into(),
+        Kind::Picks(bounds) => format!("number {}, time-number pairs, or a path", bounds.describe()),
+        Kind::Assignments => "assignments".into(),
         Kind::Gathers => "headers, or a number".into(),
         Kind::Selection => "table of headers and values".into(),
         Kind::Frequencies(count) => format!("{count} frequencies in Hz"),
@@ -64,10 +66,11 @@ pub fn help(module: &Module) -> String {
         format!("{heading}\n{}", wrapped(spec.doc, "      "))
     });
     format!(
-        "{}: {}\n\n{}\nParameters:\n{}",
+        "{}: {}\n\n{}\nParameters:{}\n{}",
         module.name,
         module.summary,
         wrapped(module.about, ""),
+        if module.params.is_empty() { " none" } else { "" },
         parameters.collect::<String>()
     )
 }
@@ -83,11 +86,10 @@ pub fn markdown() -> String {
         REGISTRY.iter().map(|module| format!("| [`{0}`](#{0}) | {1} |\n", module.name, module.summary)),
     );
     for module in REGISTRY {
-        page += &format!(
-            "\n## {}\n\n{}\n| Parameter | Takes | Default | Meaning |\n|---|---|---|---|\n",
-            module.name,
-            wrapped(module.about, "")
-        );
+        page += &format!("\n## {}\n\n{}", module.name, wrapped(module.about, ""));
+        if !module.params.is_empty() {
+            page += "\n| Parameter | Takes | Default | Meaning |\n|---|---|---|---|\n";
+        }
         page.extend(module.params.iter().map(|spec| {
             format!("| `{}` | {} | {} | {} |\n", spec.name, takes(spec.kind), default(spec.need), spec.doc)
         }));
@@ -113,12 +115,12 @@ fn parameter_schema(spec: &Spec) -> Json {
         Kind::Frequencies(count) => several(count),
         Kind::Choice(options) => json!({ "enum": options.names() }),
         Kind::Path => json!({ "type": "string" }),
-        Kind::Paths | Kind::Headers => names,
+        Kind::Paths | Kind::Headers | Kind::SortKeys | Kind::Assignments => names,
         Kind::Gathers => json!({ "type": ["string", "array", "integer"], "items": { "type": "string" } }),
         Kind::Selection => {
             json!({ "type": "object", "additionalProperties": { "type": ["string", "number", "array"] } })
         }
-        Kind::OffsetTimes | Kind::TimeValues(_) => {
+        Kind::OffsetTimes | Kind::TimeValues(_) | Kind::Picks(_) => {
             json!({ "type": ["string", "number", "array"], "items": several(2) })
         }
     };

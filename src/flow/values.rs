@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::document::{Raw, WINDOWS_PATH};
 use super::units::{Time, likelier_unit, quantity};
-use crate::input::Gathers;
+use crate::input::{Gathers, SortKey};
 use crate::params::{Bounds, Kind, Spec, Value};
 use crate::segy::{Field, FieldTable, Sampling, Selection, ValueRange};
 use crate::words::{counted, plain, same_name, suggest};
@@ -62,8 +62,26 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
             let line = offset_times(name, raw, interval_ms)?;
             check_unit(name, raw, &line, 1, scope).map(|()| Value::Pairs(line))
         }
-        Kind::TimeValues(bounds) => time_values(name, raw, bounds, scope),
+        Kind::Picks(_) if raw.text().is_some_and(names_a_file) => Ok(Value::Paths(vec![path(name, one()?)?])),
+        Kind::TimeValues(bounds) | Kind::Picks(bounds) => time_values(name, raw, bounds, scope),
+        Kind::SortKeys => {
+            each().map(|text| sort_key(text?, scope.fields)).collect::<Result<_, _>>().map(Value::SortKeys)
+        }
+        Kind::Assignments => {
+            each().map(|text| Ok(text?.trim().into())).collect::<Result<_, _>>().map(Value::Texts)
+        }
     }
+}
+
+/// `2024.csv` does, and `1500` and `1500 m/s` are meant for numbers.
+fn names_a_file(text: &str) -> bool {
+    let unit = text.trim_start_matches(|sign: char| !sign.is_alphabetic());
+    !["", "m/s", "ft/s", "km/s"].contains(&unit.trim())
+}
+
+fn sort_key(text: &str, fields: &FieldTable) -> Result<SortKey, String> {
+    let name = text.trim().trim_start_matches(['-', '+']).trim();
+    Ok(SortKey { name: name.into(), field: fields.find(name)?, falling: text.trim().starts_with('-') })
 }
 
 pub fn flag(name: &str, raw: &Raw) -> Result<bool, String> {
@@ -161,9 +179,11 @@ fn time_values(name: &str, raw: &Raw, bounds: Bounds, scope: &Scope) -> Result<V
     if let Some(text) = raw.text() {
         return Ok(Value::Pairs(vec![[0.0, number(name, text, bounds)?]]));
     }
+    let example = if name == "velocity" { [1800, 2600] } else { [80, 150] };
     let refusal = || {
         format!(
-            "`{name}` is one number, or pairs of time and number with the times rising, as in [[\"0.5s\", 80], [\"2s\", 150]]"
+            "`{name}` is one number, or pairs of time and number with the times rising, as in [[\"0.5s\", {}], [\"2s\", {}]]",
+            example[0], example[1]
         )
     };
     let interval_ms = scope.sampling.map_or(1.0, |sampling| sampling.interval_ms());
@@ -346,8 +366,8 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
         (Value::Numbers(hertz), _) => {
             format!("{}{space}Hz", joined(hertz.iter().map(|&frequency| plain(frequency)).collect()))
         }
-        (Value::Pairs(pairs), Kind::TimeValues(_)) if pairs.len() == 1 => plain(pairs[0][1]),
-        (Value::Pairs(pairs), Kind::TimeValues(_)) => joined(
+        (Value::Pairs(pairs), Kind::TimeValues(_) | Kind::Picks(_)) if pairs.len() == 1 => plain(pairs[0][1]),
+        (Value::Pairs(pairs), Kind::TimeValues(_) | Kind::Picks(_)) => joined(
             pairs.iter().map(|[at, value]| format!("{}:{space}{}", time(*at), plain(*value))).collect(),
         ),
         (Value::Pairs(pairs), _) if pairs.len() == 1 => time(pairs[0][1]),
@@ -365,6 +385,11 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
             let more = (paths.len() > 3).then(|| format!("+{}", paths.len() - 3));
             joined(paths.iter().take(3).map(shown).chain(more).collect())
         }
+        (Value::SortKeys(keys), _) => joined(
+            keys.iter().map(|key| format!("{}{}", if key.falling { "-" } else { "" }, key.name)).collect(),
+        ),
+        (Value::Texts(texts), _) if brief => texts.join(";").replace(' ', ""),
+        (Value::Texts(texts), _) => texts.join("; "),
         (Value::Headers(fields), _) => names(fields),
         (Value::Gathers(Gathers::Keys(fields)), _) => names(fields),
         (Value::Gathers(Gathers::Count(size)), _) => counted(*size, "trace"),

@@ -1,9 +1,15 @@
 //! Where a flow's traces come from, and in what order.
 
 mod gathers;
+mod index;
 mod patterns;
+mod sequence;
+mod sorted;
 mod source;
 
 pub use gathers::Gathers;
+pub use index::{Index, SortKey};
 pub use patterns::expand;
-pub use source::{Input, Source};
+pub use sequence::{Reader, Sequence};
+pub use sorted::BATCH_BYTES;
+pub use source::{Input, Source, TraceNamer};

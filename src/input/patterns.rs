@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
+const KEPT_BESIDE: [&str; 3] = ["json", "partial", "sort-index"];
+
 /// Replaces each pattern by its files. A file that exists under that very name is no pattern.
 pub fn expand(patterns: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
@@ -26,7 +28,7 @@ pub fn expand(patterns: &[PathBuf]) -> Result<Vec<PathBuf>> {
             .collect::<Result<Vec<_>>>()?;
         // Records and unfinished files lie beside outputs, and `out/*` should not trip over them.
         found.retain(|path| {
-            !path.is_dir() && path.extension().is_none_or(|end| end != "json" && end != "partial")
+            !path.is_dir() && path.extension().is_none_or(|end| KEPT_BESIDE.iter().all(|kept| end != *kept))
         });
         if found.is_empty() {
             return Err(Error::data(format!(

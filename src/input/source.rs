@@ -3,14 +3,13 @@
 use std::io::IsTerminal;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::{Gathers, expand};
+use super::{Gathers, Index, Reader, Sequence, SortKey, expand};
 use crate::error::{Error, Result};
 use crate::segy::layout::Notes;
 use crate::segy::{
-    Field, FieldTable, Layout, Overrides, RawTrace, Sampling, Selection, Share, SuStream, Survey,
-    TRACE_HEADER,
+    FieldTable, Layout, Overrides, RawTrace, Sampling, Selection, Share, SuStream, Survey, TRACE_HEADER,
 };
 
 pub enum Source {
@@ -25,6 +24,10 @@ pub struct Input {
     pub fields: FieldTable,
     pub gathers: Gathers,
     pub selection: Selection,
+    /// Empty if the traces are read as they are stored.
+    pub sort: Vec<SortKey>,
+    /// Built when it is first needed, unless it has been set.
+    pub index: OnceLock<Arc<Index>>,
     pub ignore_trace_id: bool,
     pub memory_limit_bytes: usize,
 }
@@ -49,9 +52,35 @@ impl Input {
             fields,
             gathers,
             selection,
+            sort: Vec::new(),
+            index: OnceLock::new(),
             ignore_trace_id: false,
             memory_limit_bytes: usize::MAX,
         })
+    }
+
+    /// For those who must come back to a trace, which a pipe does not allow.
+    pub fn files(&self) -> Result<&Arc<Survey>> {
+        self.survey().ok_or_else(|| {
+            Error::usage("standard input can be read only once; save it to a file, and name that")
+        })
+    }
+
+    /// The traces in the order of the run.
+    pub fn sequence(&self) -> Result<Sequence<'_>> {
+        let survey = self.files()?;
+        if self.sort.is_empty() {
+            return Ok(Sequence::selected(survey, &self.selection));
+        }
+        self.sort_index(survey).map(|index| Sequence::sorted(survey, index))
+    }
+
+    pub fn sort_index(&self, survey: &Survey) -> Result<&Index> {
+        if let Some(index) = self.index.get() {
+            return Ok(index);
+        }
+        let built = Index::build(survey, &self.selection, &self.sort, self.memory_limit_bytes)?;
+        Ok(self.index.get_or_init(|| Arc::new(built)))
     }
 
     /// A pipe's selected traces. They can be taken once.
@@ -67,22 +96,18 @@ impl Input {
         Ok(stream)
     }
 
-    /// Those of `traces` that are selected. `with_samples` reads ahead, for those who will decode them all.
-    pub fn traces(
-        &self,
-        traces: Range<u64>,
-        with_samples: bool,
-    ) -> Result<Box<dyn Iterator<Item = Result<RawTrace>> + '_>> {
-        let Some(survey) = self.survey() else {
+    /// The traces at these positions. `with_samples` reads ahead, for those who will decode them all.
+    pub fn traces(&self, traces: Range<u64>, with_samples: bool) -> Result<Reader<'_>> {
+        if self.survey().is_none() {
             let number = |trace: &Result<RawTrace>| trace.as_ref().ok().map(|trace| trace.number);
             let stream =
                 self.take_stream()?.take_while(move |trace| number(trace).is_none_or(|at| at < traces.end));
             return Ok(Box::new(
                 stream.filter(move |trace| number(trace).is_none_or(|at| at >= traces.start)),
             ));
-        };
-        let reader = if with_samples { survey.read(traces) } else { survey.skim(traces) };
-        Ok(Box::new(reader.only(&self.selection)))
+        }
+        let sequence = self.sequence()?;
+        Ok(if with_samples { sequence.read(traces) } else { sequence.skim(traces) })
     }
 
     /// The pattern that would take `path` in, once that exists.
@@ -151,6 +176,9 @@ impl Input {
 
     /// How much of the input's first file, which outputs take after, is what the flow reads.
     pub fn share(&self) -> Result<Share> {
+        if !self.sort.is_empty() {
+            return Ok(Share::Traces);
+        }
         let Some(survey) = self.survey().filter(|_| !self.selection.takes_all()) else {
             let is_all =
                 self.selection.takes_all() && self.survey().is_none_or(|survey| survey.files.len() == 1);
@@ -172,16 +200,27 @@ impl Input {
         Ok(if keys.len() > 1 { Share::Traces } else { Share::Ensembles })
     }
 
-    /// The least and the greatest value of a header, in some traces spread through the files.
-    pub fn sampled_range(&self, field: &Field) -> Result<Option<[f64; 2]>> {
-        const PROBES: u64 = 32;
-        let Some(survey) = self.survey() else { return Ok(None) };
-        let mut range = [f64::MAX, f64::MIN];
-        for number in (0..=PROBES).map(|probe| (survey.traces - 1) * probe / PROBES) {
-            let value = survey.trace(number)?.header().get(field);
-            range = [range[0].min(value), range[1].max(value)];
-        }
-        Ok(Some(range))
+    /// What the first file's binary header says of its lengths, if it says.
+    pub fn is_in_feet(&self) -> Result<Option<bool>> {
+        let head = self.survey().map(|survey| survey.files[0].file_header()).transpose()?.flatten();
+        let system = head.map(|head| self.layout().endian.u16(&head, 3255));
+        Ok(system.filter(|system| matches!(system, 1 | 2)).map(|system| system == 2))
+    }
+
+    pub fn trace_namer(&self) -> TraceNamer {
+        TraceNamer(self.survey().cloned())
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct TraceNamer(Option<Arc<Survey>>);
+
+impl TraceNamer {
+    /// "trace 7 of a.sgy", for a trace numbered from 0 through the files.
+    pub fn name(&self, number: u64) -> String {
+        self.0
+            .as_ref()
+            .map_or(format!("trace {} of standard input", number + 1), |survey| survey.name_trace(number))
     }
 }
 

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::input::{Gathers, Input};
-use crate::params::{Mistake, Need, Param, Settings};
+use crate::input::{Gathers, Index, Input, SortKey};
+use crate::params::{Mistake, Need, Param, Settings, Value};
 use crate::segy::{Endian, FieldTable, MAX_SAMPLES, Overrides, SampleFormat, Selection, Survey};
 use crate::step::{Built, Context, Module};
 
@@ -18,6 +18,7 @@ pub static MODULE: Module = Module {
         &PATH.spec,
         &GATHER.spec,
         &SELECT.spec,
+        &SORT.spec,
         &FORMAT.spec,
         &ENDIAN.spec,
         &INTERVAL.spec,
@@ -39,11 +40,17 @@ static PATH: Param<Vec<PathBuf>> = Param::paths(
 .required();
 static GATHER: Param<Gathers> = Param::gathers(
     "gather",
-    "A header, a list of headers, or a number of traces. A gather is a run of traces with equal keys. Without it, the whole input is one gather.",
-);
+    "A header, a list of headers, or a number of traces. A gather is a run of traces with equal keys.",
+)
+.derived("the first header of `sort`, or else the whole input");
 static SELECT: Param<Selection> = Param::selection(
     "select",
     "Reads only these traces, as in `{ FFID = \"1.. by 100\", CHAN = [1, \"10..20\"] }`.",
+);
+static SORT: Param<Vec<SortKey>> = Param::sort_keys(
+    "sort",
+    "Reads the traces in the order of these headers, as in `[\"CDP\", \"OFFSET\"]`. `-` before one reverses it, and traces \
+     with equal keys keep the order of the files. No sorted copy is made.",
 );
 static FORMAT: Param<SampleFormat> =
     Param::choice("format", &FORMATS, "Overrides the sample format.").needing(Need::Optional);
@@ -71,7 +78,7 @@ static MEMORY_LIMIT: Param<usize> = Param::count(
     "memory_limit",
     1,
     1 << 24,
-    "The memory in MiB for the gathers in work, in flows with a step that needs whole gathers.",
+    "The memory in MiB for the index of a sort, and for the gathers in work where a step needs whole ones.",
 )
 .default("2048");
 
@@ -94,7 +101,7 @@ fn build(_: &mut Settings, _: &mut Context) -> Built {
     .into())
 }
 
-/// Opens the files. `gather` and `select` name headers, so they are read afterwards, by `arrange`.
+/// Opens the files. `gather`, `select` and `sort` name headers, so they are read afterwards, by `arrange`.
 pub fn open(
     settings: &mut Settings,
     fields: FieldTable,
@@ -116,7 +123,19 @@ pub fn open(
     Ok(input)
 }
 
-pub fn arrange(input: &mut Input, settings: &mut Settings) {
-    input.gathers = settings.optional(&GATHER).unwrap_or_default();
+pub fn arrange(input: &mut Input, settings: &mut Settings) -> Result<(), Mistake> {
     input.selection = settings.optional(&SELECT).unwrap_or_default();
+    input.sort = settings.optional(&SORT).unwrap_or_default();
+    let Some(SortKey { name, field, .. }) = input.sort.first() else {
+        input.gathers = settings.optional(&GATHER).unwrap_or_default();
+        return Ok(());
+    };
+    input.gathers =
+        settings.get_or(&GATHER, Value::Gathers(Gathers::Keys([(name.clone(), *field)].into())))?;
+    let Some(survey) = input.survey() else {
+        return Err(SORT
+            .mistake("a pipe cannot be sorted; save it to a file and name that, or put `susort` before it"));
+    };
+    let known = if input.selection.takes_all() { survey.traces } else { 0 };
+    Index::check_size(survey, &input.sort, known, input.memory_limit_bytes).map_err(|error| SORT.blame(error))
 }

@@ -6,6 +6,7 @@ pub mod input;
 mod output;
 mod prediction;
 mod spectral;
+mod stacking;
 mod wavelet;
 
 use crate::step::Module;
@@ -29,6 +30,11 @@ pub static REGISTRY: &[&Module] = &[
     &spectral::bandpass::MODULE,
     &editing::mute::MODULE,
     &editing::kill::MODULE,
+    &editing::set_header::MODULE,
+    &stacking::resample::MODULE,
+    &stacking::trim::MODULE,
+    &stacking::nmo::MODULE,
+    &stacking::stack::MODULE,
 ];
 
 pub fn find(name: &str) -> Result<&'static Module, String> {

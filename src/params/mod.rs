@@ -4,5 +4,5 @@ pub mod common;
 mod param;
 mod settings;
 
-pub use param::{Bounds, Kind, Moment, Need, Param, Spec, Value};
+pub use param::{Bounds, Kind, Moment, Need, Param, Picks, Spec, Value};
 pub use settings::{Mistake, Settings, missing};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::input::Gathers;
+use crate::input::{Gathers, SortKey};
 use crate::segy::{Field, Header, Selection};
 use crate::words::plain;
 
@@ -49,6 +49,8 @@ pub enum Kind {
     Path,
     Paths,
     Headers,
+    /// Headers, each with `-` before it if it is to fall.
+    SortKeys,
     Gathers,
     Selection,
     /// So many frequencies, not falling.
@@ -57,6 +59,10 @@ pub enum Kind {
     OffsetTimes,
     /// One number, or pairs of true time and number.
     TimeValues(Bounds),
+    /// The same, or the path of a file of picks.
+    Picks(Bounds),
+    /// Lines such as `HEADER = expression`, which the module reads.
+    Assignments,
 }
 
 #[derive(Clone, Copy)]
@@ -127,6 +133,8 @@ pub enum Value {
     Choice(usize),
     Paths(Vec<PathBuf>),
     Headers(Vec<(String, Field)>),
+    SortKeys(Vec<SortKey>),
+    Texts(Vec<String>),
     Gathers(Gathers),
     Selection(Selection),
 }
@@ -146,6 +154,13 @@ impl Moment {
             Self::Header(_, field) => header.get(field),
         }
     }
+}
+
+#[derive(Debug, Clone)]
+pub enum Picks {
+    /// Sorted by time, which is in milliseconds.
+    Pairs(Vec<[f64; 2]>),
+    File(PathBuf),
 }
 
 /// A declaration that knows the type of its value.
@@ -321,6 +336,28 @@ impl Param<Vec<PathBuf>> {
 impl Param<Vec<(String, Field)>> {
     pub const fn headers(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Headers, doc, reads!(Headers(fields) => Some(fields.clone())))
+    }
+}
+
+impl Param<Picks> {
+    pub const fn picks(name: &'static str, bounds: Bounds, doc: &'static str) -> Self {
+        Self::new(name, Kind::Picks(bounds), doc, |value| match value {
+            Value::Pairs(pairs) => Some(Picks::Pairs(pairs.clone())),
+            Value::Paths(paths) => paths.first().cloned().map(Picks::File),
+            _ => None,
+        })
+    }
+}
+
+impl Param<Vec<String>> {
+    pub const fn assignments(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Assignments, doc, reads!(Texts(texts) => Some(texts.clone())))
+    }
+}
+
+impl Param<Vec<SortKey>> {
+    pub const fn sort_keys(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::SortKeys, doc, reads!(SortKeys(keys) => Some(keys.clone())))
     }
 }
 

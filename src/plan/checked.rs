@@ -7,7 +7,7 @@ use super::{Description, Job};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::segy::Survey;
-use crate::step::{Output, Reach, Step};
+use crate::step::{Output, Reach, Shape, Step};
 
 pub struct Plan {
     pub flow_path: PathBuf,
@@ -15,6 +15,8 @@ pub struct Plan {
     pub text: String,
     /// A digest of what the user wrote and set. Defaults are left out, so that it outlives a release.
     pub fingerprint: String,
+    /// The same for the input step alone.
+    pub input_fingerprint: String,
     pub input: Input,
     /// The steps after the input.
     pub stages: Vec<Stage>,
@@ -34,9 +36,36 @@ pub struct Plan {
 
 pub struct Stage {
     pub step: Box<dyn Step>,
+    /// What it hands on.
+    pub shape: Shape,
+    /// A preview may leave out a step that keeps the shape.
+    pub is_bypassed: bool,
 }
 
 impl Plan {
+    /// What stage `index` is handed. After the last, it is the flow's result.
+    pub fn shape_before(&self, index: usize) -> Shape {
+        self.stages[..index].last().map_or(Shape::of_input(self.input.sampling()), |stage| stage.shape)
+    }
+
+    /// The index of the stage that stacks.
+    pub fn stack(&self) -> Option<usize> {
+        self.stages.iter().position(|stage| stage.shape.is_stacked())
+    }
+
+    /// The samples of a trace, where it is longest.
+    pub fn most_samples(&self) -> usize {
+        self.stages
+            .iter()
+            .map(|stage| stage.shape.sampling.samples)
+            .fold(self.input.sampling().samples, usize::max)
+    }
+
+    /// Of such a trace in memory, with its header.
+    pub fn trace_bytes(&self) -> usize {
+        4 * self.most_samples() + self.input.header_bytes()
+    }
+
     /// How far the stages from `first` on look, together.
     pub fn reach_from(&self, first: usize) -> Reach {
         self.stages[first..].iter().fold(Reach::TRACE, |reach, stage| reach.then(stage.step.reach()))
@@ -49,8 +78,7 @@ impl Plan {
     /// The memory that a trace takes while a whole gather is held: stored, decoded, encoded and worked on.
     pub fn bytes_per_held_trace(&self) -> Option<usize> {
         let Reach::Gather { bytes_per_trace } = self.reach() else { return None };
-        let trace = 4 * self.input.sampling().samples + self.input.header_bytes();
-        Some(bytes_per_trace + trace * (2 + self.outputs.len()))
+        Some(bytes_per_trace + self.trace_bytes() * (2 + self.outputs.len()))
     }
 
     /// The refusal of a gather of `traces`, if it is past the memory limit. `which` names it.

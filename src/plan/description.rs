@@ -1,6 +1,11 @@
 //! A step, in words.
 
+use std::fmt::{self, Display};
+
 use serde::{Deserialize, Serialize};
+
+use crate::step::Shape;
+use crate::words::{counted, plain};
 
 /// A step as it will run, with every default filled in.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -10,6 +15,34 @@ pub struct Description {
     pub module: String,
     /// Each value as text for people.
     pub parameters: serde_json::Map<String, serde_json::Value>,
+    /// Records of the first release do not have it.
+    #[serde(default)]
+    pub hands_on: Option<HandedOn>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct HandedOn {
+    pub samples: usize,
+    pub interval_ms: f64,
+    /// Whether there is one trace for each gather.
+    pub stacked: bool,
+}
+
+impl From<Shape> for HandedOn {
+    fn from(shape: Shape) -> Self {
+        Self {
+            samples: shape.sampling.samples,
+            interval_ms: shape.sampling.interval_ms(),
+            stacked: shape.is_stacked(),
+        }
+    }
+}
+
+impl Display for HandedOn {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let traces = if self.stacked { "a trace for each gather, of " } else { "" };
+        write!(formatter, "{traces}{} at {} ms", counted(self.samples, "sample"), plain(self.interval_ms))
+    }
 }
 
 impl Description {
@@ -20,6 +53,15 @@ impl Description {
         } else {
             format!("{} ({})", self.name, self.module)
         }
+    }
+
+    /// Each step, and what it hands on if that is not what it was handed.
+    pub fn with_changes(steps: &[Self]) -> impl Iterator<Item = (&Self, Option<HandedOn>)> {
+        let before = steps.iter().take(1).chain(steps);
+        steps
+            .iter()
+            .zip(before)
+            .map(|(step, before)| (step, step.hands_on.filter(|_| step.hands_on != before.hands_on)))
     }
 
     pub fn values(&self) -> impl Iterator<Item = (&str, &str)> {

@@ -17,6 +17,9 @@ pub struct Entry {
 pub struct Job {
     pub entries: Vec<Entry>,
     pub own: std::ops::Range<usize>,
+    /// In a flow that stacks, whether its first gather began in an earlier job, and whether its last goes on.
+    pub joins_earlier: bool,
+    pub goes_on: bool,
 }
 
 impl Job {
@@ -27,9 +30,9 @@ impl Job {
 }
 
 /// A point between two traces, from which a run can go on.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Cursor {
-    /// From 0.
+    /// Its position in the run.
     pub next_trace: u64,
     /// The gather and the index in it of the last trace read, if known.
     pub last: Option<(u64, u64)>,
@@ -37,6 +40,6 @@ pub struct Cursor {
 
 impl Cursor {
     pub fn after(place: &Place) -> Self {
-        Self { next_trace: place.number + 1, last: Some((place.gather, place.index)) }
+        Self { next_trace: place.position + 1, last: Some((place.gather, place.index)) }
     }
 }

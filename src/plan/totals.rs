@@ -19,7 +19,7 @@ pub struct Counts {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Totals {
     pub counts: Counts,
-    /// The first and the last trace read, numbered from 1 through the input.
+    /// The first and the last trace read, by their position in the run, from 1.
     pub span: Option<[u64; 2]>,
     /// The input's, and then each stage's.
     pub steps: Vec<Tally>,

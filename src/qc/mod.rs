@@ -12,6 +12,7 @@ pub mod scan;
 mod section;
 mod seismic;
 mod signal;
+pub mod stacked;
 pub mod suggest;
 
 pub use section::Section;

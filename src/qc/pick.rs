@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::census::{Key, likely_key};
 use crate::error::{Error, Result};
-use crate::input::Input;
-use crate::segy::{RawTrace, Survey};
+use crate::input::{Input, Sequence};
+use crate::segy::RawTrace;
 use crate::words::plain;
 
 /// More traces than this are thinned, since a panel has no pixels for them.
@@ -14,11 +14,12 @@ const MOST_SAMPLES: usize = 32 << 20;
 /// If nothing is chosen, a file of up to so many traces is drawn whole.
 const SMALL_FILE: u64 = 1000;
 
-/// A trace whose `key` has `value`. Most files are sorted, so it bisects before it reads every header.
-pub fn find(survey: &Survey, (name, field): &Key, value: f64) -> Result<u64> {
-    let at = |trace: u64| survey.trace(trace).map(|trace| trace.header().get(field));
-    let falls = at(0)? > at(survey.traces - 1)?;
-    let (mut low, mut high) = (0, survey.traces - 1);
+/// The position of a trace whose `key` has `value`. Most are sorted, so it bisects before it reads every header.
+/// The `sequence` must have traces, and no gaps.
+pub fn find(sequence: Sequence, (name, field): &Key, value: f64) -> Result<u64> {
+    let at = |position: u64| sequence.trace(position).map(|trace| trace.header().get(field));
+    let (mut low, mut high) = (0, sequence.end() - 1);
+    let falls = at(low)? > at(high)?;
     while low < high {
         let middle = low.midpoint(high);
         let found = at(middle)?;
@@ -28,28 +29,29 @@ pub fn find(survey: &Survey, (name, field): &Key, value: f64) -> Result<u64> {
         return Ok(low);
     }
     let (mut least, mut most) = (f64::MAX, f64::MIN);
-    for trace in survey.skim(0..survey.traces) {
+    for trace in sequence.skim(0..sequence.end()) {
         let trace = trace?;
         match trace.header().get(field) {
-            found if found == value => return Ok(trace.number),
+            found if found == value => return Ok(trace.position),
             found => (least, most) = (least.min(found), most.max(found)),
         }
     }
     let [value, least, most] = [value, least, most].map(plain);
     Err(Error::data(format!(
         "no trace of {} has {name} {value}; choose one that there is, from {least} to {most}",
-        survey.name()
+        sequence.survey.name()
     )))
 }
 
-/// The run of traces around `trace` that share its `key`.
-pub fn gather_around(survey: &Survey, (_, field): &Key, trace: u64) -> Result<Range<u64>> {
-    let value = survey.trace(trace)?.header().get(field);
+/// The run of traces around `position` that share its `key`.
+pub fn gather_around(sequence: Sequence, (_, field): &Key, position: u64) -> Result<Range<u64>> {
+    let value = sequence.trace(position)?.header().get(field);
     let belongs =
         |trace: &Result<RawTrace>| trace.as_ref().map_or(true, |trace| trace.header().get(field) == value);
     let count = |count: u64, trace: Result<RawTrace>| trace.map(|_| count + 1);
-    let before = survey.backwards(trace, &Default::default()).take_while(belongs).try_fold(0, count)?;
-    Ok(trace - before..trace + survey.skim(trace..survey.traces).take_while(belongs).try_fold(0, count)?)
+    let before = sequence.backwards(position).take_while(belongs).try_fold(0, count)?;
+    Ok(position - before
+        ..position + sequence.skim(position..sequence.end()).take_while(belongs).try_fold(0, count)?)
 }
 
 /// What to draw if the user has not said: the first gather of a large file that has gathers, and otherwise all.
@@ -61,7 +63,7 @@ pub fn usual(input: &Input) -> Result<Option<(Key, Range<u64>)>> {
     if value(0)? == value((survey.traces - 1).min(10 * MOST_TRACES as u64))? {
         return Ok(None);
     }
-    Ok(Some((key.clone(), gather_around(survey, &key, 0)?)))
+    Ok(Some((key.clone(), gather_around(Sequence::whole(survey), &key, 0)?)))
 }
 
 /// Those of `traces` that are selected and `wanted`, thinned evenly if there are too many.

@@ -6,7 +6,7 @@ use super::canvas::Canvas;
 use super::figure::{STRIP, time_range};
 use super::signal::{Signal, Spectra};
 use super::{Look, Section, curves, measure, seismic};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::segy::{Encoder, FieldTable, Form, text};
 
 /// An unassigned 4-byte header field, which gets the panel's number.
@@ -28,7 +28,9 @@ pub struct Variant {
 
 pub struct Scan {
     pub title: String,
+    /// What the results are compared with, and its name.
     pub input: Section,
+    pub input_name: &'static str,
     /// The last key changes fastest.
     pub variants: Vec<Variant>,
     /// How many values the last key has.
@@ -54,7 +56,7 @@ impl Scan {
         };
         let variants = self.variants.iter().map(move |variant| (title(variant), &variant.section));
         (1..)
-            .zip([("input".into(), &self.input)].into_iter().chain(variants))
+            .zip([(self.input_name.into(), &self.input)].into_iter().chain(variants))
             .map(|(number, (title, section))| (format!("{number}: {title}"), section))
     }
 
@@ -67,14 +69,14 @@ impl Scan {
     }
 
     pub fn png(&self) -> Result<Vec<u8>> {
-        let times = time_range([&self.input].into_iter(), self.times)?;
+        let times = time_range(self.panels().map(|(_, section)| section), self.times)?;
         let [before] = Spectra::measure(&self.input.gained(self.look.gain), [times]);
         let cell = |(title, section): &(String, &Section)| {
             let look = self.look_of(section);
             let (gained, strip) = (section.gained(look.gain), [PANEL[0], STRIP]);
             let ([after], correlated) =
                 (Spectra::measure(&gained, [times]), measure::autocorrelations(&gained, times));
-            let spectra = [("input", &before), ("result", &after)];
+            let spectra = [(self.input_name, &before), ("result", &after)];
             Canvas::column(vec![
                 seismic::traces(title, &gained, times, look, PANEL).canvas,
                 seismic::autocorrelations("", &correlated, self.look.coloured, strip),
@@ -99,7 +101,7 @@ impl Scan {
 
     /// The headings, and a row for each panel. A figure that silence does not have is empty.
     pub fn table(&self) -> Result<Vec<Vec<String>>> {
-        let times = time_range([&self.input].into_iter(), self.times)?;
+        let times = time_range(self.panels().map(|(_, section)| section), self.times)?;
         let keys = self.variants[0].settings.iter().map(|(key, _)| key.as_str());
         let figures = [
             "low_hz",
@@ -116,7 +118,7 @@ impl Scan {
                 Some(variant) => {
                     self.variants[variant].settings.iter().map(|(_, value)| value.clone()).collect()
                 }
-                None => vec!["input".to_owned(); self.variants[0].settings.len()],
+                None => vec![self.input_name.to_owned(); self.variants[0].settings.len()],
             };
             let gained = section.gained(self.look_of(section).gain);
             let band = measure::band(&measure::spectrum(&gained, times));
@@ -136,25 +138,20 @@ impl Scan {
         Ok(rows)
     }
 
-    /// Panel after panel, without the display's gain.
-    pub fn segy(&self, fields: &FieldTable) -> Result<Vec<u8>> {
-        if self.panels().any(|(_, section)| section.sampling != self.input.sampling) {
-            return Err(Error::usage(
-                "the variants differ in sample count or interval, so they fit no one file; scan them apart",
-            ));
+    /// Panel after panel, without the display's gain. None if they differ in interval, and so fit no one file.
+    pub fn segy(&self, fields: &FieldTable) -> Result<Option<Vec<u8>>> {
+        let samplings = || self.panels().map(|(_, section)| section.sampling);
+        if samplings().any(|sampling| sampling.interval_us != self.input.sampling.interval_us) {
+            return Ok(None);
         }
+        let sampling = samplings().max_by_key(|sampling| sampling.samples).unwrap_or(self.input.sampling);
         let opening = [
             format!("{FIRST_WORDS}. THE PANEL NUMBER IS IN BYTES {PANEL_BYTE}-{}", PANEL_BYTE + 3),
             self.title.clone(),
         ];
         let cards: Vec<String> = opening.into_iter().chain(self.panels().map(|(title, _)| title)).collect();
-        let encoder = Encoder::new(
-            Form::Segy { ibm: false, revision_2: false },
-            self.input.sampling,
-            None,
-            fields,
-            &cards,
-        )?;
+        let encoder =
+            Encoder::new(Form::Segy { ibm: false, revision_2: false }, sampling, None, fields, &cards)?;
         let mut file = encoder.head.clone();
         for (number, (_, section)) in (1i32..).zip(self.panels()) {
             for trace in &section.traces {
@@ -164,6 +161,6 @@ impl Scan {
                 file[start + PANEL_BYTE - 1..][..4].copy_from_slice(&number.to_be_bytes());
             }
         }
-        Ok(file)
+        Ok(Some(file))
     }
 }

@@ -12,7 +12,7 @@ use crate::words::plain;
 
 #[derive(Clone)]
 pub struct Trace {
-    /// In the input, from 0.
+    /// Its position in the run, from 0.
     pub number: u64,
     header: Vec<u8>,
     dialect: Dialect,
@@ -63,10 +63,18 @@ pub struct Section {
 impl Section {
     pub fn of_chunk(chunk: &Chunk, traces: Range<usize>, fields: &FieldTable) -> Self {
         let trace = |at: usize| {
-            let trace = Trace::new(chunk.places[at].number, chunk.header(at), chunk.trace(at).into());
+            let trace = Trace::new(chunk.places[at].position, chunk.header(at), chunk.trace(at).into());
             Trace { is_seismic: trace.is_seismic && chunk.fills[at].is_none(), ..trace }
         };
         Self::new(chunk.sampling, traces.map(trace).collect(), fields)
+    }
+
+    /// Pieces of one section, in any order. None if there are none.
+    pub fn joined(pieces: Vec<Self>, fields: &FieldTable) -> Option<Self> {
+        let sampling = pieces.first()?.sampling;
+        let mut traces: Vec<Trace> = pieces.into_iter().flat_map(|piece| piece.traces).collect();
+        traces.sort_by_key(|trace| trace.number);
+        Some(Self::new(sampling, traces, fields))
     }
 
     pub fn decode(input: &Input, stored: &[RawTrace]) -> Self {
@@ -74,7 +82,7 @@ impl Section {
         let trace = |raw: &RawTrace| {
             let mut samples = vec![0.0; sampling.samples];
             raw.decode(Level::new(), &mut bytes, &mut samples);
-            Trace::new(raw.number, Header { bytes: &bytes, endian: Endian::Big, ..raw.header() }, samples)
+            Trace::new(raw.position, Header { bytes: &bytes, endian: Endian::Big, ..raw.header() }, samples)
         };
         Self::new(sampling, stored.iter().map(trace).collect(), &input.fields)
     }

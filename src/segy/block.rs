@@ -71,7 +71,8 @@ impl Block {
     pub fn into_traces(self, first_number: u64) -> Vec<RawTrace> {
         let (count, block) = (self.bytes().len() / self.stride(), Arc::new(self));
         (0..count)
-            .map(|index| RawTrace { block: block.clone(), index, number: first_number + index as u64 })
+            .zip(first_number..)
+            .map(|(index, number)| RawTrace { block: block.clone(), index, number, position: number })
             .collect()
     }
 }
@@ -81,8 +82,10 @@ impl Block {
 pub struct RawTrace {
     block: Arc<Block>,
     index: usize,
-    /// Its place in the whole input, from 0.
+    /// Its place in the files, from 0.
     pub number: u64,
+    /// Its place in the order of reading, which only a sort makes differ.
+    pub position: u64,
 }
 
 impl fmt::Debug for RawTrace {

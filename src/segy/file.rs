@@ -13,11 +13,15 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::block::{Block, Codec, Storage};
 use super::bus_error::Registration;
-use super::layout::{self, Bytes};
+use super::layout::{self, Bytes, Run};
 use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace, TRACE_HEADER};
 use crate::error::{Error, IoContext, Result};
 
 const BLOCK_BYTES: usize = 4 << 20;
+const LEAST_MAPPED_BYTES: usize = 128 << 10;
+/// A disk reads through a gap this small sooner than it starts another request.
+const BRIDGED_BYTES: u64 = 32 << 10;
+const ADVISED_BYTES: u64 = 128 << 10;
 
 /// Tells one state of a file from another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -130,9 +134,9 @@ impl SeismicFile {
         numbered_from: u64,
         prefetch: bool,
     ) -> Result<Vec<RawTrace>> {
-        let (run, run_end) = self.layout.run_from(traces.start);
+        let (run, count) = self.locate(&traces);
         let stride = run.stride(self.layout.format);
-        let count = (traces.end.min(run_end) - traces.start).min((BLOCK_BYTES / stride).max(1) as u64);
+        let count = count.min((BLOCK_BYTES / stride).max(1) as u64);
         let mut options = MmapOptions::new();
         options.offset(run.offset).len(count as usize * stride);
         if prefetch {
@@ -144,6 +148,64 @@ impl SeismicFile {
         let storage = Storage::Mapped { _registration: Registration::new(&map, &self.path), map };
         Ok(Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start))
     }
+
+    /// Where the first of `traces` lie that have one size, and how many they are.
+    fn locate(&self, traces: &Range<u64>) -> (Run, u64) {
+        let (run, run_end) = self.layout.run_from(traces.start);
+        (run, traces.end.min(run_end) - traces.start)
+    }
+
+    /// Adds each of `stretches` to `fetched`. Short ones are copied, which costs less than a mapping.
+    pub(super) fn fetch(
+        &self,
+        stretches: &[Range<u64>],
+        numbered_from: u64,
+        fetched: &mut Vec<RawTrace>,
+    ) -> Result<()> {
+        let file = self.reopen()?;
+        for mut traces in
+            stretches.iter().map(|traces| traces.start - numbered_from..traces.end - numbered_from)
+        {
+            while !traces.is_empty() {
+                let (run, count) = self.locate(&traces);
+                let size = count as usize * run.stride(self.layout.format);
+                let block = if size >= LEAST_MAPPED_BYTES {
+                    self.map(traces.clone(), numbered_from, true)?
+                } else {
+                    let mut bytes = vec![0; size];
+                    file.read_exact_at(&mut bytes, run.offset).reading(&self.path)?;
+                    Block { storage: Storage::Owned(bytes), codec: self.codec.clone(), run }
+                        .into_traces(numbered_from + traces.start)
+                };
+                traces.start += block.len() as u64;
+                fetched.extend(block);
+            }
+        }
+        Ok(())
+    }
+
+    /// Has the disk start on `stretches`. It is only advice, so nothing can fail.
+    #[cfg(target_os = "linux")]
+    pub(super) fn will_need(&self, stretches: &[Range<u64>], numbered_from: u64) {
+        let Ok(file) = File::open(&self.path) else { return };
+        let bytes = |traces: &Range<u64>| {
+            let [first, last] =
+                [traces.start, traces.end - 1].map(|trace| self.layout.run_from(trace - numbered_from).0);
+            first.offset..last.offset + last.stride(self.layout.format) as u64
+        };
+        let spans: Vec<_> = stretches.iter().map(bytes).collect();
+        for near in spans.chunk_by(|a, b| b.start - a.end <= BRIDGED_BYTES) {
+            let (start, end) = (near[0].start, near[near.len() - 1].end);
+            // The kernel takes only so much advice in one call.
+            for at in (start..end).step_by(ADVISED_BYTES as usize) {
+                let length = std::num::NonZero::new(ADVISED_BYTES.min(end - at));
+                _ = rustix::fs::fadvise(&file, at, length, rustix::fs::Advice::WillNeed);
+            }
+        }
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(super) fn will_need(&self, _stretches: &[Range<u64>], _numbered_from: u64) {}
 }
 
 /// A digest of pieces spread through a file's first `size` bytes: quick at any size.

@@ -115,8 +115,13 @@ impl HeaderMut<'_> {
         self.set(&self.roles.delay, delay_ms);
     }
 
-    /// Stores a value under the field's scalar. Returns whether it fits.
+    /// Stores a value under the field's scalar, and in its wide twin if that is in use. Returns whether it fits.
     pub fn set(&mut self, field: &Field, value: f64) -> bool {
+        if let Some((byte, kind)) = field.extension.filter(|_| self.dialect == Dialect::Extended)
+            && kind.read(Endian::Big, self.bytes, TRACE_HEADER + byte) != 0.0
+        {
+            kind.write(self.bytes, TRACE_HEADER + byte, value);
+        }
         let scalar = field.scalar.map_or(1.0, |byte| self.view().scalar(byte));
         field.kind.write(self.bytes, field.byte, if scalar < 0.0 { value * -scalar } else { value / scalar })
     }

@@ -27,8 +27,8 @@ pub use header::{Header, HeaderMut, TraceKind};
 pub use layout::{Layout, Overrides};
 pub use selection::{Selection, ValueRange};
 pub use stream::SuStream;
-pub use survey::{Survey, TraceReader};
-pub use writer::{Dropped, Encoder, Form, Share};
+pub use survey::Survey;
+pub use writer::{Dropped, Encoder, Form, Share, Sorting};
 
 pub const TRACE_HEADER: usize = 240;
 pub const TEXT_RECORD: usize = 3200;

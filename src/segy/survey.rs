@@ -114,25 +114,27 @@ impl Survey {
         self.skim(number..number + 1).next().unwrap_or_else(missing)
     }
 
-    /// The selected traces before number `end`, the nearest first.
-    pub fn backwards<'a>(
-        &'a self,
-        end: u64,
-        selection: &'a Selection,
-    ) -> impl Iterator<Item = Result<RawTrace>> + 'a {
-        const STRETCH: u64 = 256;
-        (0..end.div_ceil(STRETCH)).rev().flat_map(move |stretch| {
-            let traces = stretch * STRETCH..end.min((stretch + 1) * STRETCH);
-            self.skim(traces).only(selection).collect::<Vec<_>>().into_iter().rev()
-        })
+    /// The traces with these `numbers`, which rise.
+    pub fn fetch(&self, numbers: &[u64]) -> Result<Vec<RawTrace>> {
+        let mut fetched = Vec::with_capacity(numbers.len());
+        for (file, stretches) in self.stretches(numbers) {
+            self.files[file].fetch(&stretches, self.starts[file], &mut fetched)?;
+        }
+        Ok(fetched)
     }
 
-    /// How many of `traces` are selected.
-    pub fn count(&self, traces: Range<u64>, selection: &Selection) -> Result<u64> {
-        if selection.takes_all() {
-            return Ok(traces.end - traces.start);
-        }
-        self.skim(traces).only(selection).try_fold(0, |count, trace| trace.map(|_| count + 1))
+    /// Says that they will be fetched soon.
+    pub fn will_need(&self, numbers: &[u64]) {
+        self.stretches(numbers)
+            .for_each(|(file, stretches)| self.files[file].will_need(&stretches, self.starts[file]));
+    }
+
+    /// Each file that holds some of `numbers`, and the unbroken runs that they make in it.
+    fn stretches(&self, numbers: &[u64]) -> impl Iterator<Item = (usize, Vec<Range<u64>>)> {
+        numbers.chunk_by(|a, b| self.file_of(*a) == self.file_of(*b)).map(|numbers| {
+            let runs = numbers.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len() as u64);
+            (self.file_of(numbers[0]), runs.collect())
+        })
     }
 
     /// For those who will decode every trace.

@@ -52,6 +52,17 @@ pub enum Share {
     OneForEachGather,
 }
 
+/// The codes of the binary header's bytes 3229-3230.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sorting {
+    Unknown = 0,
+    Cdp = 2,
+    Stacked = 4,
+    Source = 5,
+    Receiver = 6,
+    Offset = 7,
+}
+
 pub struct Encoder {
     pub form: Form,
     pub sampling: Sampling,
@@ -160,6 +171,12 @@ impl Encoder {
         }
     }
 
+    pub fn state_sorting(&mut self, sorting: Sorting) {
+        if !self.head.is_empty() {
+            put(&mut self.head, 3229, &(sorting as u16).to_be_bytes());
+        }
+    }
+
     fn keep_revision_2_parts(&mut self, template: &SeismicFile) -> Result<()> {
         let layout = &template.layout;
         let [extended, trailer] = [&layout.extended_text, &layout.trailer].map(|part| part.end - part.start);
@@ -241,7 +258,10 @@ impl Encoder {
     /// Seismic Unix knows no time scalar, so its times are stored in whole milliseconds.
     fn unscale_times(&self, header: Header, head: &mut [u8]) -> Option<Dropped> {
         let has_scalar = matches!(header.dialect, Dialect::Revision1 | Dialect::Extended);
-        if !(matches!(self.form, Form::SeismicUnix(_)) && has_scalar) {
+        if !(matches!(self.form, Form::SeismicUnix(_))
+            && has_scalar
+            && Endian::Big.u16(head, TIME_SCALAR) > 1)
+        {
             return None;
         }
         let mut is_exact = true;

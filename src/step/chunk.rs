@@ -1,5 +1,6 @@
 //! The traces that one worker takes through the flow.
 
+use std::any::Any;
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
@@ -8,13 +9,17 @@ use fearless_simd::Level;
 use super::Tally;
 use crate::dsp::fourier::Taps;
 use crate::dsp::series::make_room;
+use crate::error::Result;
+use crate::input::TraceNamer;
 use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Roles, Sampling, TraceKind};
 
 /// Where a trace stands in the input.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Place {
-    /// From 0, counting the traces that `select` leaves out.
+    /// In the files, from 0. It names the trace in messages, and finds its partner.
     pub number: u64,
+    /// In the run. Shards are cut at it, and progress is saved as it.
+    pub position: u64,
     /// Equal within a gather. With gathers of a fixed size, it counts them from the start of the input.
     pub gather: u64,
     /// Zero only for the first trace of a gather. Exact if a step `counts_traces`.
@@ -57,6 +62,9 @@ pub struct Exhibit {
     pub penalties: Vec<f64>,
 }
 
+/// What a stack has summed of a gather that began in an earlier chunk.
+pub type Carried = Option<Box<dyn Any + Send + Sync>>;
+
 pub struct Chunk {
     pub level: Level,
     pub sampling: Sampling,
@@ -78,6 +86,10 @@ pub struct Chunk {
     pub wanted: Range<usize>,
     /// The headers that name a gather in messages.
     pub keys: Arc<[(String, Field)]>,
+    pub namer: TraceNamer,
+    /// In a flow that stacks, whether the last gather goes on in the next chunk.
+    pub gather_goes_on: bool,
+    pub carried: Carried,
     /// The present step's.
     pub tally: Tally,
     /// The present step's, for each gather that it designed for.
@@ -102,6 +114,9 @@ impl Default for Chunk {
             own: 0..0,
             wanted: 0..0,
             keys: Arc::default(),
+            namer: TraceNamer::default(),
+            gather_goes_on: false,
+            carried: None,
             tally: Tally::default(),
             exhibits: Vec::new(),
             encoded: Vec::new(),
@@ -184,6 +199,50 @@ impl Chunk {
         self.trace_mut(trace).copy_from_slice(result);
         if remute {
             self.remute(trace);
+        }
+    }
+
+    /// Gives every trace another time axis. `fill` makes a wanted trace's new samples, and `spare` is scratch.
+    pub fn reshape(
+        &mut self,
+        sampling: Sampling,
+        spare: &mut Vec<f32>,
+        mut fill: impl FnMut(&mut Self, usize, &mut [f32]) -> Result<()>,
+    ) -> Result<()> {
+        make_room(spare, self.places.len() * sampling.samples);
+        for (trace, samples) in spare.chunks_exact_mut(sampling.samples).enumerate() {
+            match self.wanted.contains(&trace) {
+                true => fill(self, trace, samples)?,
+                false => samples.fill(0.0),
+            }
+        }
+        std::mem::swap(&mut self.data, spare);
+        self.sampling = sampling;
+        Ok(())
+    }
+
+    /// Keeps only `traces`, which rise. Each is now a gather of its own, and the chunk answers for all.
+    pub fn keep_only(&mut self, traces: &[usize]) {
+        let (samples, header_bytes) = (self.sampling.samples, self.header_bytes);
+        for (to, &from) in traces.iter().enumerate() {
+            self.data.copy_within(from * samples..(from + 1) * samples, to * samples);
+            self.headers.copy_within(from * header_bytes..(from + 1) * header_bytes, to * header_bytes);
+            (self.dialects[to], self.fills[to]) = (self.dialects[from], self.fills[from]);
+            self.places[to] = Place { index: 0, ..self.places[from] };
+        }
+        self.data.truncate(traces.len() * samples);
+        self.headers.truncate(traces.len() * header_bytes);
+        self.dialects.truncate(traces.len());
+        self.fills.truncate(traces.len());
+        self.places.truncate(traces.len());
+        self.own = 0..traces.len();
+    }
+
+    /// "trace 7 of a.sgy (FFID 3)".
+    pub fn name_trace(&self, trace: usize) -> String {
+        match (self.namer.name(self.places[trace].number), self.header(trace).describe(&self.keys)) {
+            (name, keys) if keys.is_empty() => name,
+            (name, keys) => format!("{name} ({keys})"),
         }
     }
 

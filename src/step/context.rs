@@ -3,14 +3,22 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Outlet, Output};
+use fearless_simd::Level;
+
+use super::{Outlet, Output, Shape, Step};
 use crate::error::{Error, Result};
 use crate::input::{Input, expand};
 use crate::params::{Mistake, Param};
-use crate::segy::{Encoder, Endian, Field, Form, Overrides, Sampling, Share, Survey, TRACE_HEADER};
+use crate::segy::{
+    Encoder, Endian, Field, Form, Header, HeaderMut, Overrides, Sampling, Share, Sorting, Survey,
+    TRACE_HEADER,
+};
 
 pub struct Context<'a> {
     pub input: &'a Input,
+    /// What this step is handed, and the steps that made it.
+    pub shape: Shape,
+    pub earlier: Vec<&'a dyn Step>,
     /// A line for each step so far, for text headers.
     pub history: &'a [String],
     pub outputs: &'a mut Vec<Output>,
@@ -22,7 +30,29 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     pub fn sampling(&self) -> Sampling {
-        self.input.sampling()
+        self.shape.sampling
+    }
+
+    /// What `look` sees in the headers of some traces spread through the files, as they will reach this step.
+    /// Nothing for a pipe.
+    pub fn sampled<T>(&self, look: impl Fn(&Header) -> T) -> Result<Vec<T>> {
+        const PROBES: u64 = 32;
+        let Some(survey) = self.input.survey() else { return Ok(Vec::new()) };
+        let (mut bytes, roles) = (vec![0; self.input.header_bytes()], self.input.fields.roles());
+        let sample = |probe: u64| {
+            let trace = survey.trace((survey.traces - 1) * probe / PROBES)?;
+            trace.decode(Level::new(), &mut bytes, &mut []);
+            let mut header = HeaderMut { bytes: &mut bytes, dialect: trace.header().dialect, roles: &roles };
+            self.earlier.iter().for_each(|step| step.foresee(&mut header));
+            Ok(look(&header.view()))
+        };
+        (0..=PROBES).map(sample).collect()
+    }
+
+    /// The least and the greatest value of a header among those.
+    pub fn sampled_range(&self, field: &Field) -> Result<Option<[f64; 2]>> {
+        let values = self.sampled(|header| header.get(field))?;
+        Ok(values.into_iter().map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]))
     }
 
     /// Whether a path asks for Seismic Unix traces.
@@ -42,7 +72,13 @@ impl Context<'_> {
         let history: Vec<String> = self.history.iter().cloned().chain(caption.map(str::to_owned)).collect();
         let template = self.input.survey().map(|survey| &survey.files[0]);
         let mut encoder = Encoder::new(form, sampling, template, &self.input.fields, &history)?;
-        encoder.recount(self.input.share()?);
+        if self.shape.is_stacked() {
+            encoder.recount(Share::OneForEachGather);
+            encoder.state_sorting(Sorting::Stacked);
+        } else {
+            encoder.recount(self.input.share()?);
+            self.input.sort.iter().take(1).for_each(|key| encoder.state_sorting(key.sorting()));
+        }
         Ok(encoder)
     }
 
@@ -87,7 +123,7 @@ impl Context<'_> {
         if theirs != ours {
             let (name, input) = (survey.name(), self.input.name());
             return Err(Error::data(format!(
-                "{name} has an interval of {theirs} ms, but {input} has {ours} ms; resample one of them"
+                "{name} has an interval of {theirs} ms, but {input} has {ours} ms at this step; resample one of them"
             )));
         }
         Ok(survey)

@@ -1,14 +1,24 @@
 //! What the engine asks of every step.
 
-use super::{Chunk, Reach};
+use super::{Chunk, Reach, Shape};
 use crate::error::Result;
 use crate::input::Input;
+use crate::segy::HeaderMut;
 
-/// A module with its parameters settled. It is shared by all threads, and carries nothing between chunks.
+/// A module with its parameters settled. It is shared by all threads, and carries nothing between chunks
+/// but through `Chunk::carried`.
 pub trait Step: Send + Sync {
     fn reach(&self) -> Reach {
         Reach::TRACE
     }
+
+    fn shape(&self, before: Shape) -> Shape {
+        before
+    }
+
+    /// Does to a header what `process` would, as far as that needs no other trace. Later steps check their
+    /// parameters against a few such headers.
+    fn foresee(&self, _header: &mut HeaderMut) {}
 
     /// Whether it is a fault if the samples come out as they went in.
     fn should_change_samples(&self) -> bool {

@@ -23,7 +23,7 @@ pub static WINDOW_VELOCITY: Param<f64> = Param::number(
 /// Raw records often have no geometry yet.
 pub fn check_offsets(param: &str, settings: &mut Settings, context: &Context) -> Result<(), Mistake> {
     let offset = context.input.fields.roles().offset;
-    if context.input.sampled_range(&offset)? == Some([0.0; 2]) {
+    if context.sampled_range(&offset)? == Some([0.0; 2]) {
         let (first, last) = (offset.byte, offset.span().end);
         settings.warnings.push(format!(
             "`{param}` follows offset, but the input's offsets (bytes {first}-{last}) seem all to be zero"
@@ -57,7 +57,6 @@ impl Gate {
         }
         let duration = (sampling.samples - 1) as f64 * sampling.interval_ms();
         if let Some([earliest, latest]) = context
-            .input
             .sampled_range(&context.input.fields.roles().delay)?
             .filter(|[early, late]| end < *early || start > late + duration)
         {

@@ -10,9 +10,10 @@ mod outlet;
 mod partner;
 mod pool;
 mod reach;
+mod shape;
 mod tally;
 
-pub use chunk::{Chunk, Encoded, Exhibit, METHOD_FAILED, Place, is_constant, nonzero_span};
+pub use chunk::{Carried, Chunk, Encoded, Exhibit, METHOD_FAILED, Place, is_constant, nonzero_span};
 pub use context::Context;
 pub use contract::Step;
 pub use group::Group;
@@ -21,4 +22,5 @@ pub use outlet::{Outlet, Output};
 pub use partner::Partner;
 pub use pool::Pool;
 pub use reach::Reach;
+pub use shape::{Shape, Traces};
 pub use tally::Tally;

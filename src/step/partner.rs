@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Chunk;
+use super::{Chunk, Shape};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::segy::{Field, Header, Survey, TRACE_HEADER, TraceKind};
@@ -16,11 +16,13 @@ pub struct Partner {
     index: Vec<([u64; 2], u64)>,
     /// What to do about two traces with one key.
     cure: &'static str,
+    /// Whether the keys that reach the step are those in the input's files, and can be looked up beforehand.
+    keys_are_stored: bool,
 }
 
 impl Partner {
-    pub fn new(survey: Arc<Survey>, keys: Vec<(String, Field)>, cure: &'static str) -> Self {
-        Self { survey, keys, index: Vec::new(), cure }
+    pub fn new(survey: Arc<Survey>, keys: Vec<(String, Field)>, cure: &'static str, shape: Shape) -> Self {
+        Self { survey, keys, index: Vec::new(), cure, keys_are_stored: !shape.has_new_headers }
     }
 
     fn key(&self, header: &Header) -> [u64; 2] {
@@ -72,9 +74,8 @@ impl Partner {
         index.iter_mut().for_each(|(_, number)| *number &= !IDLE);
         self.index = index;
 
-        for trace in
-            input.survey().into_iter().flat_map(|survey| survey.skim(0..u64::MAX).only(&input.selection))
-        {
+        let stored = input.survey().filter(|_| self.keys_are_stored);
+        for trace in stored.into_iter().flat_map(|survey| survey.skim(0..u64::MAX).only(&input.selection)) {
             let trace = trace?;
             if is_seismic(&trace.header()) {
                 self.find(&trace.header(), trace.number)?;

@@ -84,6 +84,7 @@ impl Claims {
             Record::path(path),
             Checkpoint::path(path),
             super::splice::progress_path(path),
+            super::sort_index::path(path),
         ] {
             self.claim(&claimed, Destination::of(&claimed))?;
         }

@@ -68,6 +68,7 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
     };
     if !keep_parts {
         Shard::all(count).try_for_each(|shard| remove_part(plan, &identity, shard))?;
+        super::sort_index::remove(plan)?;
     }
     Ok(summary)
 }

@@ -8,6 +8,7 @@ mod merge;
 mod outputs;
 mod parts;
 mod record;
+pub mod sort_index;
 mod splice;
 mod staged;
 mod summary;

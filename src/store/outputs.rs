@@ -30,6 +30,8 @@ struct Outgoing {
     target: Target,
     encoder: Arc<Encoder>,
     extent: Extent,
+    /// Written since the last point from which a run can go on.
+    unsettled_traces: u64,
 }
 
 impl Outgoing {
@@ -53,7 +55,13 @@ impl Outgoing {
         } else {
             Target::File(Staged::lock(&path)?)
         };
-        Ok(Self { path, target, encoder: output.encoder.clone(), extent: Extent::default() })
+        Ok(Self {
+            path,
+            target,
+            encoder: output.encoder.clone(),
+            extent: Extent::default(),
+            unsettled_traces: 0,
+        })
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
@@ -99,6 +107,7 @@ pub struct OpenOutputs {
     has_checkpoint: bool,
     cursor: Cursor,
     pub totals: Totals,
+    unsettled: Totals,
 }
 
 impl OpenOutputs {
@@ -121,8 +130,9 @@ impl OpenOutputs {
             interval,
             last_saved: Instant::now(),
             has_checkpoint,
-            cursor: Cursor { next_trace: 0, last: None },
+            cursor: Cursor::default(),
             totals: Totals::default(),
+            unsettled: Totals::default(),
         })
     }
 
@@ -248,18 +258,23 @@ impl OpenOutputs {
         remove_if_present(&Checkpoint::path(anchor))
     }
 
-    pub fn append(&mut self, encoded: &[Encoded], cursor: Cursor, totals: &Totals) -> Result<()> {
+    /// Without a `cursor`, the run cannot go on from here: a stack's sum is open, and is not saved.
+    pub fn append(&mut self, encoded: &[Encoded], cursor: Option<Cursor>, totals: &Totals) -> Result<()> {
         let began = Instant::now();
         for (output, encoded) in self.outputs.iter_mut().zip(encoded) {
             output.write(encoded.bytes())?;
+            output.unsettled_traces += (encoded.bytes().len() / output.encoder.trace_bytes()) as u64;
         }
-        for (output, encoded) in self.outputs.iter_mut().zip(encoded) {
-            output.extent.traces += (encoded.bytes().len() / output.encoder.trace_bytes()) as u64;
-        }
-        self.cursor = cursor;
-        self.totals.absorb(totals);
-        if self.resumable && self.last_saved.elapsed() >= self.interval {
-            self.save_progress(false)?;
+        self.unsettled.absorb(totals);
+        if let Some(cursor) = cursor {
+            self.outputs
+                .iter_mut()
+                .for_each(|output| output.extent.traces += std::mem::take(&mut output.unsettled_traces));
+            self.totals.absorb(&std::mem::take(&mut self.unsettled));
+            self.cursor = cursor;
+            if self.resumable && self.last_saved.elapsed() >= self.interval {
+                self.save_progress(false)?;
+            }
         }
         self.totals.write_seconds += began.elapsed().as_secs_f64();
         Ok(())

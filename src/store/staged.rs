@@ -46,6 +46,16 @@ impl Staged {
 
     /// Opens the partial file as an earlier run left it, or empty.
     pub fn lock(path: &Path) -> Result<Self> {
+        Self::try_lock(path)?.ok_or_else(|| {
+            Error::in_file(
+                path,
+                "another run is writing this file; wait for it to end, or choose another path",
+            )
+        })
+    }
+
+    /// None if another run has it.
+    pub fn try_lock(path: &Path) -> Result<Option<Self>> {
         Self::check(path)?;
         let (target, partial) = (follow_link(path), Self::partial_path(path));
         fs::create_dir_all(folder_of(&target)).writing(path)?;
@@ -60,12 +70,7 @@ impl Staged {
                 .open(&partial)
                 .writing(path)?;
             match file.try_lock() {
-                Err(TryLockError::WouldBlock) => {
-                    return Err(Error::in_file(
-                        path,
-                        "another run is writing this file; wait for it to end, or choose another path",
-                    ));
-                }
+                Err(TryLockError::WouldBlock) => return Ok(None),
                 // Some cluster file systems are mounted without locks. Running unguarded beats not running.
                 Err(TryLockError::Error(_)) | Ok(()) => {}
             }
@@ -74,7 +79,7 @@ impl Staged {
             if fs::metadata(&partial)
                 .is_ok_and(|named| (named.dev(), named.ino()) == (held.dev(), held.ino()))
             {
-                return Ok(Self { path: path.into(), target, partial, file, keep: false });
+                return Ok(Some(Self { path: path.into(), target, partial, file, keep: false }));
             }
         }
     }

@@ -26,6 +26,13 @@ pub enum Source {
     Vibroseis,
 }
 
+impl Source {
+    /// The rms velocity down to this time, under water or under land.
+    pub fn velocity(self, seconds: f64) -> f64 {
+        450.0 * seconds + if self == Self::AirGuns { 1320.0 } else { 2000.0 }
+    }
+}
+
 pub struct Earth {
     source: Source,
     /// The bubble's period in seconds, or the ground's corner frequency in hertz.
@@ -128,11 +135,10 @@ impl Earth {
 
     /// Each reflector on its hyperbola, in quarters of a sample.
     fn arrivals(&self, offset: f64) -> Vec<f64> {
-        let (mut arrivals, surface) =
-            (vec![0.0; 4 * SAMPLES], if self.source == Source::AirGuns { 1320.0 } else { 2000.0 });
+        let mut arrivals = vec![0.0; 4 * SAMPLES];
         for (millisecond, coefficient) in (0..).zip(&self.reflectivity) {
             let time = self.top + 0.001 * f64::from(millisecond);
-            let place = 4.0 * time.hypot(offset / (surface + 450.0 * time)) / INTERVAL;
+            let place = 4.0 * time.hypot(offset / self.source.velocity(time)) / INTERVAL;
             if let Some([early, late]) = arrivals.get_mut(place as usize..place as usize + 2) {
                 (*early, *late) =
                     (*early + coefficient * (1.0 - place.fract()), *late + coefficient * place.fract());

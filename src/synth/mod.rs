@@ -39,7 +39,8 @@ pub fn files() -> Result<Vec<(&'static str, Vec<u8>)>> {
     let sets = sets.into_iter().map(|set| (set, INTERVAL)).chain(hard.map(|set| (set, earth::INTERVAL)));
     let encoded =
         sets.map(|((name, caption, traces), interval)| Ok((name, encode(caption, &traces, interval)?)));
-    encoded.chain([Ok(("signature.txt", signature.into_bytes()))]).collect()
+    let texts = [("signature.txt", signature), ("velocities.csv", surveys::land_velocities())];
+    encoded.chain(texts.map(|(name, text)| Ok((name, text.into_bytes())))).collect()
 }
 
 fn encode(caption: &str, traces: &[Trace], interval: f64) -> Result<Vec<u8>> {

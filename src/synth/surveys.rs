@@ -47,6 +47,15 @@ pub fn land_line() -> Vec<Trace> {
     traces
 }
 
+/// Picks at both ends of the land line, as a spreadsheet saves them.
+pub fn land_velocities() -> String {
+    let picks = [30, 90].into_iter().flat_map(|cdp| [0.2, 1.0, 2.4].map(|time| (cdp, time)));
+    let line = |(cdp, time): (i32, f64)| {
+        format!("{cdp},{:.0},{:.0}\n", 1000.0 * time, Source::Dynamite.velocity(time))
+    };
+    format!("CDP,Time (ms),Vrms (m/s)\n{}", picks.map(line).collect::<String>())
+}
+
 /// Two shots, and the text of their signature.
 pub fn streamer() -> (Vec<Trace>, String) {
     let (earth, mut random) = (Earth::new(Source::AirGuns, 8), Rng::with_seed(9));

@@ -9,7 +9,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{IoContext, Result};
-pub use table::{Table, number};
+pub use table::{Table, number, unit_ms};
 
 /// Up to one byte more than `most`, so that the caller can tell a file that is too long.
 pub fn read_start(path: &Path, most: u64) -> Result<Vec<u8>> {

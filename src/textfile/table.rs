@@ -22,6 +22,16 @@ pub fn number(text: &str) -> Option<f64> {
     plain.parse().ok().filter(|number: &f64| number.is_finite())
 }
 
+/// The milliseconds in the unit that `text` names.
+pub fn unit_ms(text: &str) -> Option<f64> {
+    text.to_lowercase().split(|sign: char| !sign.is_alphabetic()).find_map(|word| match word {
+        "s" | "sec" | "secs" | "second" | "seconds" => Some(1000.0),
+        "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => Some(1.0),
+        "us" | "µs" | "μs" | "usec" | "microseconds" => Some(0.001),
+        _ => None,
+    })
+}
+
 /// Without quotes, and without the empty cells that spreadsheets leave at either end.
 fn cells(line: &str) -> Vec<String> {
     let unquoted: String = line.split('"').step_by(2).collect();

@@ -33,7 +33,7 @@ fn the_report_shows_each_step_on_gathers_spread_through_the_run_and_keeps_text_a
         ("<figcaption>Late spectrum", 5),
         ("<figcaption>Wavelet", 2),
         ("<figcaption>Convergence", 2),
-        ("leaves this gather as it was", 2),
+        ("leaves these samples as they were", 2),
         ("did not converge", 1),
         ("40 ms (10 samples)", 1),
         ("<img", 0),

@@ -2,6 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use crate::dsp::polyline;
 use crate::error::Result;
 use crate::params::{Param, Settings};
 use crate::segy::{Header, HeaderMut};
@@ -51,13 +52,7 @@ struct Line(Vec<[f64; 2]>);
 impl Line {
     fn time(&self, header: &Header) -> f64 {
         let offset = if self.0[0][0] < 0.0 { header.get(&header.roles.offset) } else { header.distance() };
-        let next = self.0.partition_point(|pair| pair[0] <= offset);
-        match (self.0[next.saturating_sub(1)], self.0.get(next)) {
-            ([near, early], Some([far, late])) if next > 0 => {
-                early + (late - early) * (offset - near) / (far - near)
-            }
-            ([_, time], _) => time,
-        }
+        polyline::value_at(&self.0, offset)
     }
 }
 

@@ -75,7 +75,7 @@ static EMIT: Param<Emit> = Param::choice(
 );
 static MATCH: Param<Vec<(String, Field)>> = Param::headers(
     "match",
-    "Headers that pair the traces, as in `[\"FFID\", \"CHAN\"]`. Without it, they pair in order.",
+    "Headers that pair the traces, as in `[\"FFID\", \"CHAN\"]`. Without it, they pair in the order of the files, before any sort.",
 );
 static WHITE_NOISE: Param<f64> = common::white_noise("0.001");
 
@@ -110,7 +110,12 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             .push(format!("{name} has {theirs} samples a trace, and is cut or padded to the input's {ours}"));
     }
     let cure = "add a header to `match` that tells them apart";
-    let reference = Partner::new(survey, settings.optional(&MATCH).unwrap_or_default(), cure);
+    let reference = Partner::new(survey, settings.optional(&MATCH).unwrap_or_default(), cure, context.shape);
+    if context.shape.is_stacked() && reference.pairs_in_order() {
+        return Err(
+            MATCH.mistake("after `stack` the traces cannot pair in order; set `match`, as in [\"CDP\"]")
+        );
+    }
     if let Some(input) = context.input.survey() {
         reference.check_count(&input.name(), input.traces).map_err(|error| REFERENCE.blame(error))?;
     }

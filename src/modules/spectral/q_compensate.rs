@@ -56,7 +56,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (start, duration) =
         (settings.get(&START)?, context.sampling().samples as f64 * context.sampling().interval_ms());
     match &start {
-        Moment::Header(name, field) if context.input.sampled_range(field)? == Some([0.0; 2]) => {
+        Moment::Header(name, field) if context.sampled_range(field)? == Some([0.0; 2]) => {
             settings
                 .warnings
                 .push(format!("`start` is the header {name}, which seems to be zero throughout"));

@@ -8,7 +8,7 @@ use fearless_simd::Level;
 use crate::dsp::convolver::Convolver;
 use crate::dsp::fourier::{Fourier, Spectrum, Taps};
 use crate::error::{Error, Result};
-use crate::input::{Gathers, Input};
+use crate::input::{Gathers, Input, Sequence};
 use crate::params::common::REMUTE;
 use crate::params::{Mistake, Param, Settings};
 use crate::segy::{Sampling, Survey, TRACE_HEADER};
@@ -81,7 +81,7 @@ impl Saved {
             }
             gathers => gathers.keys().to_vec(),
         };
-        Ok(Self(Partner::new(survey, keys, "keep one trace for each gather, or one for all")))
+        Ok(Self(Partner::new(survey, keys, "keep one trace for each gather, or one for all", context.shape)))
     }
 
     /// Also checks the first trace, which is often the only one.
@@ -89,7 +89,8 @@ impl Saved {
         self.0.prepare(input)?;
         let saved = &self.0.survey;
         if let (Gathers::Count(size), Some(survey), 2..) = (&input.gathers, input.survey(), saved.traces) {
-            let gathers = survey.count(0..survey.traces, &input.selection)?.div_ceil(*size);
+            let gathers =
+                Sequence::selected(survey, &input.selection).count(0..survey.traces)?.div_ceil(*size);
             if gathers != saved.traces {
                 return Err(Error::data(format!(
                     "{} has {} traces, which are taken in order, but the input has {}; set `gather` and `select` as they were for them",

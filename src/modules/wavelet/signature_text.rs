@@ -1,6 +1,6 @@
 //! A signature in a text file: which column is time, in what unit, and which is the amplitude.
 
-use crate::textfile::{Table, number};
+use crate::textfile::{Table, number, unit_ms};
 use crate::words::plain;
 
 pub struct Signature {
@@ -101,16 +101,6 @@ fn even_step(table: &Table, axis: usize) -> Result<f64, String> {
             plain(times[row - 1]),
             plain(median)
         ))
-    })
-}
-
-/// The milliseconds in the unit that `text` names.
-fn unit_ms(text: &str) -> Option<f64> {
-    text.to_lowercase().split(|sign: char| !sign.is_alphabetic()).find_map(|word| match word {
-        "s" | "sec" | "secs" | "second" | "seconds" => Some(1000.0),
-        "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => Some(1.0),
-        "us" | "µs" | "μs" | "usec" | "microseconds" => Some(0.001),
-        _ => None,
     })
 }
 

@@ -1,4 +1,4 @@
-//! The report's pictures of one gather, step by step.
+//! The report's pictures of one gather, or of a stretch of the stack, step by step.
 
 use super::page::{Page, Picture, escaped};
 use crate::engine::preview;
@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::plan::{Description, Job, Plan};
 use crate::qc::curves::Curve;
 use crate::qc::signal::Spectra;
+use crate::qc::stacked::Stacked;
 use crate::qc::{Clip, Look, Section, curves, measure, seismic};
 use crate::step::Exhibit;
 
@@ -41,44 +42,81 @@ impl State {
     }
 }
 
-/// Returns the gather's title.
-pub fn draw(plan: &Plan, job: Job, number: usize, page: &mut Page) -> Result<String> {
-    let (mut title, mut state, mut steps_shown) = (String::new(), None, 0);
-    preview::replay(plan, job, |index, chunk, traces| {
-        let step = &plan.descriptions[index];
+/// Draws what each step does to some traces.
+struct Walk<'a> {
+    page: &'a mut Page,
+    state: State,
+    steps_shown: usize,
+}
+
+impl<'a> Walk<'a> {
+    fn begin(title: &str, anchor: &str, section: Section, page: &'a mut Page) -> Result<Self> {
+        page.markup(&format!("<h2 id=\"{anchor}\">{}</h2>", escaped(title)));
+        let (gain, windows) = (section.fitted_gain(), measure::thirds(&section));
+        Ok(Self { state: State::new(section, gain, windows, page)?, page, steps_shown: 0 })
+    }
+
+    fn step(&mut self, step: &Description, section: Section, exhibit: Option<&Exhibit>) -> Result<()> {
+        let (page, before) = (&mut *self.page, &mut self.state);
         if step.module == "output" {
             return Ok(());
         }
-        let section = Section::of_chunk(chunk, traces, &plan.input.fields);
-        let Some(before) = &state else {
-            title = section.describe(&chunk.keys);
-            page.markup(&format!("<h2 id=\"gather-{number}\">{}</h2>", escaped(&title)));
-            let (gain, windows) = (section.fitted_gain(), measure::thirds(&section));
-            state = Some(State::new(section, gain, windows, page)?);
-            return Ok(());
-        };
         if section.traces.iter().zip(&before.section.traces).all(|(now, then)| now.samples == then.samples) {
             page.element("h3", &step.title());
-            page.element("p", "This step leaves this gather as it was.");
+            page.element("p", "This step leaves these samples as they were.");
+            before.section = section;
             return Ok(());
+        }
+        if section.times() != before.section.times() {
+            before.windows = measure::thirds(&section);
+            before.spectra = Spectra::measure(&before.section.gained(before.look.gain), before.windows);
         }
         // One gain for the display keeps the flip honest, until the flow changes the decay on purpose.
         let gain = if step.module == "gain" { section.fitted_gain() } else { before.look.gain };
         let after = State::new(section, gain, before.windows, page)?;
         compare(step, before, &after, page)?;
-        if let Some(exhibit) = chunk.exhibits.first() {
-            show_design(exhibit, chunk.sampling.interval_ms(), page)?;
+        exhibit
+            .iter()
+            .try_for_each(|exhibit| show_design(exhibit, after.section.sampling.interval_ms(), page))?;
+        (self.state, self.steps_shown) = (after, self.steps_shown + 1);
+        Ok(())
+    }
+
+    fn show_alone(&mut self, caption: &str) -> Result<()> {
+        self.page.markup("<div class=\"row\">");
+        self.page.show(caption, self.state.traces);
+        self.page.show("Autocorrelation", self.state.autocorrelations);
+        self.page.markup("</div>");
+        show_spectra(&[(&caption.to_lowercase(), &self.state)], self.page)
+    }
+}
+
+/// Up to the stack, if there is one. Returns the gather's title.
+pub fn draw(plan: &Plan, job: Job, anchor: &str, page: &mut Page) -> Result<String> {
+    let (mut title, mut page, mut walk) = (String::new(), Some(page), None::<Walk>);
+    preview::replay(plan, job, |index, chunk, traces| {
+        let section = Section::of_chunk(chunk, traces, &plan.input.fields);
+        if let Some(page) = page.take() {
+            title = section.describe(&chunk.keys);
+            walk = Some(Walk::begin(&title, anchor, section, page)?);
+        } else if let Some(walk) = walk.as_mut().filter(|_| !plan.shape_before(index).is_stacked()) {
+            walk.step(&plan.descriptions[index], section, chunk.exhibits.first())?;
         }
-        (state, steps_shown) = (Some(after), steps_shown + 1);
         Ok(())
     })?;
-    if let Some(input) = state.filter(|_| steps_shown == 0) {
-        page.markup("<div class=\"row\">");
-        page.show("Input", input.traces);
-        page.show("Autocorrelation", input.autocorrelations);
-        page.markup("</div>");
-        show_spectra(&[("input", &input)], page)?;
-    }
+    walk.filter(|walk| walk.steps_shown == 0).iter_mut().try_for_each(|walk| walk.show_alone("Input"))?;
+    Ok(title)
+}
+
+/// Returns the stack's title.
+pub fn draw_stack(plan: &Plan, stacked: Stacked, anchor: &str, page: &mut Page) -> Result<String> {
+    let title = format!("The {}", stacked.describe(plan));
+    let steps = &plan.descriptions[plan.descriptions.len() - stacked.sections.len()..];
+    let mut sections = steps.iter().zip(stacked.sections);
+    let Some((_, first)) = sections.next() else { return Ok(title) };
+    let mut walk = Walk::begin(&title, anchor, first, page)?;
+    walk.show_alone("Stack")?;
+    sections.try_for_each(|(step, section)| walk.step(step, section, None))?;
     Ok(title)
 }
 

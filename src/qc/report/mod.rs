@@ -6,20 +6,32 @@
 mod gather;
 mod page;
 
+use rayon::ThreadPool;
+
+use super::stacked::{Stacked, USUAL_GATHERS};
 use crate::engine::preview;
 use crate::error::Result;
-use crate::plan::Plan;
+use crate::plan::{Description, Plan};
 use crate::store::Summary;
 use crate::words::counted;
 use page::{Page, escaped};
 
 const GATHERS: u64 = 3;
 
-pub fn html(plan: &Plan, summary: &Summary) -> Result<String> {
+pub fn html(plan: &Plan, summary: &Summary, pool: &ThreadPool) -> Result<String> {
     let (mut pictures, mut links) = (Page::default(), String::new());
+    let mut link =
+        |anchor: &str, title: String| links += &format!("<a href=\"#{anchor}\">{}</a>", escaped(&title));
+    if let Some([first, last]) =
+        summary.totals.span.filter(|_| plan.stack().is_some() && plan.input.survey().is_some())
+    {
+        let around = preview::gathers_around(plan, first.midpoint(last) - 1, USUAL_GATHERS)?;
+        let stacked = Stacked::make(plan, around.start.max(first - 1)..around.end.min(last), pool)?;
+        link("stack", gather::draw_stack(plan, stacked, "stack", &mut pictures)?);
+    }
     for (number, job) in (1..).zip(preview::spread(plan, summary, GATHERS)) {
-        let title = gather::draw(plan, job?, number, &mut pictures)?;
-        links += &format!("<a href=\"#gather-{number}\">{}</a>", escaped(&title));
+        let anchor = format!("gather-{number}");
+        link(&anchor, pool.install(|| gather::draw(plan, job?, &anchor, &mut pictures))?);
     }
 
     let (mut page, title) = (Page::default(), plan.flow_path.display().to_string());
@@ -37,8 +49,9 @@ pub fn html(plan: &Plan, summary: &Summary) -> Result<String> {
 
 fn flow(summary: &Summary, page: &mut Page) {
     page.markup("<h2 id=\"flow\">Flow</h2><div class=\"steps\">");
-    for (number, step) in (1..).zip(&summary.steps) {
+    for (number, (step, changed)) in (1..).zip(Description::with_changes(&summary.steps)) {
         let rows = step.values().map(|(name, value)| vec![name.into(), value.into()]);
+        let rows = rows.chain(changed.map(|shape| vec!["it hands on".into(), shape.to_string()]));
         page.table(&[&format!("{number}. {}", step.title()), ""], rows);
     }
     page.markup("</div>");

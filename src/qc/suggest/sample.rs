@@ -30,7 +30,7 @@ pub struct Sample {
 impl Sample {
     /// Gathers spread through the plan's input. Those with no live trace are left out.
     pub fn take(plan: &Plan) -> Result<Self> {
-        let (survey, samples) = (preview::files(plan)?, plan.input.sampling().samples);
+        let (survey, samples) = (plan.input.files()?, plan.input.sampling().samples);
         let most = (MOST_SAMPLES / samples).clamp(FEWEST_TRACES, MOST_TRACES);
         let wanted = if most * samples > 2 * MOST_SAMPLES { 1 } else { GATHERS as usize };
         let (mut sample, mut seen) =

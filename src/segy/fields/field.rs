@@ -33,6 +33,10 @@ impl FieldType {
         ("ibm", Self::Ibm),
     ];
 
+    pub fn is_integer(self) -> bool {
+        !matches!(self, Self::F32 | Self::F64 | Self::Ibm)
+    }
+
     pub fn width(self) -> usize {
         match self {
             Self::I8 | Self::U8 => 1,
@@ -76,7 +80,7 @@ impl FieldType {
                 return held == whole;
             }
         }
-        true
+        self == Self::F64 || (value as f32).is_finite()
     }
 }
 

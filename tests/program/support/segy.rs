@@ -99,3 +99,17 @@ impl Segy {
         bytes
     }
 }
+
+/// Shots of so many channels, 25 apart, that move on by one station each: with coordinates and CDPs.
+pub fn rolling_line(traces: Vec<Vec<f32>>, channels: usize) -> Segy {
+    let mut line = Segy::new(traces, channels);
+    for trace in 0..line.traces.len() {
+        let (source, receiver) = ((trace / channels) as i32, (trace / channels + trace % channels) as i32);
+        for (byte, value) in
+            [(21, source + receiver + 1), (73, 1000 + 25 * source), (81, 1000 + 25 * receiver)]
+        {
+            line.set(trace, byte, &value.to_be_bytes());
+        }
+    }
+    line
+}

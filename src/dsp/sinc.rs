@@ -1,0 +1,68 @@
+//! Values between samples, by a sinc under Kaiser's window.
+
+use std::f64::consts::PI;
+
+use fearless_simd::prelude::*;
+
+use super::lanes::{LANES, Row, Vector};
+
+pub struct Sinc {
+    /// The vectors of weights for one value.
+    width: usize,
+    /// Those for each fraction of a sample, one after another.
+    table: Vec<Row>,
+}
+
+/// The modified Bessel function I₀, by its series `Σ ((x/2)ᵏ / k!)²`.
+fn bessel(x: f64) -> f64 {
+    let terms = (1..40).scan(1.0, |root: &mut f64, k| {
+        *root *= 0.5 * x / f64::from(k);
+        Some(root.powi(2))
+    });
+    1.0 + terms.sum::<f64>()
+}
+
+impl Sinc {
+    /// For so many `phases` between two samples. `cutoff` is a fraction of the Nyquist frequency, and the window
+    /// goes `reach` samples either way.
+    pub fn new(phases: usize, cutoff: f64, reach: f64, beta: f64) -> Self {
+        let width = (2 * reach.ceil() as usize).div_ceil(LANES);
+        let weight = |distance: f64| match (cutoff * distance, distance / reach) {
+            (0.0, _) => bessel(beta),
+            // Exact zeros, so that a value on a sample is that sample.
+            (turns, edge) if edge.abs() >= 1.0 || turns.fract() == 0.0 => 0.0,
+            (turns, edge) => (PI * turns).sin() / (PI * turns) * bessel(beta * (1.0 - edge * edge).sqrt()),
+        };
+        let mut table = Vec::with_capacity(phases * width);
+        for phase in 0..phases {
+            let centre = (width * LANES / 2 - 1) as f64 + phase as f64 / phases as f64;
+            let weights: Vec<f64> = (0..width * LANES).map(|tap| weight(tap as f64 - centre)).collect();
+            let sum: f64 = weights.iter().sum();
+            table.extend(weights.chunks(LANES).map(|part| Row::from_fn(|lane| (part[lane] / sum) as f32)));
+        }
+        Self { width, table }
+    }
+
+    /// How many samples are read before the one that a value follows. One more than that are read after it.
+    pub fn before(&self) -> usize {
+        self.width * LANES / 2 - 1
+    }
+
+    /// The value `phase` after `samples[before]`.
+    #[inline(always)]
+    pub fn value<S: Simd>(&self, simd: S, samples: &[f32], phase: usize) -> f32 {
+        let (weights, samples) =
+            (&self.table[phase * self.width..][..self.width], samples.as_chunks::<LANES>().0);
+        let mut sum = Vector::load_array_ref(simd, &samples[0]) * weights[0].get(simd);
+        for (weights, samples) in weights[1..].iter().zip(&samples[1..]) {
+            sum = Vector::load_array_ref(simd, samples).mul_add(weights.get(simd), sum);
+        }
+        sum.reduce_sum()
+    }
+
+    /// The same, quicker, if the window is one vector wide.
+    #[inline(always)]
+    pub fn short_value<S: Simd>(&self, simd: S, samples: &[f32], phase: usize) -> f32 {
+        (Vector::from_slice(simd, &samples[..LANES]) * self.table[phase].get(simd)).reduce_sum()
+    }
+}

@@ -1,0 +1,120 @@
+//! The order of a sorted input: for each position in the run, the trace's number in the files.
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+
+use crate::error::{Error, IoContext, Result};
+use crate::segy::{Field, Header, Selection, Sorting, Survey};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct SortKey {
+    pub name: String,
+    pub field: Field,
+    pub falling: bool,
+}
+
+impl SortKey {
+    /// An integer that compares as the value does: a float's bits do, once the negative ones are turned over.
+    fn rank(&self, header: &Header) -> u64 {
+        let bits = header.get(&self.field).to_bits();
+        let rising = if bits >> 63 == 1 { !bits } else { bits | 1 << 63 };
+        if self.falling { !rising } else { rising }
+    }
+
+    /// What the binary header calls a file with this for its first key.
+    pub fn sorting(&self) -> Sorting {
+        match self.field.byte {
+            21 => Sorting::Cdp,
+            9 | 17 | 73 | 77 => Sorting::Source,
+            81 | 85 => Sorting::Receiver,
+            37 => Sorting::Offset,
+            _ => Sorting::Unknown,
+        }
+    }
+}
+
+pub enum Index {
+    Held(Vec<u64>),
+    /// As little-endian numbers from byte `start` on, which are read as they are needed.
+    Stored {
+        path: PathBuf,
+        file: File,
+        start: u64,
+        traces: u64,
+    },
+}
+
+impl Index {
+    /// While it is built: the keys, the trace's number, and its place in the order. Afterwards it is 8.
+    pub fn bytes_per_trace(keys: &[SortKey]) -> usize {
+        8 * keys.len() + 16
+    }
+
+    /// The refusal of an index of so many traces, if it is past the limit.
+    pub fn check_size(survey: &Survey, keys: &[SortKey], traces: u64, limit_bytes: usize) -> Result<()> {
+        let each = Self::bytes_per_trace(keys);
+        if traces <= (limit_bytes / each) as u64 {
+            return Ok(());
+        }
+        Err(Error::usage(format!(
+            "sorting {} takes {each} bytes a trace, and more than the {} MiB of `memory_limit`; raise that to {}, \
+             which holds all its {} traces, or `select` fewer",
+            survey.name(),
+            limit_bytes >> 20,
+            (survey.traces * each as u64).div_ceil(1 << 20),
+            survey.traces
+        )))
+    }
+
+    /// Reads every header.
+    pub fn build(
+        survey: &Survey,
+        selection: &Selection,
+        keys: &[SortKey],
+        limit_bytes: usize,
+    ) -> Result<Self> {
+        let (width, mut rows) = (keys.len() + 1, Vec::new());
+        if selection.takes_all() {
+            Self::check_size(survey, keys, survey.traces, limit_bytes)?;
+            rows.reserve_exact(width * survey.traces as usize);
+        }
+        for (count, trace) in (1..).zip(survey.skim(0..survey.traces).only(selection)) {
+            let trace = trace?;
+            Self::check_size(survey, keys, count, limit_bytes)?;
+            // The number comes last, which keeps equal keys in the order of the files.
+            rows.extend(keys.iter().map(|key| key.rank(&trace.header())).chain([trace.number]));
+        }
+        let row = |at: u64| &rows[at as usize * width..][..width];
+        let mut order: Vec<u64> = (0..(rows.len() / width) as u64).collect();
+        order.sort_unstable_by_key(|&at| row(at));
+        order.iter_mut().for_each(|at| *at = row(*at)[keys.len()]);
+        Ok(Self::Held(order))
+    }
+
+    pub fn traces(&self) -> u64 {
+        match self {
+            Self::Held(numbers) => numbers.len() as u64,
+            Self::Stored { traces, .. } => *traces,
+        }
+    }
+
+    /// All are under `end`, the count of traces in the files.
+    pub fn numbers(&self, positions: Range<u64>, end: u64) -> Result<Vec<u64>> {
+        let (path, file, start) = match self {
+            Self::Held(numbers) => {
+                return Ok(numbers[positions.start as usize..positions.end as usize].into());
+            }
+            Self::Stored { path, file, start, .. } => (path, file, start),
+        };
+        let mut numbers = vec![0u64; (positions.end - positions.start) as usize];
+        file.read_exact_at(bytemuck::cast_slice_mut(&mut numbers), start + 8 * positions.start)
+            .reading(path)?;
+        numbers.iter_mut().for_each(|number| *number = u64::from_le(*number));
+        if numbers.iter().any(|&number| number >= end) {
+            return Err(Error::in_file(path, "the index is damaged; remove it, and run again"));
+        }
+        Ok(numbers)
+    }
+}

@@ -1,0 +1,99 @@
+//! The index of a sort, kept beside the last output so that only one shard builds it.
+//!
+//! It is a line of JSON, and then each trace's number in eight bytes.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::identity::{FORMAT, FileState};
+use super::{Identity, Staged, anchor, remove_if_present};
+use crate::error::{IoContext, Result};
+use crate::input::Index;
+use crate::paths::beside;
+use crate::plan::Plan;
+use crate::segy::Survey;
+
+const WRITTEN_AT_ONCE: u64 = 1 << 16;
+const PATIENCE: Duration = Duration::from_millis(50);
+
+#[derive(Serialize, Deserialize)]
+struct Head {
+    format: u32,
+    #[serde(flatten)]
+    identity: Identity,
+    traces: u64,
+}
+
+pub fn path(anchor: &Path) -> PathBuf {
+    beside(anchor, ".sort-index")
+}
+
+fn path_for(plan: &Plan) -> Option<PathBuf> {
+    anchor(plan, None).filter(|_| !plan.input.sort.is_empty()).as_deref().map(path)
+}
+
+fn identity(plan: &Plan) -> Result<Identity> {
+    let files = plan.input.survey().into_iter().flat_map(|survey| &survey.files);
+    let inputs = files.map(|file| FileState::of(&file.path)).collect::<Result<_>>()?;
+    Ok(Identity { fingerprint: plan.input_fingerprint.clone(), inputs })
+}
+
+/// Gives the plan's input the stored index, if there is one for it. Any other is only work to be done again.
+pub fn load(plan: &Plan) -> Result<bool> {
+    let open = |path: PathBuf| {
+        let (file, mut line) = (File::open(&path).ok()?, Vec::new());
+        let start = BufReader::new(&file).read_until(b'\n', &mut line).ok()? as u64;
+        let Head { format, identity, traces } = serde_json::from_slice(&line).ok()?;
+        let is_whole = file.metadata().ok()?.len().checked_sub(start) == traces.checked_mul(8);
+        (format == FORMAT && is_whole).then_some((identity, Index::Stored { path, file, start, traces }))
+    };
+    if let Some((stored, index)) = path_for(plan).and_then(open)
+        && stored.conflict(&identity(plan)?).is_none()
+    {
+        _ = plan.input.index.set(Arc::new(index));
+    }
+    Ok(plan.input.index.get().is_some())
+}
+
+/// Builds and stores the index, or waits for the run that is doing so.
+pub fn share(plan: &Plan, survey: &Survey) -> Result<()> {
+    let Some(path) = path_for(plan) else { return Ok(()) };
+    loop {
+        let staged = Staged::try_lock(&path)?;
+        if load(plan)? {
+            return Ok(());
+        }
+        match staged {
+            Some(staged) => return store(plan, survey, staged),
+            None => std::thread::sleep(PATIENCE),
+        }
+    }
+}
+
+/// Without locks, several shards may be here at once. They write the same bytes, so none empties the file first.
+fn store(plan: &Plan, survey: &Survey, mut staged: Staged) -> Result<()> {
+    let (index, path) = (plan.input.sort_index(survey)?, staged.path.clone());
+    let (traces, head) =
+        (index.traces(), Head { format: FORMAT, identity: identity(plan)?, traces: index.traces() });
+    let line = serde_json::to_string(&head).unwrap_or_default() + "\n";
+    staged.file.write_all(line.as_bytes()).writing(&path)?;
+    for start in (0..traces).step_by(WRITTEN_AT_ONCE as usize) {
+        let numbers = index.numbers(start..traces.min(start + WRITTEN_AT_ONCE), survey.traces)?;
+        let bytes: Vec<u8> = numbers.into_iter().flat_map(u64::to_le_bytes).collect();
+        staged.file.write_all(&bytes).writing(&path)?;
+    }
+    staged.file.set_len(line.len() as u64 + 8 * traces).writing(&path)?;
+    staged.sync()?;
+    staged.publish().or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
+}
+
+/// It stays open, for a report that follows.
+pub fn remove(plan: &Plan) -> Result<()> {
+    load(plan)?;
+    path_for(plan).map_or(Ok(()), |path| remove_if_present(&path))
+}
