@@ -10,6 +10,7 @@ mod earths;
 mod quality;
 mod scalar;
 mod speed;
+mod stack;
 #[allow(dead_code)]
 #[path = "../../tests/program/support/mod.rs"]
 mod support;
@@ -20,8 +21,9 @@ fn main() {
     if !arguments.iter().any(|argument| argument == "--bench") {
         return;
     }
-    let parts: [(&str, fn()); 7] = [
+    let parts: [(&str, fn()); 8] = [
         ("runs", speed::whole_runs),
+        ("stack", stack::beside_seismic_unix),
         ("kernels", speed::kernels),
         ("threads", speed::threads),
         ("size", speed::sizes),

@@ -11,7 +11,7 @@ use crate::{earth, heading, row, scalar, supef};
 const TRACES: usize = 89;
 const SAMPLES: usize = 1501;
 /// So many shots make 500 MB.
-const SHOTS: usize = 900;
+pub const SHOTS: usize = 900;
 const REPEATS: usize = 5;
 
 /// Each step, and the plain loop that does its job, with the length.
@@ -48,8 +48,8 @@ fn shots() -> earth::Traces {
     traces
 }
 
-/// With `count` shots in `in.sgy`.
-fn survey(count: usize) -> Bench {
+/// With `count` shots in `in.sgy`, which move on by one station each.
+pub fn survey(count: usize) -> Bench {
     let bench = Bench::with(&Segy::new(shots(), TRACES));
     bench.through(&[]).run(&["--set", "output.format=ibm"]).exits(0);
     let (mut stored, mut file) = (bench.read("out.sgy"), File::create(bench.path("in.sgy")).unwrap());
@@ -58,8 +58,17 @@ fn survey(count: usize) -> Bench {
     let mut shots: Vec<_> = traces.chunks_mut(TRACES * (240 + 4 * SAMPLES)).collect();
     for number in 0..count {
         let shot = &mut shots[number % 6];
-        shot.chunks_mut(240 + 4 * SAMPLES)
-            .for_each(|trace| put(trace, 9, &(number as i32 + 1).to_be_bytes()));
+        for (channel, trace) in (0..).zip(shot.chunks_mut(240 + 4 * SAMPLES)) {
+            let source = number as i32;
+            for (byte, value) in [
+                (9, source + 1),
+                (21, 2 * source + channel + 1),
+                (73, 25 * source),
+                (81, 25 * (source + channel)),
+            ] {
+                put(trace, byte, &value.to_be_bytes());
+            }
+        }
         file.write_all(shot).unwrap();
     }
     bench
@@ -74,20 +83,20 @@ fn flow(bench: &Bench, step: &str, flags: &[&str]) -> Command {
     command
 }
 
-fn shell(bench: &Bench, script: &str) -> Command {
+pub fn shell(bench: &Bench, script: &str) -> Command {
     let mut command = Command::new("sh");
     command.args(["-c", script]).current_dir(bench.path("")).stderr(Stdio::null());
     command
 }
 
-fn seconds(bench: &Bench, command: &mut Command) -> f64 {
+pub fn seconds(bench: &Bench, command: &mut Command) -> f64 {
     _ = fs::remove_file(bench.path("out.sgy"));
     let began = Instant::now();
     assert!(command.status().unwrap().success(), "{command:?}");
     began.elapsed().as_secs_f64()
 }
 
-fn median(mut measure: impl FnMut() -> f64) -> f64 {
+pub fn median(mut measure: impl FnMut() -> f64) -> f64 {
     let mut values = [0.0; REPEATS].map(|_| measure());
     values.sort_by(f64::total_cmp);
     values[REPEATS / 2]
@@ -104,7 +113,7 @@ fn ratio(bench: &Bench, ours: &mut Command, theirs: &mut Command) -> f64 {
 }
 
 /// Mapped pages included. It takes Linux to tell.
-fn peak_mib(command: &mut Command) -> String {
+pub fn peak_mib(command: &mut Command) -> String {
     let (mut run, mut peak) = (command.spawn().unwrap(), None);
     while run.try_wait().unwrap().is_none() {
         let status = fs::read_to_string(format!("/proc/{}/status", run.id())).unwrap_or_default();

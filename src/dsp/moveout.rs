@@ -13,8 +13,6 @@ use super::sinc::Sinc;
 const BETA: f64 = 4.8;
 /// The nearest of so many errs by less than that, and their weights fit in the first cache.
 const PHASES: usize = 256;
-/// Of a sample that has no source.
-const MUTED: u32 = u32::MAX;
 
 pub struct Moveout {
     sinc: Sinc,
@@ -31,13 +29,13 @@ pub struct Recorded<'a> {
     /// The time of the first sample.
     pub delay: f64,
     pub offset: f64,
-    /// `1 / v²` at each sample's time, and at the one after the last.
+    /// `1 / v²` at each sample's time, from the one before the first.
     pub squared_slowness: &'a [f64],
 }
 
 #[derive(Default)]
 pub struct Scratch {
-    /// t for each t₀, from the first sample.
+    /// t for each t₀ from the one before the first, counted from the first sample.
     arrivals: Vec<f64>,
     /// Where each sample of the result is taken from, in phases.
     sources: Vec<u32>,
@@ -64,11 +62,12 @@ impl Moveout {
     pub fn apply(&self, level: Level, trace: &Recorded, scratch: &mut Scratch) {
         let (samples, before) = (trace.samples.len(), self.sinc.before());
         scratch.arrivals.resize(samples + 1, 0.0);
-        scratch.sources.resize(samples, MUTED);
-        scratch.result.resize(samples, 0.0);
-        scratch.padded.resize(samples + LANES, 0.0);
+        scratch.sources.resize(samples.next_multiple_of(LANES), 0);
+        scratch.result.resize(scratch.sources.len(), 0.0);
+        scratch.padded.resize(samples + 2 * LANES, 0.0);
         scratch.padded[before..][..samples].copy_from_slice(trace.samples);
         dispatch!(level, simd => self.shift(simd, trace, scratch));
+        scratch.result.truncate(samples);
     }
 
     #[inline(always)]
@@ -80,29 +79,32 @@ impl Moveout {
     ) {
         let (delay, squared_offset) = (trace.delay, trace.offset * trace.offset);
         for (t, (arrival, slowness)) in arrivals.iter_mut().zip(trace.squared_slowness).enumerate() {
-            let time = delay + f64::from(t as i32);
+            let time = delay + f64::from(t as i32 - 1);
             *arrival = (time * time + squared_offset * slowness).sqrt() - delay;
         }
         // Half a phase of slack keeps a sample that rounding has moved off the edge.
         let slack = 0.5 / PHASES as f64;
         let live = [(trace.live.start as f64 - slack).max(0.0), (trace.live.end - 1) as f64 + slack];
+        // A muted sample is read from the zeros under the trace.
+        let muted = in_phases((trace.samples.len() + LANES) as f64);
         if self.inverse {
-            self.undo(arrivals, &trace.live, sources);
+            sources.fill(muted);
+            self.undo(&arrivals[1..], &trace.live, sources);
         } else {
-            for ((source, &t), &next) in sources.iter_mut().zip(&*arrivals).zip(&arrivals[1..]) {
-                let is_kept = (next - t >= self.least_slope) & (t >= live[0]) & (t <= live[1]);
-                *source = if is_kept { in_phases(t) } else { MUTED };
+            for ((source, &above), &t) in sources.iter_mut().zip(&*arrivals).zip(&arrivals[1..]) {
+                let is_kept = (t - above >= self.least_slope) & (t >= live[0]) & (t <= live[1]);
+                *source = if is_kept { in_phases(t) } else { muted };
             }
         }
-        for (value, &source) in result.iter_mut().zip(&*sources) {
-            let (whole, phase) = (source as usize / PHASES, source as usize % PHASES);
-            *value = if source == MUTED { 0.0 } else { self.sinc.short_value(simd, &padded[whole..], phase) };
+        for (values, sources) in
+            result.as_chunks_mut::<LANES>().0.iter_mut().zip(sources.as_chunks::<LANES>().0)
+        {
+            self.sinc.values::<S, PHASES>(simd, padded, sources).store_array(values);
         }
     }
 
     /// Each step of t₀ that is within the stretch limit serves the recorded samples that it spans.
     fn undo(&self, arrivals: &[f64], live: &Range<usize>, sources: &mut [u32]) {
-        sources.fill(MUTED);
         for t0 in live.start..live.end - 1 {
             let (early, late) = (arrivals[t0], arrivals[t0 + 1]);
             let spanned = early.ceil() as usize..((late + 1.0) as usize).min(sources.len());
@@ -136,7 +138,7 @@ mod tests {
     }
 
     fn moved(level: Level, moveout: &Moveout, samples: &[f32]) -> Vec<f32> {
-        let slowness: Vec<f64> = (0..=SAMPLES).map(|t| velocity(DELAY + t as f64).powi(-2)).collect();
+        let slowness: Vec<f64> = (0..=SAMPLES).map(|t| velocity(DELAY + t as f64 - 1.0).powi(-2)).collect();
         let (live, mut scratch) = (0..SAMPLES, Scratch::default());
         moveout.apply(
             level,
@@ -152,7 +154,7 @@ mod tests {
         for level in levels() {
             let flat = moved(level, &Moveout::new(0.3, false), &recorded);
             for (t, time) in (0..SAMPLES - 30).map(|t| (t, DELAY + t as f64)) {
-                let stretch = 1.0 / (arrival(time + 1.0) - arrival(time)) - 1.0;
+                let stretch = 1.0 / (arrival(time) - arrival(time - 1.0)) - 1.0;
                 let expected = if (0.0..=0.3).contains(&stretch) { wave(arrival(time)) } else { 0.0 };
                 assert!((f64::from(flat[t]) - expected).abs() < 0.012, "{t}");
             }

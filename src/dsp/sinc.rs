@@ -4,7 +4,8 @@ use std::f64::consts::PI;
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{LANES, Row, Vector};
+use super::lanes::{LANES, Row, Vector, splat};
+use super::series::load;
 
 pub struct Sinc {
     /// The vectors of weights for one value.
@@ -60,9 +61,26 @@ impl Sinc {
         sum.reduce_sum()
     }
 
-    /// The same, quicker, if the window is one vector wide.
+    /// Sixteen values at once, if the window is one vector wide. Each place is a count of phases.
     #[inline(always)]
-    pub fn short_value<S: Simd>(&self, simd: S, samples: &[f32], phase: usize) -> f32 {
-        (Vector::from_slice(simd, &samples[..LANES]) * self.table[phase].get(simd)).reduce_sum()
+    pub fn values<S: Simd, const PHASES: usize>(
+        &self,
+        simd: S,
+        samples: &[f32],
+        places: &[u32; LANES],
+    ) -> Vector<S> {
+        let (table, mut sums) = (&self.table[..PHASES], [splat(simd, 0.0); LANES]);
+        for (product, &place) in sums.iter_mut().zip(places) {
+            *product =
+                load(simd, samples, place as usize / PHASES) * table[place as usize % PHASES].get(simd);
+        }
+        // Each round adds neighbouring lanes of two vectors, which costs far less than sixteen sums across one.
+        for count in [8, 4, 2, 1] {
+            for at in 0..count {
+                let (even, odd) = sums[2 * at].deinterleave(sums[2 * at + 1]);
+                sums[at] = even + odd;
+            }
+        }
+        sums[0]
     }
 }

@@ -16,6 +16,9 @@ pub struct Table {
 
 const COMMENT_SIGNS: [char; 4] = ['#', '%', '!', '/'];
 
+const SPREADSHEET_ERRORS: [&str; 9] =
+    ["#N/A", "#NAME?", "#NUM!", "#NULL!", "#REF!", "#DIV/0!", "#VALUE!", "#SPILL!", "#CALC!"];
+
 /// With a decimal point or comma, or Fortran's `D` for the exponent.
 pub fn number(text: &str) -> Option<f64> {
     let plain = text.trim().replace(',', ".").replace(['D', 'd'], "e").replace('\u{2212}', "-");
@@ -60,8 +63,10 @@ fn cells(line: &str) -> Vec<String> {
 impl Table {
     /// The error names the line and the cure.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let is_comment = |line: &str| line.starts_with(COMMENT_SIGNS) && !line.starts_with("#N");
-        let lines: Vec<(usize, &str, Vec<String>)> = (1..)
+        let is_comment = |line: &str| {
+            line.starts_with(COMMENT_SIGNS) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
+        };
+        let mut lines: Vec<(usize, &str, Vec<String>)> = (1..)
             .zip(text.lines().map(str::trim))
             .map(|(at, line)| {
                 (
@@ -75,6 +80,7 @@ impl Table {
                 )
             })
             .collect();
+        let named = drop_text_columns(&mut lines);
         let is_numbers =
             |cells: &[String]| !cells.is_empty() && cells.iter().all(|cell| number(cell).is_some());
         let mut widths = BTreeMap::new();
@@ -117,7 +123,7 @@ impl Table {
             .map(|line| joined_to_units(cells(line)))
             .find(|cells| cells.iter().any(|cell| cell.contains(char::is_alphabetic)));
         let mut table = Self {
-            headings: headings.filter(|headings| headings.len() == width),
+            headings: named.or(headings).filter(|headings| headings.len() == width),
             preamble: preamble.into_iter().map(str::to_owned).collect(),
             columns: vec![Vec::new(); width],
             lines: Vec::new(),
@@ -141,6 +147,25 @@ impl Table {
         }
         Ok(table)
     }
+}
+
+/// Takes out the columns under a spreadsheet's headings that hold no number at all, such as a line's name or remarks.
+/// If there were any, returns the headings that are left.
+fn drop_text_columns(lines: &mut [(usize, &str, Vec<String>)]) -> Option<Vec<String>> {
+    let numbers = |cells: &[String]| cells.iter().filter(|cell| number(cell).is_some()).count();
+    let first = lines.iter().position(|(.., cells)| numbers(cells) >= 2)?;
+    let top = lines[..first].iter().rposition(|(_, line, cells)| {
+        line.contains([';', '\t', ',']) && cells.len() > 2 && numbers(cells) == 0
+    })?;
+    let has_number = |column: usize| {
+        lines[first..].iter().any(|(.., cells)| cells.get(column).is_some_and(|cell| number(cell).is_some()))
+    };
+    let text_columns: Vec<usize> =
+        (0..lines[top].2.len()).rev().filter(|&column| !has_number(column)).collect();
+    for (.., cells) in &mut lines[top..] {
+        text_columns.iter().for_each(|&column| _ = (column < cells.len()).then(|| cells.remove(column)));
+    }
+    (!text_columns.is_empty()).then(|| lines[top].2.clone())
 }
 
 /// Makes one heading of `Time` and `(ms)`.
@@ -167,6 +192,7 @@ mod tests {
             "\t0\t1,5\n\t0,5\t-0,2",
             "0,0 1,5\n0,5 -0,2",
             "0, 1.5\n0.5, -0.2",
+            "line,t,,a,remark\nL1,0,,1.5,\nL1,0.5,,-0.2,\"weak, late\"",
         ] {
             assert_eq!(Table::parse(text).unwrap().columns, [[0.0, 0.5], [1.5, -0.2]], "{text}");
         }
@@ -185,6 +211,7 @@ mod tests {
             ("0 1\n1 2\n2", "line 3: `2` has 1 number"),
             ("0,1\n1,#N/A\n2,3\n3,4", "line 2: `#N/A`"),
             ("1\n#NUM!\n2", "line 2: `#NUM!`"),
+            ("t,a\n0,1\n#REF!,2\n2,3", "line 3: `#REF!`"),
             ("nothing\nhere\n", "line 2"),
             ("", "no numbers"),
         ] {

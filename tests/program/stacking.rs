@@ -50,9 +50,7 @@ fn picks_between_cdps_flatten_the_events_and_the_stack_is_the_zero_offset_trace(
     };
     let [picked, one_function, constant] = ["'picks.csv'", "[[0, 1770], ['1.2s', 2370]]", "2070"].map(stack);
     // What is left is the stretch.
-    assert!(picked < 0.1 && one_function.min(constant) > 0.3,
-        "{picked} {one_function} {constant}"
-    );
+    assert!(picked < 0.1 && one_function.min(constant) > 0.3, "{picked} {one_function} {constant}");
 }
 
 #[test]

@@ -116,7 +116,8 @@ impl Nmo {
         let first = self.functions.partition_point(|function| function.cdp <= cdp).saturating_sub(1);
         let pair = [first, (first + 1).min(self.functions.len() - 1)].map(|index| &self.functions[index]);
         if curves.between.replace((first, delay_ms)) != Some((first, delay_ms)) {
-            let times = || (0..=sampling.samples).map(|t| delay_ms + t as f64 * sampling.interval_ms());
+            let times =
+                || (0..=sampling.samples).map(|t| delay_ms + (t as f64 - 1.0) * sampling.interval_ms());
             curves.velocities =
                 pair.map(|function| times().map(|time| polyline::value_at(&function.picks, time)).collect());
             curves.share = None;

@@ -1,0 +1,43 @@
+//! From shots to a stack, beside `susort | sunmo | sustack`.
+
+use std::process::Stdio;
+
+use crate::speed::{SHOTS, median, peak_mib, seconds, shell, survey};
+use crate::support::correlation;
+use crate::{heading, row, supef_result};
+
+/// `susort` makes no copy of a file that it can seek in. `sunmo` has no taper and no scaling, like ours.
+const PEER: &str =
+    "susort cdp offset <in.su | sunmo tnmo=0,6 vnmo=1500,3000 smute=1.3 lmute=1 sscale=0 | sustack >out.su";
+
+pub fn beside_seismic_unix() {
+    let bench = survey(SHOTS);
+    let nmo = "nmo; velocity = [[0, 1500], ['6s', 3000]]";
+    bench.flow(&[
+        "input; path = 'in.sgy'; sort = ['CDP', 'OFFSET']",
+        nmo,
+        "stack",
+        "output; path = 'out.sgy'",
+    ]);
+    let mut run = bench.command(&["run", "flow.toml"]);
+    run.stderr(Stdio::null());
+    let cold = || bench.shell("sync; for file in in.*; do dd if=$file iflag=nocache count=0; done").exits(0);
+    let time = |name: &str, command: &mut std::process::Command, peak: String| {
+        let (warm, cold) =
+            (median(|| seconds(&bench, command)), median(|| (cold(), seconds(&bench, command)).1));
+        row(name, [format!("{warm:.2}"), format!("{cold:.2}"), peak]);
+    };
+    heading(&["Seconds", "From the page cache", "From the disk", "Peak MiB"]);
+    time("`cat` to nowhere", &mut shell(&bench, "cat in.sgy >/dev/null"), String::new());
+    let peak = peak_mib(&mut run);
+    time("`sort`, `nmo`, `stack`", &mut run, peak);
+    let (ours, convert) =
+        (bench.segy("out.sgy").traces, "segyread tape=in.sgy hfile=text bfile=binary >in.su");
+    if bench.shell(&format!("command -v susort sunmo sustack; {convert}")).code != Some(0) {
+        return;
+    }
+    time("`susort`, `sunmo`, `sustack`, from a Seismic Unix file", &mut shell(&bench, PEER), String::new());
+    time("The same after `segyread`", &mut shell(&bench, &format!("{convert}; {PEER}")), String::new());
+    bench.shell("segywrite tape=out.sgy hfile=text bfile=binary <out.su").exits(0);
+    println!("\nThe two stacks correlate at {:.5}.", correlation(&ours, &supef_result(&bench)));
+}
