@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use crate::error::{Error, IoContext, Result};
+use crate::plan::{Description, Plan};
 use crate::store::Summary;
 use crate::words::{counted, printable};
 
@@ -41,6 +42,30 @@ pub fn notes(notes: &[String]) {
 
 pub const NOTHING_LEFT: &str = "already finished, from this flow and this input; there is nothing left to do";
 
+/// Which design from the whole survey each step has.
+pub fn designs(steps: &[Description]) {
+    for (step, design) in steps.iter().filter_map(|step| Some((step.title(), step.design.as_ref()?))) {
+        say(format_args!("{step} has {design}"));
+    }
+}
+
+/// The closing words of `run --design` and `merge --design`.
+pub fn designs_made(plan: &Plan, quiet: bool) {
+    for step in &plan.descriptions {
+        let doubts = step.design.iter().flat_map(|design| &design.warnings);
+        warnings(&doubts.map(|doubt| format!("{}: {doubt}", step.title())).collect::<Vec<_>>());
+    }
+    if !quiet {
+        designs(&plan.descriptions);
+    }
+    if let Some(stage) = plan.undesigned_stages().first() {
+        say(format_args!(
+            "note: {} is designed next, by the same two commands",
+            plan.descriptions[1 + stage].title()
+        ));
+    }
+}
+
 /// The closing summary of a run or a merge.
 pub fn summary(summary: &Summary, quiet: bool) {
     warnings(&summary.warnings()[summary.known_beforehand..]);
@@ -56,6 +81,7 @@ pub fn summary(summary: &Summary, quiet: bool) {
     for (step, seconds, measures) in timings {
         say(format!("  {step:width$} {seconds:7.2} s  {measures}").trim_end());
     }
+    designs(&summary.steps);
     for output in &summary.outputs {
         say(format_args!("wrote {} to {}", counted(output.traces, "trace"), output.path));
     }

@@ -30,6 +30,7 @@ const FLOWS: &[(&str, &str)] = flows![
     "predictive",
     "rls",
     "stack",
+    "surface",
     "swell",
     "time-lapse"
 ];

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::flow_args::FlowArgs;
 use super::{console, report};
-use crate::engine::Options;
+use crate::engine::{self, Options};
 use crate::error::Result;
 use crate::store::{self, Shard};
 
@@ -16,6 +16,9 @@ pub struct Merge {
     /// How many shards there were [default: what the parts' names say]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(Shard::MAX_COUNT)))]
     shards: Option<u32>,
+    /// Solve the design from what `run --design --shard` collected
+    #[arg(long, conflicts_with = "report")]
+    design: bool,
     /// Leave the parts in place
     #[arg(long)]
     keep_parts: bool,
@@ -32,6 +35,12 @@ impl Merge {
         let mut plan = self.flow.load()?;
         self.report.iter().try_for_each(|path| report::check(path, &plan, None))?;
         console::warnings(&plan.warnings);
+        if self.design {
+            engine::design::merge(&mut plan, self.shards, self.keep_parts, &())?;
+            console::designs_made(&plan, self.quiet);
+            return Ok(());
+        }
+        store::design::adopt_stored(&mut plan)?;
         let summary = store::merge(&plan, self.shards, self.keep_parts)?;
         if summary.resumed_bytes > 0 && !self.quiet {
             console::say(format_args!(

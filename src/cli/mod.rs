@@ -12,6 +12,7 @@ mod merge;
 mod modules;
 mod plot;
 mod progress;
+mod queue;
 mod report;
 mod run;
 mod sbatch_options;

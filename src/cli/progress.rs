@@ -14,6 +14,7 @@ use super::console;
 use crate::engine::Observer;
 use crate::error::Error;
 
+const FIRST_LINE: Duration = Duration::from_secs(10);
 /// Fewer traces take a second or so, and need no word.
 const SLOW_TO_SORT: u64 = 200_000;
 
@@ -40,6 +41,7 @@ pub struct Progress {
     bar: Option<ProgressBar>,
     next_line: Cell<Option<Duration>>,
     began: Cell<Option<Instant>>,
+    done: Cell<u64>,
     signal: Arc<AtomicUsize>,
     has_ended: Arc<AtomicBool>,
     quiet: bool,
@@ -48,11 +50,12 @@ pub struct Progress {
 impl Progress {
     pub fn new(quiet: bool) -> Self {
         let bar = (!quiet && std::io::stderr().is_terminal()).then(ProgressBar::no_length);
-        let next_line = Cell::new((!quiet && bar.is_none()).then_some(Duration::from_secs(10)));
+        let next_line = Cell::new((!quiet && bar.is_none()).then_some(FIRST_LINE));
         Self {
             bar,
             next_line,
             began: Cell::new(None),
+            done: Cell::new(0),
             signal: Arc::default(),
             has_ended: Arc::default(),
             quiet,
@@ -82,6 +85,12 @@ impl Observer for Progress {
     fn progress(&self, done: u64, traces: &Range<u64>) {
         let (done, total) =
             (done - traces.start, (traces.end != u64::MAX).then(|| traces.end - traces.start));
+        // A pass starts again from its first trace.
+        if self.done.replace(done) > done {
+            self.began.set(self.began.get().map(|_| Instant::now()));
+            self.next_line.set(self.next_line.get().map(|_| FIRST_LINE));
+            self.bar.iter().for_each(ProgressBar::reset);
+        }
         let elapsed = self.began.get().unwrap_or_else(|| self.begin(total.is_some())).elapsed();
         if let Some(bar) = &self.bar {
             total.into_iter().for_each(|total| bar.set_length(total));
@@ -108,6 +117,12 @@ impl Observer for Progress {
     fn sorts(&self, traces: u64) {
         if !self.quiet && traces > SLOW_TO_SORT {
             console::say(format_args!("reading the headers of {traces} traces, to sort them"));
+        }
+    }
+
+    fn designs(&self, news: &str) {
+        if !self.quiet {
+            console::say(news);
         }
     }
 

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use super::console;
 use crate::engine::Options;
+use crate::engine::design;
 use crate::error::{Error, Result};
 use crate::plan::Plan;
-use crate::store::sort_index;
-use crate::store::{Claims, Shard, Staged, Summary, write_whole};
+use crate::store::{Claims, Shard, Staged, Summary, sort_index, write_whole};
 
 pub fn html_path(text: &str) -> Result<PathBuf, &'static str> {
     super::display::with_extension(text, &["html", "htm"])
@@ -24,6 +24,8 @@ pub fn write(path: &Path, plan: &mut Plan, summary: &Summary, options: &Options,
     let mut write = || {
         plan.prepare()?;
         sort_index::load(plan)?;
+        let whole = Options { shard: None, resume: false, ..options.clone() };
+        design::make_missing(plan, None, &whole, &())?;
         let page = crate::qc::report::html(plan, summary, &options.thread_pool()?)?;
         write_whole(path, page.as_bytes())
     };

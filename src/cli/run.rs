@@ -22,6 +22,9 @@ pub struct Run {
     /// Process only part I of N, into files of its own
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Only make the design of a step that needs the whole survey. With --shard, collect part I of N for it
+    #[arg(long, conflicts_with_all = ["index", "report"])]
+    design: bool,
     /// Only build the index of the input's sort, and store it for the shards
     #[arg(long, conflicts_with_all = ["shard", "report"])]
     index: bool,
@@ -78,9 +81,15 @@ impl Run {
                 false => engine::sort(&plan, true, &progress),
             };
         }
-        let outcome = engine::run(&mut plan, &options, &progress);
+        let outcome = match self.design {
+            true => engine::design::run(&mut plan, &options, &progress),
+            false => engine::run(&mut plan, &options, &progress).map(Some),
+        };
         progress.end();
-        let summary = outcome?;
+        let Some(summary) = outcome? else {
+            console::designs_made(&plan, self.quiet);
+            return Ok(());
+        };
         console::summary(&summary, self.quiet);
         report.iter().try_for_each(|path| report::write(path, &mut plan, &summary, &options, self.quiet))
     }

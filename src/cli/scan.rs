@@ -1,5 +1,6 @@
 //! `segyflow scan`.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -93,9 +94,20 @@ impl Scan {
         subject::bypass_for_reference(&mut reference);
         let Tried { section: input, caption: gather, .. } = subject.try_out(&mut reference)?;
         let input = self.display.labelled(input, &reference.input)?;
-        let (mut variants, mut said) = (Vec::new(), Vec::new());
+        let (mut variants, mut said, mut designs) = (Vec::new(), Vec::new(), BTreeSet::new());
         for (panel, (settings, mut plan)) in (2..).zip(plans) {
             let Tried { section, warnings, .. } = subject.try_out(&mut plan)?;
+            for (step, design) in
+                plan.descriptions.iter().filter_map(|step| Some((step.title(), step.design.as_ref()?)))
+            {
+                let shown = if design.path.is_some() {
+                    design.to_string()
+                } else {
+                    format!("a trial design, from {}", design.basis)
+                };
+                console::say(format_args!("note: panel {panel}: {step} has {shown}"));
+                designs.insert(design.path.clone().unwrap_or("trial".into()));
+            }
             for warning in warnings {
                 if !said.contains(&warning) {
                     console::say(format_args!("warning: panel {panel}: {warning}"));
@@ -113,7 +125,10 @@ impl Scan {
             } else {
                 look.gain
             },
-            title: format!("{}: {gather}", self.flow.flow.display()),
+            title: match Vec::from_iter(designs).join(", ") {
+                none if none.is_empty() => format!("{}: {gather}", self.flow.flow.display()),
+                designs => format!("{}: {gather}; design: {designs}", self.flow.flow.display()),
+            },
             per_row: self.vary.last().map_or(1, |(_, values)| values.len()),
             times: self.display.times(&input),
             look,

@@ -6,17 +6,25 @@ use std::sync::Arc;
 use rayon::ThreadPool;
 
 use super::display::{self, GatherChoice};
-use crate::engine::{Options, preview};
+use crate::engine::{self, Options, preview};
 use crate::error::{Error, Result};
 use crate::input::{Gathers, Index};
 use crate::plan::{Job, Plan};
 use crate::qc::stacked::{Stacked, USUAL_GATHERS};
 use crate::qc::{Section, pick};
 use crate::segy::ValueRange;
+use crate::store::design;
 use crate::store::sort_index;
 
 /// A panel has no pixels for more.
 const MOST_GATHERS: usize = 2000;
+
+/// A trial design reads about so much, which takes a second or so.
+const TRIAL_BYTES: usize = 256 << 20;
+
+fn trial_traces(plan: &Plan) -> u64 {
+    (TRIAL_BYTES / plan.trace_bytes()).max(4000) as u64
+}
 
 pub struct Subject<'a> {
     choice: Option<&'a GatherChoice>,
@@ -51,6 +59,13 @@ impl<'a> Subject<'a> {
     pub fn try_out(&mut self, plan: &mut Plan) -> Result<Tried> {
         plan.prepare()?;
         Options::default().fitted_to(plan)?;
+        // Narrowed, it would be another input.
+        design::adopt_stored(plan)?;
+        let is_small = plan.input.files()?.traces <= trial_traces(plan);
+        if is_small {
+            self.design(plan, 0..u64::MAX)?;
+            plan.input.index.take();
+        }
         let is_narrowed = plan.stack().is_some() && self.narrow(plan)?;
         let input_step = format!("{} {is_narrowed}", plan.input_fingerprint);
         if std::mem::replace(&mut self.found_for, input_step) != self.found_for {
@@ -63,6 +78,14 @@ impl<'a> Subject<'a> {
         let tried = if plan.stack().is_some() { self.stack(plan, is_narrowed) } else { self.gather(plan) };
         self.index = plan.input.index.get().cloned();
         tried
+    }
+
+    /// Gives the steps that lack one a trial design, from the traces at `positions`.
+    fn design(&self, plan: &mut Plan, positions: Range<u64>) -> Result<()> {
+        let stages = plan.undesigned_stages();
+        stages
+            .into_iter()
+            .try_for_each(|stage| engine::design::try_on(plan, stage, positions.clone(), self.pool, &()))
     }
 
     /// Has the input select the range that was chosen, or a value that many gathers share, such as an inline's.
@@ -84,7 +107,7 @@ impl<'a> Subject<'a> {
         Ok(true)
     }
 
-    fn stack(&mut self, plan: &Plan, is_narrowed: bool) -> Result<Tried> {
+    fn stack(&mut self, plan: &mut Plan, is_narrowed: bool) -> Result<Tried> {
         let stretch = match self.stretch.clone() {
             Some(stretch) => stretch,
             None if is_narrowed => preview::gathers_around(plan, 0, MOST_GATHERS)?,
@@ -93,14 +116,24 @@ impl<'a> Subject<'a> {
                 preview::gathers_around(plan, job.entries[job.own.start].place.position, USUAL_GATHERS)?
             }
         };
+        self.design(plan, stretch.clone())?;
         let mut stacked = Stacked::make(plan, self.stretch.insert(stretch).clone(), self.pool)?;
         let caption = stacked.describe(plan);
         let section = stacked.sections.pop().ok_or_else(|| plan.input.nothing_selected())?;
         Ok(Tried { section, caption, warnings: stacked.warnings })
     }
 
-    fn gather(&self, plan: &Plan) -> Result<Tried> {
+    fn gather(&self, plan: &mut Plan) -> Result<Tried> {
         let (job, mut result) = (self.job(plan)?, None);
+        if !plan.undesigned_stages().is_empty() {
+            let (first, most) = (job.entries[job.own.start].place.position, trial_traces(plan));
+            let around = match plan.input.gathers {
+                Gathers::WholeInput => first.saturating_sub(most / 2)..first + most / 2,
+                _ => preview::gathers_around(plan, first, (most as usize).div_ceil(job.own.len()))?,
+            };
+            self.design(plan, around)?;
+        }
+        let plan = &*plan;
         let warnings = self.pool.install(|| {
             preview::replay(plan, job, |step, chunk, traces| {
                 result =

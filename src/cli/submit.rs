@@ -2,23 +2,20 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::flow_args::FlowArgs;
+use super::queue::{Pass, Queue, Request};
 use super::sbatch_options::SbatchOptions;
-use super::slurm::{self, Job, Queued, Word};
 use super::{console, report};
 use crate::error::{Error, IoContext, Result};
-use crate::paths::{beside, resolve};
+use crate::paths::beside;
 use crate::plan::Plan;
-use crate::store::sort_index;
-use crate::store::{self, Backlog, Claims, Shard};
+use crate::store::design;
+use crate::store::{self, Backlog, Claims, Shard, sort_index};
 use crate::words::number_ranges;
 
-/// Slurm's default `MaxArraySize` allows task numbers up to this, so each thousand shards get an array.
-const ARRAY_SIZE: u32 = 1000;
-
-/// Submit a flow to Slurm, as an array of shards and a merge. Submitting again redoes only what is missing
+/// Submit a flow to Slurm, as an array of shards and a merge, after those of any design. Submitting again redoes only what is missing
 #[derive(clap::Args)]
 pub struct Submit {
     #[command(flatten)]
@@ -75,7 +72,8 @@ impl Submit {
             console::say(console::NOTHING_LEFT);
             return Ok(());
         }
-        self.clear_stale(&backlog)?;
+        let designs = if backlog.waiting.is_empty() { Vec::new() } else { self.design_backlogs(&mut plan)? };
+        designs.iter().chain([&backlog]).try_for_each(|backlog| self.clear_stale(backlog))?;
         if !backlog.running.is_empty() {
             console::say(format_args!(
                 "shard {} still running, and left alone",
@@ -88,16 +86,50 @@ impl Submit {
             fs::create_dir_all(&logs).writing(&logs)?;
         }
 
-        let mut queue = Queue::new(&self, &plan, options, &logs);
+        let mut queue = Queue::new(self.request(), &plan, options, &logs);
         let needs_index =
             !plan.input.sort.is_empty() && !backlog.waiting.is_empty() && !sort_index::load(&plan)?;
-        let index = needs_index.then(|| queue.index()).transpose()?;
-        let arrays = queue.shards(&backlog.waiting, index)?;
+        let mut after = needs_index.then(|| queue.index()).transpose()?;
+        for design in &designs {
+            let arrays = queue.shards(Pass::Design, &design.waiting, after.as_deref())?;
+            after = Some(queue.merge(Pass::Design, &arrays)?);
+        }
+        let arrays = queue.shards(Pass::Flow, &backlog.waiting, after.as_deref())?;
         if !self.no_merge {
-            queue.merge(&arrays)?;
+            queue.merge(Pass::Flow, &arrays)?;
         }
         console::say(format_args!("the logs go to {}", logs.display()));
         Ok(())
+    }
+
+    fn request(&self) -> Request<'_> {
+        let Self { flow, shards, max_running, merge_time, no_merge, report, dry_run, .. } = self;
+        Request {
+            flow,
+            shards: *shards,
+            max_running: *max_running,
+            merge_time: merge_time.as_deref(),
+            no_merge: *no_merge,
+            report: report.as_deref(),
+            dry_run: *dry_run,
+        }
+    }
+
+    /// What is left of each design that is missing.
+    fn design_backlogs(&self, plan: &mut Plan) -> Result<Vec<Backlog>> {
+        console::notes(design::adopt_stored(plan)?.as_slice());
+        let stages = plan.undesigned_stages();
+        let of_stage = |stage: usize| {
+            let records = design::records_path(&design::path(plan, stage).unwrap_or_default());
+            let backlog = plan.as_design_pass(stage, records, |pass| Backlog::of(pass, self.shards))?;
+            // A run in one piece that was stopped in its solve has left no parts to merge.
+            Ok(if backlog.is_finished {
+                Backlog { waiting: (1..=self.shards).collect(), ..backlog }
+            } else {
+                backlog
+            })
+        };
+        stages.into_iter().map(of_stage).collect()
     }
 
     fn clear_stale(&self, backlog: &Backlog) -> Result<()> {
@@ -111,133 +143,5 @@ impl Submit {
             _ if self.dry_run => Ok(()),
             _ => backlog.foreign_progress.iter().try_for_each(|(path, _)| store::remove_if_present(path)),
         }
-    }
-}
-
-/// The jobs of one submission.
-struct Queue<'a> {
-    request: &'a Submit,
-    plan: &'a Plan,
-    logs: &'a Path,
-    options: SbatchOptions,
-    /// The merge waits for the jobs of its name, which are those of earlier submissions for this output.
-    name: OsString,
-    /// The first job's. A dependency holds only within one cluster.
-    cluster: Option<String>,
-}
-
-impl<'a> Queue<'a> {
-    fn new(request: &'a Submit, plan: &'a Plan, options: SbatchOptions, logs: &'a Path) -> Self {
-        let output = resolve(&store::anchor(plan, None).unwrap_or_default());
-        let stem = request.flow.flow.file_stem().unwrap_or_default();
-        let mut name =
-            options.job_name.clone().unwrap_or_else(|| format!("segyflow-{}", stem.display()).into());
-        name.push(format!(
-            "-{:08x}",
-            xxhash_rust::xxh3::xxh3_64(output.as_os_str().as_encoded_bytes()) as u32
-        ));
-        Self { request, plan, logs, options, name, cluster: None }
-    }
-
-    /// A job of its own, so that no shard waits for it in an allocation.
-    fn index(&mut self) -> Result<String> {
-        let job = self.job(vec![Word::text("run"), Word::text("--index")], "index.log", Vec::new(), false)?;
-        self.send(&job, "the sort's index")
-    }
-
-    /// They start `after` that job. Returns the arrays' numbers.
-    fn shards(&mut self, waiting: &[u32], after: Option<String>) -> Result<Vec<String>> {
-        let Submit { shards: count, max_running, no_merge, .. } = *self.request;
-        let thousand = |shard: &u32| if count > ARRAY_SIZE { shard / ARRAY_SIZE } else { 0 };
-        let mut arrays: Vec<String> = Vec::new();
-        for shards in waiting.chunk_by(|a, b| thousand(a) == thousand(b)) {
-            let offset = ARRAY_SIZE * thousand(&shards[0]);
-            let tasks = number_ranges(&shards.iter().map(|shard| shard - offset).collect::<Vec<_>>());
-            let log = if offset == 0 {
-                "shard-%4a.log".into()
-            } else {
-                format!("shard-{}%3a.log", offset / ARRAY_SIZE)
-            };
-            // The limit holds within an array, so under one the arrays take turns.
-            let turn = arrays
-                .last()
-                .filter(|_| max_running.is_some())
-                .or(after.as_ref())
-                .map(|id| format!("--dependency=afterany:{id}"));
-            let throttle = max_running.map(|most| format!("%{most}")).unwrap_or_default();
-            let options = turn.into_iter().chain([format!("--array={tasks}{throttle}")]).map(OsString::from);
-            let words = vec![
-                Word::text("run"),
-                Word::text("--resume"),
-                Word::text("--shard"),
-                Word::Shard { offset, count },
-            ];
-            let job = self.job(words, &log, options.collect(), no_merge)?;
-            arrays.push(self.send(&job, &format!("shard {} of {count}", number_ranges(shards)))?);
-        }
-        Ok(arrays)
-    }
-
-    fn merge(&mut self, arrays: &[String]) -> Result<()> {
-        let mut words = vec![Word::text("merge"), Word::text(format!("--shards={}", self.request.shards))];
-        words.extend(self.request.report.iter().map(|path| Word::option("--report=", path)));
-        // It runs after a failure too, so that its log names what is missing and no job waits for ever.
-        let after = if arrays.is_empty() { String::new() } else { format!("afterany:{},", arrays.join(":")) };
-        let time = self.request.merge_time.iter().map(|time| slurm::option("--time=", time));
-        let job = self.job(
-            words,
-            "merge.log",
-            time.chain([format!("--dependency={after}singleton").into()]).collect(),
-            true,
-        )?;
-        self.send(&job, "the merge").map(drop)
-    }
-
-    fn job(&self, words: Vec<Word>, log: &str, last_options: Vec<OsString>, may_wait: bool) -> Result<Job> {
-        let program = std::env::current_exe().reading(Path::new("the path of this program"))?;
-        let FlowArgs { flow, set, .. } = &self.request.flow;
-        let assignments = set.iter().map(|assignment| Word::option("--set=", assignment));
-        let ending = [Word::text("--as-submitted"), Word::text("--"), Word::text(flow)];
-        // The last of two like options counts, so the user's can replace the first ones only.
-        let mut options = vec![
-            "--parsable".into(),
-            slurm::option("--job-name=", &self.name),
-            slurm::log_pattern(self.logs, log)?,
-            "--open-mode=append".into(),
-        ];
-        options.extend(self.options.common.iter().cloned());
-        options.extend(self.cluster.iter().map(|cluster| slurm::option("--clusters=", cluster)));
-        options.extend((may_wait && self.options.waits).then(|| "--wait".into()));
-        options.extend(last_options);
-        Ok(Job {
-            folder: std::env::current_dir().reading(Path::new("."))?,
-            command: [Word::text(program)]
-                .into_iter()
-                .chain(words)
-                .chain(assignments)
-                .chain(ending)
-                .collect(),
-            flow: self.plan.text.clone(),
-            options,
-        })
-    }
-
-    /// Returns the job's number.
-    fn send(&mut self, job: &Job, what: &str) -> Result<String> {
-        if self.request.dry_run {
-            console::print_script(&format!("# {what}\n{}\n", job.as_shell_command()))?;
-            return Ok("ARRAY_JOB_ID".into());
-        }
-        let Queued { id, cluster, has_failed } = job.submit(what)?;
-        console::print(&format!("{id}\n"))?;
-        if has_failed {
-            return Err(Error::data(format!(
-                "job {id}, {what}, ran and failed; see the logs in {}, and submit again",
-                self.logs.display()
-            )));
-        }
-        console::say(format_args!("submitted {what} as job {id}"));
-        self.cluster = self.cluster.take().or(cluster);
-        Ok(id)
     }
 }

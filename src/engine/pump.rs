@@ -7,7 +7,6 @@
 //! No task blocks on another, so idle threads can help inside a large gather.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::Thread;
@@ -15,35 +14,13 @@ use std::time::{Duration, Instant};
 
 use rayon::{ScopeFifo, ThreadPool};
 
+use super::Observer;
 use super::cutter::Cutter;
 use super::sink::Sink;
 use super::worker::{self, Parcel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::{Job, Plan};
 use crate::step::{Carried, Chunk, Pool};
-
-/// Watches a run, from the thread that started it.
-pub trait Observer {
-    /// `done` is the next position. A pipe's `traces` end at `u64::MAX`.
-    fn progress(&self, _done: u64, _traces: &Range<u64>) {}
-
-    /// Every header is about to be read, for the index of a sort.
-    fn sorts(&self, _traces: u64) {}
-
-    fn resumed(&self, _next_trace: u64) {}
-
-    /// There is nothing to resume, but a result of other work.
-    fn replaces(&self, _conflict: &str) {}
-
-    fn should_stop(&self) -> bool {
-        false
-    }
-
-    /// Progress is saved. Workers may still be in a long gather or waiting on a pipe, so a program may exit here.
-    fn stopped(&self, _why: &Error) {}
-}
-
-impl Observer for () {}
 
 /// Sees each chunk after each step, counted from 0 for the input, on any thread and in any order.
 pub type SharedWatch<'a> = &'a (dyn Fn(usize, &Chunk) -> Result<()> + Sync);
@@ -101,7 +78,7 @@ pub fn run<'a>(
         plan,
         supply: Mutex::new(Supply { cutter, issued: 0, held: None, waiting: 0, bytes_in_work: 0 }),
         order: Mutex::default(),
-        outputs: if sink.takes_outputs() { plan.outputs.len() } else { 0 },
+        outputs: if sink.takes_outputs() && !plan.collects { plan.outputs.len() } else { 0 },
         watch,
         sink: Mutex::new(sink),
         spare: Pool::default(),

@@ -3,6 +3,7 @@
 use super::worker::Parcel;
 use crate::error::{Error, Result};
 use crate::plan::Totals;
+use crate::step::Chunk;
 use crate::store::OpenOutputs;
 
 pub trait Sink: Send {
@@ -31,7 +32,13 @@ impl Sink for Totals {
 impl Sink for OpenOutputs {
     fn accept(&mut self, parcel: &Parcel) -> Result<()> {
         let cursor = (!parcel.chunk.gather_goes_on).then_some(parcel.cursor);
-        self.append(&parcel.chunk.encoded, cursor, &parcel.totals)
+        // A design pass encodes no traces, and has its records for its one output.
+        let Chunk { encoded, collected, .. } = &parcel.chunk;
+        self.append(
+            if encoded.is_empty() { std::slice::from_ref(collected) } else { encoded },
+            cursor,
+            &parcel.totals,
+        )
     }
 
     fn takes_outputs(&self) -> bool {

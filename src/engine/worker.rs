@@ -32,6 +32,7 @@ pub fn process(plan: &Plan, job: Job, outputs: usize, parcel: &mut Parcel, watch
     let stop = plan.stack().filter(|_| job.joins_earlier || job.goes_on).unwrap_or(plan.stages.len());
     chunk.encoded.resize_with(outputs, Default::default);
     chunk.encoded.iter_mut().for_each(|encoded| encoded.clear());
+    chunk.collected.clear();
     decode(plan, job, chunk);
     let [first, last] = [chunk.own.start, chunk.own.end - 1].map(|trace| chunk.places[trace]);
     (*cursor, *traces) = (Cursor::after(&last), chunk.places.len());
@@ -64,7 +65,9 @@ fn advance(plan: &Plan, stop: usize, Parcel { chunk, totals, .. }: &mut Parcel, 
         let (before, after) = plan.reach_from(index + 1).overlap();
         chunk.wanted = chunk.own.start.saturating_sub(before)..chunk.places.len().min(chunk.own.end + after);
         chunk.exhibits.clear();
-        if !stage.is_bypassed && !chunk.own.is_empty() {
+        if plan.collects && index + 1 == plan.stages.len() {
+            plan.survey_design(index)?.collect(chunk);
+        } else if !stage.is_bypassed && !chunk.own.is_empty() {
             let probes = Probes::before(&*stage.step, chunk);
             stage.step.process(chunk)?;
             probes.after(chunk);

@@ -9,12 +9,14 @@ use super::own_headers;
 use super::values::{self, Scope};
 use crate::input::{Gathers, Input};
 use crate::modules::input;
+use crate::params::common::DESIGN_FILE;
 use crate::params::{Kind, Mistake, Need, Settings, Spec, missing};
-use crate::plan::{Description, Plan, Stage};
+use crate::plan::{Basis, Description, Plan, Stage};
 use crate::segy::{FieldTable, Sampling, Survey};
 use crate::step::{Context, Module, Reach};
+use crate::store::design;
 use crate::store::{Claims, Shard};
-use crate::words::{closest, same_name, suggest};
+use crate::words::{closest, fold, same_name, suggest};
 
 /// What every step takes, beside its module's parameters.
 const COMMON_KEYS: [&str; 3] = ["module", "name", "enabled"];
@@ -68,14 +70,9 @@ pub fn plan(
         return None;
     };
 
-    let fingerprint = |steps: &[Known]| {
-        let written: String = steps
-            .iter()
-            .map(|step| fingerprinted(step.raw))
-            .chain([document::canonical(&document.headers)])
-            .collect();
-        format!("{:032x}", xxhash_rust::xxh3::xxh3_128(written.as_bytes()))
-    };
+    let headers = document::canonical(&document.headers);
+    let whole: String = steps.iter().map(|step| fingerprinted(step.raw, |_| true)).collect();
+    let upstream = fingerprinted(first.raw, |_| true);
     let notes = input.notes();
     let mut builder = Builder {
         history: vec![format!("SEGYFLOW {}", env!("CARGO_PKG_VERSION"))],
@@ -83,8 +80,8 @@ pub fn plan(
         plan: Plan {
             flow_path: path.into(),
             text: String::new(),
-            fingerprint: fingerprint(&steps),
-            input_fingerprint: fingerprint(&steps[..1]),
+            fingerprint: digest(&whole, &headers),
+            input_fingerprint: digest(&upstream, &headers),
             input,
             stages: Vec::new(),
             descriptions: Vec::new(),
@@ -94,8 +91,11 @@ pub fn plan(
             inferred: notes.inferred,
             warnings: notes.warnings,
             is_prepared: false,
+            collects: false,
             first_gather: None,
         },
+        upstream,
+        headers,
     };
     builder.describe(first, settings, builder.plan.input.sampling());
     later.iter().for_each(|step| builder.add(step, mistakes));
@@ -103,10 +103,16 @@ pub fn plan(
 }
 
 /// A step's name changes nothing that it writes.
-fn fingerprinted(step: &RawStep) -> String {
-    let matters =
-        |entry: &&Entry| !["name", "enabled", "memory_limit"].iter().any(|key| same_name(key, &entry.key));
+fn fingerprinted(step: &RawStep, counts: impl Fn(&str) -> bool) -> String {
+    let matters = |entry: &&Entry| {
+        !["name", "enabled", "memory_limit"].iter().any(|key| same_name(key, &entry.key))
+            && counts(&fold(&entry.key))
+    };
     document::canonical(&step.entries.iter().filter(matters).cloned().collect::<Vec<_>>())
+}
+
+fn digest(steps: &str, headers: &str) -> String {
+    format!("{:032x}", xxhash_rust::xxh3::xxh3_128([steps, headers].concat().as_bytes()))
 }
 
 fn identify<'a>(steps: &'a [RawStep], mistakes: &mut Mistakes) -> Vec<Known<'a>> {
@@ -256,6 +262,9 @@ struct Builder {
     plan: Plan,
     history: Vec<String>,
     output_origins: Vec<Origin>,
+    /// The steps so far that shape the samples, and `[headers]`, as they go into fingerprints.
+    upstream: String,
+    headers: String,
 }
 
 impl Builder {
@@ -281,7 +290,7 @@ impl Builder {
             outputs[self.output_origins.len()..].iter().map(|output| step.origin(Some(output.param)).clone());
         self.output_origins.extend(added.collect::<Vec<_>>());
         match built {
-            Ok(built) if shape.is_stacked() && built.reach() != Reach::TRACE => mistakes.add(
+            Ok(built) if shape.is_stacked() && (built.reach() != Reach::TRACE || built.survey_design().is_some()) => mistakes.add(
                 step.origin(None),
                 format!(
                     "`{}` works across traces, and after `stack` each is a gather of its own; write the stack, and \
@@ -290,8 +299,14 @@ impl Builder {
                 ),
             ),
             Ok(built) => {
-                self.plan.stages.push(Stage { shape: built.shape(shape), step: built, is_bypassed: false });
+                if step.module.name != "output" {
+                    self.upstream += &fingerprinted(step.raw, |key| !key.ends_with("-out"));
+                }
+                let basis = Basis { fingerprint: digest(&self.upstream, &self.headers), side_inputs: side_inputs.len(), side_files: side_files.len() };
+                self.plan.stages.push(Stage { shape: built.shape(shape), step: built, is_bypassed: false, basis });
                 self.describe(step, settings, shape.sampling);
+                let stage = self.plan.stages.len() - 1;
+                design::adopt_named(&mut self.plan, stage).unwrap_or_else(|error| step.report(DESIGN_FILE.blame(error), mistakes));
             }
             Err(mistake) => step.report(mistake, mistakes),
         }
@@ -313,6 +328,7 @@ impl Builder {
             name: step.name.clone(),
             module: step.module.name.into(),
             parameters: parameters.collect(),
+            design: None,
             hands_on: Some(self.plan.shape_before(self.plan.stages.len()).into()),
         };
 

@@ -22,6 +22,7 @@ fn takes(kind: Kind) -> String {
         Kind::Choice(options) => {
             options.names().iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
         }
+        Kind::Choices(options) => format!("any of {}", takes(Kind::Choice(options))),
         Kind::Path => "path".into(),
         Kind::Paths => "paths".into(),
         Kind::Headers | Kind::SortKeys => "headers".into(),
@@ -115,7 +116,7 @@ fn parameter_schema(spec: &Spec) -> Json {
         Kind::Frequencies(count) => several(count),
         Kind::Choice(options) => json!({ "enum": options.names() }),
         Kind::Path => json!({ "type": "string" }),
-        Kind::Paths | Kind::Headers | Kind::SortKeys | Kind::Assignments => names,
+        Kind::Paths | Kind::Choices(_) | Kind::Headers | Kind::SortKeys | Kind::Assignments => names,
         Kind::Gathers => json!({ "type": ["string", "array", "integer"], "items": { "type": "string" } }),
         Kind::Selection => {
             json!({ "type": "object", "additionalProperties": { "type": ["string", "number", "array"] } })

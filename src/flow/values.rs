@@ -40,12 +40,13 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
         }
         Kind::Time | Kind::Moment => time(name, one()?, interval_ms).map(Value::Number),
         Kind::Gate => gate(name, &each().collect::<Result<Vec<_>, _>>()?, interval_ms),
-        Kind::Choice(options) => {
-            let (text, names) = (one()?, options.names());
-            let index = names.iter().position(|option| same_name(option, text));
-            index
-                .map(Value::Choice)
-                .ok_or_else(|| format!("`{name}` cannot be `{text}`; {}", suggest(text, names)))
+        Kind::Choice(options) => choice(name, one()?, options.names()).map(Value::Choice),
+        Kind::Choices(options) => {
+            let texts = each().collect::<Result<Vec<_>, _>>()?;
+            let words =
+                texts.iter().flat_map(|text| text.split(',')).map(|word| choice(name, word, options.names()));
+            let chosen = words.collect::<Result<std::collections::BTreeSet<_>, _>>()?;
+            Ok(Value::Choices(chosen.into_iter().collect()))
         }
         Kind::Path => Ok(Value::Paths(vec![path(name, one()?)?])),
         Kind::Paths => each().map(|text| path(name, text?)).collect::<Result<_, _>>().map(Value::Paths),
@@ -71,6 +72,11 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
             each().map(|text| Ok(text?.trim().into())).collect::<Result<_, _>>().map(Value::Texts)
         }
     }
+}
+
+fn choice(name: &str, text: &str, options: Vec<&'static str>) -> Result<usize, String> {
+    let index = options.iter().position(|option| same_name(option, text));
+    index.ok_or_else(|| format!("`{name}` cannot be `{text}`; {}", suggest(text, options)))
 }
 
 /// `2024.csv` does, and `1500` and `1500 m/s` are meant for numbers.
@@ -375,6 +381,10 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
             pairs.iter().map(|[offset, at]| format!("{}:{space}{}", plain(*offset), time(*at))).collect(),
         ),
         (Value::Choice(index), Kind::Choice(options)) => options.names()[*index].into(),
+        (Value::Choices(chosen), Kind::Choices(options)) => {
+            joined(chosen.iter().map(|&index| options.names()[index].into()).collect())
+        }
+        (Value::Choices(chosen), _) => format!("{chosen:?}"),
         (Value::Choice(index), _) => index.to_string(),
         (Value::Paths(paths), _) => {
             let shown = |path: &PathBuf| {

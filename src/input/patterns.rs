@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
-const KEPT_BESIDE: [&str; 3] = ["json", "partial", "sort-index"];
+const KEPT_BESIDE: [&str; 5] = ["design", "design-data", "json", "partial", "sort-index"];
 
 /// Replaces each pattern by its files. A file that exists under that very name is no pattern.
 pub fn expand(patterns: &[PathBuf]) -> Result<Vec<PathBuf>> {

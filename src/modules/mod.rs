@@ -7,6 +7,7 @@ mod output;
 mod prediction;
 mod spectral;
 mod stacking;
+mod surface;
 mod wavelet;
 
 use crate::step::Module;
@@ -21,6 +22,7 @@ pub static REGISTRY: &[&Module] = &[
     &prediction::lattice_pef::MODULE,
     &prediction::rls_pef::MODULE,
     &prediction::cross_equalize::MODULE,
+    &surface::surface_consistent_decon::MODULE,
     &wavelet::bidirectional_decon::MODULE,
     &wavelet::parsimonious_decon::MODULE,
     &wavelet::designature::MODULE,

@@ -46,6 +46,8 @@ pub enum Kind {
     /// A start and an end in true time.
     Gate,
     Choice(&'static dyn Names),
+    /// One or more of the options.
+    Choices(&'static dyn Names),
     Path,
     Paths,
     Headers,
@@ -131,6 +133,7 @@ pub enum Value {
     Numbers(Vec<f64>),
     Pairs(Vec<[f64; 2]>),
     Choice(usize),
+    Choices(Vec<usize>),
     Paths(Vec<PathBuf>),
     Headers(Vec<(String, Field)>),
     SortKeys(Vec<SortKey>),
@@ -336,6 +339,13 @@ impl Param<Vec<PathBuf>> {
 impl Param<Vec<(String, Field)>> {
     pub const fn headers(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Headers, doc, reads!(Headers(fields) => Some(fields.clone())))
+    }
+}
+
+impl Param<Vec<usize>> {
+    /// The places of the chosen options, rising.
+    pub const fn choices(name: &'static str, options: &'static dyn Names, doc: &'static str) -> Self {
+        Self::new(name, Kind::Choices(options), doc, reads!(Choices(chosen) => Some(chosen.clone())))
     }
 }
 

@@ -30,6 +30,8 @@ pub struct Plan {
     pub inferred: Vec<String>,
     pub warnings: Vec<String>,
     pub is_prepared: bool,
+    /// Whether this is a design pass, in which the last stage only collects.
+    pub collects: bool,
     /// Kept for pictures by a run that reads a pipe, if that was asked for.
     pub first_gather: Option<Job>,
 }
@@ -40,6 +42,16 @@ pub struct Stage {
     pub shape: Shape,
     /// A preview may leave out a step that keeps the shape.
     pub is_bypassed: bool,
+    /// What its result depends on, beside the input.
+    pub basis: Basis,
+}
+
+pub struct Basis {
+    /// Of the steps up to this one, without the outputs.
+    pub fingerprint: String,
+    /// How many of the plan's side inputs and side files they read.
+    pub side_inputs: usize,
+    pub side_files: usize,
 }
 
 impl Plan {

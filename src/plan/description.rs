@@ -18,6 +18,24 @@ pub struct Description {
     /// Records of the first release do not have it.
     #[serde(default)]
     pub hands_on: Option<HandedOn>,
+    /// For a step that is designed from the whole survey, once it has its design.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub design: Option<DesignUsed>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct DesignUsed {
+    /// None if it is not stored.
+    pub path: Option<String>,
+    pub basis: String,
+    pub warnings: Vec<String>,
+}
+
+impl Display for DesignUsed {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = self.path.as_ref().map(|path| format!(" in {path}")).unwrap_or_default();
+        write!(formatter, "the design{place}, from {}", self.basis)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -2,10 +2,11 @@
 
 mod checked;
 mod description;
+mod design_pass;
 mod job;
 mod totals;
 
-pub use checked::{Plan, Stage};
-pub use description::Description;
+pub use checked::{Basis, Plan, Stage};
+pub use description::{Description, DesignUsed};
 pub use job::{Cursor, Entry, Job};
 pub use totals::{Counts, Totals};

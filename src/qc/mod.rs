@@ -13,6 +13,7 @@ mod section;
 mod seismic;
 mod signal;
 pub mod stacked;
+mod stations;
 pub mod suggest;
 
 pub use section::Section;

@@ -139,7 +139,7 @@ fn density(picture: &mut Canvas, columns: &[Vec<f32>], clip: f32, coloured: bool
 }
 
 /// Positive is black, or red.
-fn shade(value: f32, coloured: bool) -> Colour {
+pub fn shade(value: f32, coloured: bool) -> Colour {
     let end: Colour = if value > 0.0 { [165, 10, 30] } else { [15, 65, 160] };
     match coloured {
         true => end.map(|full| (255.0 - value.abs() * f32::from(255 - full)).round() as u8),

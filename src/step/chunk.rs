@@ -42,7 +42,7 @@ impl Encoded {
         self.filled = 0;
     }
 
-    pub(super) fn append(&mut self, count: usize) -> &mut [u8] {
+    pub fn append(&mut self, count: usize) -> &mut [u8] {
         self.filled += count;
         if self.filled == count && self.storage.len() < count {
             make_room(&mut self.storage, count);
@@ -96,6 +96,8 @@ pub struct Chunk {
     pub exhibits: Vec<Exhibit>,
     /// One for each of the flow's outputs, or none if they are not written.
     pub encoded: Vec<Encoded>,
+    /// In a design pass, the records.
+    pub collected: Encoded,
 }
 
 impl Default for Chunk {
@@ -120,6 +122,7 @@ impl Default for Chunk {
             tally: Tally::default(),
             exhibits: Vec::new(),
             encoded: Vec::new(),
+            collected: Encoded::default(),
         }
     }
 }

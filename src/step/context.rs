@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-use super::{Outlet, Output, Shape, Step};
+use super::{Contents, Outlet, Output, Shape, Step};
 use crate::error::{Error, Result};
 use crate::input::{Input, expand};
-use crate::params::{Mistake, Param};
+use crate::params::common::DESIGN_FILE;
+use crate::params::{Mistake, Param, Settings};
 use crate::segy::{
     Encoder, Endian, Field, Form, Header, HeaderMut, Overrides, Sampling, Share, Sorting, Survey,
     TRACE_HEADER,
@@ -84,7 +85,7 @@ impl Context<'_> {
 
     pub fn add_output(&mut self, param: &'static str, path: PathBuf, encoder: Encoder) -> Outlet {
         let encoder = Arc::new(encoder);
-        self.outputs.push(Output { path, param, encoder: encoder.clone() });
+        self.outputs.push(Output { path, param, contents: Contents::Traces(encoder.clone()) });
         Outlet { slot: self.outputs.len() - 1, encoder }
     }
 
@@ -113,6 +114,18 @@ impl Context<'_> {
             encoder.recount(Share::OneForEachGather);
         }
         Ok(self.add_output(param.spec.name, path, encoder))
+    }
+
+    /// The file that `DESIGN_FILE` names, for a step that is otherwise designed from the whole input.
+    pub fn design_file(&mut self, settings: &mut Settings) -> Result<Option<PathBuf>, Mistake> {
+        let path = settings.optional(&DESIGN_FILE);
+        if path.is_none() && self.input.survey().is_none() {
+            return Err(DESIGN_FILE.mistake(
+                "a design from the whole survey takes a pass of its own, and a pipe can be read only once; name files, or a `design_file`",
+            ));
+        }
+        self.side_files.extend(path.clone());
+        Ok(path)
     }
 
     /// Opens a second input, which must have the interval of the first.

@@ -1,6 +1,6 @@
 //! What the engine asks of every step.
 
-use super::{Chunk, Reach, Shape};
+use super::{Chunk, Reach, Shape, SurveyDesign};
 use crate::error::Result;
 use crate::input::Input;
 use crate::segy::HeaderMut;
@@ -33,6 +33,10 @@ pub trait Step: Send + Sync {
     /// The working memory of one thread, where that is more than a few copies of its traces.
     fn extra_bytes(&self, _samples: usize, _neighbours: usize) -> usize {
         0
+    }
+
+    fn survey_design(&self) -> Option<&dyn SurveyDesign> {
+        None
     }
 
     /// Slow checks and set-up, done before traces flow and not for a merge.

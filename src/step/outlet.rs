@@ -3,18 +3,42 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use fearless_simd::Level;
 use rayon::prelude::*;
 
 use super::Chunk;
 use crate::paths::descriptor;
-use crate::segy::{Dialect, Dropped, Encoder, HeaderMut};
+use crate::segy::{Dialect, Dropped, Encoder, Form, HeaderMut, Roles, TRACE_HEADER, TraceKind};
 
 /// A file or stream that the flow writes.
+#[derive(Clone)]
 pub struct Output {
     pub path: PathBuf,
     /// The parameter that named it.
     pub param: &'static str,
-    pub encoder: Arc<Encoder>,
+    pub contents: Contents,
+}
+
+#[derive(Clone)]
+pub enum Contents {
+    Traces(Arc<Encoder>),
+    /// Those of a design pass, of so many bytes each.
+    Records(usize),
+}
+
+impl Contents {
+    /// What comes before the traces, and after.
+    pub fn ends(&self) -> [&[u8]; 2] {
+        if let Self::Traces(encoder) = self { [&encoder.head, &encoder.trailer] } else { [&[]; 2] }
+    }
+
+    /// Of a trace, or a record.
+    pub fn bytes_each(&self) -> usize {
+        match self {
+            Self::Traces(encoder) => encoder.trace_bytes(),
+            Self::Records(bytes) => *bytes,
+        }
+    }
 }
 
 impl Output {
@@ -54,6 +78,25 @@ impl Outlet {
         chunk.own.clone().zip(dropped).for_each(|(trace, dropped)| {
             dropped.into_iter().for_each(|dropped| Self::warn_of(dropped, chunk, trace))
         });
+    }
+
+    pub fn is_for(&self, slot: usize) -> bool {
+        self.slot == slot
+    }
+
+    /// A trace that belongs to no trace of the input, under a blank header that `edit` fills in.
+    pub fn encode_alone(&self, samples: &[f32], edit: impl FnOnce(&mut HeaderMut)) -> Vec<u8> {
+        let dialect = if matches!(self.encoder.form, Form::SeismicUnix(_)) {
+            Dialect::SeismicUnix
+        } else {
+            Dialect::Revision1
+        };
+        let mut header = HeaderMut { bytes: &mut [0; TRACE_HEADER], dialect, roles: &Roles::STANDARD };
+        header.set_kind(TraceKind::Seismic);
+        edit(&mut header);
+        let mut bytes = vec![0; self.encoder.trace_bytes()];
+        self.encoder.encode(Level::new(), header.view(), samples, &mut bytes);
+        bytes
     }
 
     fn warn_of(dropped: Option<Dropped>, chunk: &mut Chunk, trace: usize) {

@@ -59,6 +59,14 @@ impl Claims {
                 )));
             }
         }
+        for path in plan
+            .designed_stages()
+            .into_iter()
+            .filter(|_| !plan.collects)
+            .filter_map(|stage| super::design::path(plan, stage))
+        {
+            claims.write(&path)?;
+        }
         Ok(claims)
     }
 

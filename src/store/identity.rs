@@ -11,7 +11,7 @@ use crate::error::{Error, IoContext, Result};
 use crate::plan::Plan;
 use crate::segy::{Stamp, sampled_digest};
 
-/// Of run records and resume files. A later release must read every earlier format.
+/// Of run records, resume files, designs and sort indexes. A later release must read every earlier format.
 pub const FORMAT: u32 = 1;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -88,20 +88,24 @@ pub fn store(path: &Path, value: &impl Serialize) -> Result<()> {
 
 /// None if there is no such file.
 pub fn load<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    match fs::read(path) {
+        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(None),
+        read => parse(path, &read.reading(path)?).map(Some),
+    }
+}
+
+/// JSON that states its format.
+pub fn parse<T: DeserializeOwned>(path: &Path, text: &[u8]) -> Result<T> {
     #[derive(Deserialize)]
     struct Versioned {
         format: u32,
     }
 
-    let text = match fs::read(path) {
-        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(None),
-        read => read.reading(path)?,
-    };
     let damaged = |cause| {
         Error::in_file(path, format!("the file is damaged ({cause}); remove it, and run that work again"))
     };
-    match serde_json::from_slice::<Versioned>(&text).map_err(damaged)?.format {
-        FORMAT => serde_json::from_slice(&text).map(Some).map_err(damaged),
+    match serde_json::from_slice::<Versioned>(text).map_err(damaged)?.format {
+        FORMAT => serde_json::from_slice(text).map_err(damaged),
         format => Err(Error::in_file(
             path,
             format!(

@@ -23,14 +23,7 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
     let (identity, anchor) = (Identity::of(plan)?, record::anchor(plan, None).unwrap_or_default());
     let whole = Record::verified(plan, &identity, None).ok();
     let on_disk = counts_on_disk(&anchor);
-    if count.is_none() && on_disk.len() > 1 {
-        let counts = on_disk.iter().map(u32::to_string).collect::<Vec<_>>().join(" and ");
-        return Err(Error::in_file(
-            &anchor,
-            format!("there are parts from runs with {counts} shards; choose one with --shards"),
-        ));
-    }
-    let Some(count) = count.or(on_disk.first().copied()) else {
+    let Some(count) = count_on_disk(plan, count)? else {
         let missing = || {
             let parts = anchor.with_extension("part-*");
             Error::data(format!(
@@ -67,10 +60,28 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
         }
     };
     if !keep_parts {
-        Shard::all(count).try_for_each(|shard| remove_part(plan, &identity, shard))?;
+        remove_parts(plan, &identity, count)?;
         super::sort_index::remove(plan)?;
     }
     Ok(summary)
+}
+
+/// The `given` count of shards, or else the one that the parts' names tell, if there are parts.
+pub fn count_on_disk(plan: &Plan, given: Option<u32>) -> Result<Option<u32>> {
+    let anchor = record::anchor(plan, None).unwrap_or_default();
+    let on_disk = counts_on_disk(&anchor);
+    if given.is_none() && on_disk.len() > 1 {
+        let counts = on_disk.iter().map(u32::to_string).collect::<Vec<_>>().join(" and ");
+        return Err(Error::in_file(
+            &anchor,
+            format!("there are parts from runs with {counts} shards; choose one with --shards"),
+        ));
+    }
+    Ok(given.or(on_disk.first().copied()))
+}
+
+pub fn remove_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<()> {
+    Shard::all(count).try_for_each(|shard| remove_part(plan, identity, shard))
 }
 
 fn counts_on_disk(anchor: &Path) -> BTreeSet<u32> {
@@ -82,7 +93,7 @@ fn counts_on_disk(anchor: &Path) -> BTreeSet<u32> {
     parts.map(|(shard, _)| shard.count).collect()
 }
 
-fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Vec<Record>> {
+pub fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Vec<Record>> {
     let (mut parts, mut faults) = (Vec::new(), Vec::<(String, Vec<u32>)>::new());
     for shard in Shard::all(count) {
         match Record::verified(plan, identity, Some(shard)) {

@@ -3,6 +3,7 @@
 mod backlog;
 mod checkpoint;
 mod claims;
+pub mod design;
 mod identity;
 mod merge;
 mod outputs;
@@ -15,9 +16,10 @@ mod summary;
 mod written;
 
 pub use backlog::Backlog;
+pub use checkpoint::Checkpoint;
 pub use claims::Claims;
 pub use identity::Identity;
-pub use merge::merge;
+pub use merge::{count_on_disk, merge, remove_parts, verified_parts};
 pub use outputs::OpenOutputs;
 pub use parts::Shard;
 pub use record::{Record, anchor};

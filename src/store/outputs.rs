@@ -4,7 +4,6 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{Seek, SeekFrom, Write};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::checkpoint::{Checkpoint, Extent};
@@ -15,8 +14,8 @@ use super::{Shard, Staged, remove_if_present};
 use crate::error::{Error, ErrorKind, IoContext, Result};
 use crate::paths::descriptor;
 use crate::plan::{Cursor, Plan, Totals};
-use crate::segy::{Encoder, sampled_digest};
-use crate::step::{Encoded, Output};
+use crate::segy::sampled_digest;
+use crate::step::{Contents, Encoded, Output};
 
 enum Target {
     File(Staged),
@@ -28,7 +27,7 @@ enum Target {
 struct Outgoing {
     path: PathBuf,
     target: Target,
-    encoder: Arc<Encoder>,
+    contents: Contents,
     extent: Extent,
     /// Written since the last point from which a run can go on.
     unsettled_traces: u64,
@@ -58,7 +57,7 @@ impl Outgoing {
         Ok(Self {
             path,
             target,
-            encoder: output.encoder.clone(),
+            contents: output.contents.clone(),
             extent: Extent::default(),
             unsettled_traces: 0,
         })
@@ -78,7 +77,7 @@ impl Outgoing {
     }
 
     fn length(&self, extent: Extent) -> u64 {
-        extent.header_bytes + extent.traces * self.encoder.trace_bytes() as u64
+        extent.header_bytes + extent.traces * self.contents.bytes_each() as u64
     }
 
     fn digest(&self, extent: Extent) -> Result<String> {
@@ -101,6 +100,8 @@ pub struct OpenOutputs {
     /// The output beside which the record and the resume file lie.
     anchor: Option<PathBuf>,
     identity: Identity,
+    /// Whether it is a whole run or the first shard, which write what belongs to no trace.
+    is_first: bool,
     resumable: bool,
     interval: Duration,
     last_saved: Instant,
@@ -126,6 +127,7 @@ impl OpenOutputs {
             outputs,
             anchor,
             identity: identity.clone(),
+            is_first: shard.is_none_or(|shard| shard.index == 1),
             resumable: plan.require_files("").is_ok(),
             interval,
             last_saved: Instant::now(),
@@ -155,7 +157,7 @@ impl OpenOutputs {
         {
             let (partial, length) = (Staged::partial_path(&output.path), output.length(extent));
             let is_ours = |found: Result<String>| found.is_ok_and(|found| found == *digest);
-            let is_whole = || size(&output.path) == length + output.encoder.trailer.len() as u64;
+            let is_whole = || size(&output.path) == length + output.contents.ends()[1].len() as u64;
             match size(&partial) {
                 _ if is_ours(output.digest(extent)) => {}
                 0 if saved.publishing && is_whole() && is_ours(sampled_digest(&output.path, length)) => {
@@ -182,14 +184,20 @@ impl OpenOutputs {
             return Ok(self.cursor);
         }
         self.forget_progress()?;
-        for output in &mut self.outputs {
-            let encoder = output.encoder.clone();
+        for (slot, output) in self.outputs.iter_mut().enumerate() {
+            let contents = output.contents.clone();
             if let Some(staged) = output.staged() {
                 remove_if_present(&super::splice::progress_path(&staged.path))?;
             }
             output.cut_to(Extent::default())?;
-            output.write(&encoder.head)?;
-            output.extent.header_bytes = encoder.head.len() as u64;
+            let (head, designed) =
+                (contents.ends()[0], if self.is_first { plan.design_traces(slot) } else { Vec::new() });
+            output.write(head)?;
+            output.write(&designed)?;
+            output.extent = Extent {
+                header_bytes: head.len() as u64,
+                traces: (designed.len() / contents.bytes_each()) as u64,
+            };
         }
         self.totals.steps.resize_with(plan.descriptions.len(), Default::default);
         self.cursor = Cursor { next_trace: first_trace, last: None };
@@ -231,8 +239,8 @@ impl OpenOutputs {
     /// Gives the outputs their names, and then writes the record, which vouches for them.
     pub fn commit(mut self, record: impl FnOnce(Vec<Written>) -> Record) -> Result<()> {
         for output in &mut self.outputs {
-            let encoder = output.encoder.clone();
-            output.write(&encoder.trailer)?;
+            let contents = output.contents.clone();
+            output.write(contents.ends()[1])?;
         }
         self.save_progress(true)?;
         self.anchor.iter().try_for_each(|anchor| remove_if_present(&Record::path(anchor)))?;
@@ -243,7 +251,7 @@ impl OpenOutputs {
                 .then(|| FileState::of(&output.path))
                 .transpose()?;
             let (path, trailer_bytes) =
-                (output.path.to_string_lossy().into(), output.encoder.trailer.len() as u64);
+                (output.path.to_string_lossy().into(), output.contents.ends()[1].len() as u64);
             Ok(Written {
                 path,
                 traces: output.extent.traces,
@@ -263,7 +271,7 @@ impl OpenOutputs {
         let began = Instant::now();
         for (output, encoded) in self.outputs.iter_mut().zip(encoded) {
             output.write(encoded.bytes())?;
-            output.unsettled_traces += (encoded.bytes().len() / output.encoder.trace_bytes()) as u64;
+            output.unsettled_traces += (encoded.bytes().len() / output.contents.bytes_each()) as u64;
         }
         self.unsettled.absorb(totals);
         if let Some(cursor) = cursor {

@@ -63,6 +63,12 @@ impl Summary {
     pub(crate) fn new(plan: &Plan, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
         let mut warnings = [plan.warnings.clone(), late_warnings].concat();
         for (step, tally) in plan.descriptions.iter().zip(&totals.steps) {
+            warnings.extend(
+                step.design
+                    .iter()
+                    .flat_map(|design| &design.warnings)
+                    .map(|warning| format!("{}: {warning}", step.title())),
+            );
             if 2 * tally.out_of_band > tally.spectra {
                 warnings.push(format!(
                     "{}: in {} of the {} looked at, most of the result lies outside the input's band, and is lifted \

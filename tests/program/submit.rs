@@ -200,3 +200,50 @@ fn under_slurm_a_killed_task_is_submitted_again_and_the_merge_equals_one_run() {
     wait_for(&bench, &submit(&bench, "").exits(0).saying(&["submitted shard 2 of 4"]).text());
     assert!(log("merge").contains("to merge 4 shards") && is_merged(&bench), "{}", log("merge"));
 }
+
+/// Like `survey`, with a step that is designed from all of it.
+fn land_survey() -> Bench {
+    let bench = Bench::with(&rolling_line(noise(1, 1000, 500), 20));
+    let steps = [
+        "input; path = 'in.sgy'; sort = 'CDP'",
+        "surface-consistent-decon; length = 40",
+        "output; path = '${to}/out.sgy'",
+    ];
+    bench.write("my flow.toml", format!("[vars]\nto = 'whole'\n{}", flow_text(&steps)));
+    bench.write("to", AWKWARD);
+    bench.call(&["run", "my flow.toml"]).exits(0);
+    bench
+}
+
+#[test]
+fn the_index_the_design_and_the_flow_each_wait_for_the_one_before() {
+    let bench = land_survey();
+    let options = stand_in(&bench);
+    assert_eq!(submit(&bench, "-- --wait").exits(0).text(), "1\n2\n3\n4\n5\n");
+    assert!((2..=5).all(|job| options(job).contains(&format!("--dependency=afterany:{}", job - 1))));
+    assert!((1..=5).all(|job| options(job).contains("--wait") == (job == 5)));
+    let array = |job: u32| format!("for task in 1 2 3 4; do SLURM_ARRAY_TASK_ID=$task sh {job}.sh; done");
+    bench.shell(&format!("cd jobs; sh 1.sh; {}; sh 3.sh", array(2))).exits(0);
+    assert_eq!(submit(&bench, "").exits(0).text(), "6\n7\n");
+    bench.shell(&format!("cd jobs; {}; sh 7.sh", array(6))).exits(0);
+    assert!(is_merged(&bench));
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_both_passes_run_with_a_design_task_killed_and_submitted_again() {
+    let bench = land_survey();
+    let part = "out.sgy.part-0002-of-0004.design-data";
+    let obstacle = format!("\"$(cat to)/{part}.resume.json\"");
+    let jobs = submit(&bench, "-- --cpus-per-task=1 --hold").exits(0).text();
+    bench.shell(&format!("mkfifo {obstacle}; scontrol release {}", jobs.trim().replace('\n', ","))).exits(0);
+    wait_until("design shard 2 starts", &|| bench.path(&format!("{AWKWARD}/{part}.partial")).exists());
+    bench.shell(&format!("scancel --batch --signal=KILL {}_2", jobs.lines().nth(1).unwrap())).exits(0);
+    wait_for(&bench, &jobs);
+    assert!(log(&bench, "design-merge").contains("shard 2: it has not finished"));
+    assert!(log(&bench, "shard-0001").contains("needs its design"));
+
+    bench.shell(&format!("rm {obstacle}")).exits(0);
+    wait_for(&bench, &submit(&bench, "").exits(0).saying(&["submitted design shard 2 of 4"]).text());
+    assert!(is_merged(&bench), "{}", log(&bench, "merge"));
+}

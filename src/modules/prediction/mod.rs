@@ -2,9 +2,9 @@
 
 pub mod adaptive_decon;
 pub mod cross_equalize;
-mod design;
+pub mod design;
 pub mod lattice_pef;
-mod operator;
+pub mod operator;
 mod patched;
 mod pef;
 pub mod predictive_decon;

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use super::blind::{
-    self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, Method, PHASE_DAMPING, SideOutputs, WAVELET_OUT,
-};
+use super::blind::{self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, PHASE_DAMPING, WAVELET_OUT};
+use super::method::{Method, SideOutputs};
 use super::saved::{self, Saved, TapsOutlet, Wavelets};
+use super::whole_survey::{self, SCOPE, Scope};
 use crate::dsp::blind::{Gather, NoiseModel, Setup, Solution, Solver, Trace, by_logarithm, in_time_domain};
 use crate::dsp::quasi_newton::REMEMBERED;
 use crate::error::Result;
-use crate::params::common::{self, REMUTE};
+use crate::params::common::{self, DESIGN_FILE, REMUTE};
 use crate::params::{Bounds, Mistake, Param, Settings, Value};
 use crate::step::gate::{WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Module};
@@ -25,6 +25,7 @@ pub static MODULE: Module = Module {
     params: &[
         &CAUSAL.spec,
         &ANTICAUSAL.spec,
+        &SCOPE.spec,
         &METHOD.spec,
         &SOLVER.spec,
         &NOISE.spec,
@@ -42,6 +43,7 @@ pub static MODULE: Module = Module {
         &FILTER_OUT.spec,
         &NOISE_OUT.spec,
         &FILTER.spec,
+        &DESIGN_FILE.spec,
         &REMUTE.spec,
     ],
     build,
@@ -169,7 +171,13 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             path => path.map(|path| context.add_side_output(&NOISE_OUT, path, None)).transpose()?,
         },
     };
-    blind::step(settings, context, setup, method, outputs)
+    match settings.get(&SCOPE)? {
+        Scope::Gather => blind::step(settings, context, setup, method, outputs),
+        Scope::Survey if noise.is_some() => {
+            Err(NOISE.mistake("noise is found for each gather; leave out `noise`, or `scope`"))
+        }
+        Scope::Survey => whole_survey::step(settings, context, setup, method, outputs),
+    }
 }
 
 fn noise_model(settings: &mut Settings, context: &Context, preset: Preset) -> Result<NoiseModel, Mistake> {
@@ -211,8 +219,7 @@ impl Method for Bidirectional {
         setup: &Setup,
         gather: &mut Gather,
         traces: &[Trace],
-        _: &Chunk,
-        _: usize,
+        _: Option<(&Chunk, usize)>,
     ) -> Result<Solution> {
         Ok(match *self {
             Self::Logarithm(solver) => by_logarithm(setup, gather, traces, solver),

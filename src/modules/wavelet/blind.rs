@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::saved::TapsOutlet;
+use super::method::{FEWEST_SAMPLES, Method, SideOutputs, doubts, is_finite};
 use crate::dsp::blind::{Gather, Setup, Solution, Trace, Transforms};
 use crate::dsp::convolver::Convolver;
 use crate::dsp::fourier::{Fourier, Taps};
@@ -16,16 +16,13 @@ use crate::input::Input;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Mistake, Param, Settings};
 use crate::step::gate::Gate;
-use crate::step::{Built, Chunk, Context, Exhibit, METHOD_FAILED, Outlet, Pool, Reach, Step};
+use crate::step::{Built, Chunk, Context, Exhibit, METHOD_FAILED, Pool, Reach, Step};
 
 /// The start is zero-phase for about the length of a ghosted pulse, and minimum-phase for the bubble.
 const SYMMETRIC_MS: f64 = 50.0;
 /// A filter is longer than its lags: `e^U` has echoes of them. So many times them are kept.
 const ECHOES: usize = 3;
 const TOLERANCE: f64 = 2e-4;
-/// Samples for each lag: under the first nothing is designed, and under the second there is a warning.
-const FEWEST_SAMPLES: usize = 2;
-const SAFE_SAMPLES: usize = 20;
 
 pub static CAUSAL: Param<usize> = Param::lags(
     "causal",
@@ -85,32 +82,6 @@ pub fn setup(
         limits: Limits { iterations: settings.get(&ITERATIONS)?, tolerance: TOLERANCE },
         transforms: Transforms::new(sampling.samples, reach),
     })
-}
-
-pub trait Method: Send + Sync + 'static {
-    /// The working memory for a trace, in multiples of its transform's size.
-    fn copies(&self) -> usize;
-
-    fn prepare(&mut self, _input: &Input) -> Result<()> {
-        Ok(())
-    }
-
-    /// `gather` is loaded with `traces`, the first of which is the chunk's `first`.
-    fn design(
-        &self,
-        setup: &Setup,
-        gather: &mut Gather,
-        traces: &[Trace],
-        chunk: &Chunk,
-        first: usize,
-    ) -> Result<Solution>;
-}
-
-#[derive(Default)]
-pub struct SideOutputs {
-    pub wavelet: Option<TapsOutlet>,
-    pub filter: Option<TapsOutlet>,
-    pub noise: Option<Outlet>,
 }
 
 pub fn step(
@@ -206,34 +177,14 @@ impl<M: Method> Blind<M> {
         gather.level = chunk.level;
         gather.load(&self.setup, &traces);
         let gain_power = gather.gain_power;
-        let solution = self.method.design(&self.setup, gather, &traces, chunk, first)?;
+        let solution = self.method.design(&self.setup, gather, &traces, Some((chunk, first)))?;
 
         let history = &solution.history;
-        if !solution
-            .filter
-            .values
-            .iter()
-            .chain(&solution.wavelet.values)
-            .chain(solution.noise.iter().flatten())
-            .all(|x| x.is_finite())
-        {
+        if !is_finite(&solution) {
             chunk.count(start, METHOD_FAILED, "gather", 1);
             return Ok(None);
         }
-        let doubts = [
-            (
-                !history.converged && self.setup.limits.iterations > 0,
-                "did not converge; raise `iterations`, or shorten the lags",
-            ),
-            (
-                samples < SAFE_SAMPLES * lags,
-                "with few samples for the lags, so spikes may be invented; pool more traces with `gather`",
-            ),
-        ];
-        doubts
-            .into_iter()
-            .filter(|(holds, _)| *holds)
-            .for_each(|(_, what)| chunk.count(start, what, "gather", 1));
+        doubts(&self.setup, &solution, samples).for_each(|what| chunk.count(start, what, "gather", 1));
         if let Some(first) = history.penalties.first() {
             chunk.tally.measure("iterations", history.iterations() as f64);
             chunk.tally.measure("% fall in penalty", 100.0 * (1.0 - history.last() / first));

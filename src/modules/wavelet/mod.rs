@@ -3,6 +3,8 @@
 pub mod bidirectional_decon;
 mod blind;
 pub mod designature;
+mod method;
 pub mod parsimonious_decon;
 mod saved;
 mod signature_text;
+mod whole_survey;

@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::blind::{
-    self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, Method, PHASE_DAMPING, SideOutputs, WAVELET_OUT,
-};
+use super::blind::{self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, PHASE_DAMPING, WAVELET_OUT};
+use super::method::{Method, SideOutputs};
 use super::saved::{self, Saved, TapsOutlet, Wavelets};
+use super::whole_survey::{self, SCOPE, Scope};
 use crate::dsp::blind::{
     Estimator, Gather, Increment, Search, Setup, Solution, Trace, Transforms, by_parsimony, designature,
 };
 use crate::dsp::quasi_newton::Limits;
 use crate::error::Result;
 use crate::input::Input;
-use crate::params::common::REMUTE;
+use crate::params::common::{DESIGN_FILE, REMUTE};
 use crate::params::{Bounds, Param, Settings};
 use crate::step::gate::{WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Module};
@@ -27,6 +27,7 @@ pub static MODULE: Module = Module {
     params: &[
         &CAUSAL.spec,
         &ANTICAUSAL.spec,
+        &SCOPE.spec,
         &ESTIMATOR.spec,
         &EPSILON.spec,
         &SOLVER.spec,
@@ -39,6 +40,7 @@ pub static MODULE: Module = Module {
         &WINDOW_VELOCITY.spec,
         &WAVELET_OUT.spec,
         &WAVELET.spec,
+        &DESIGN_FILE.spec,
         &REMUTE.spec,
     ],
     build,
@@ -122,7 +124,11 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             from_minimum_phase: settings.get(&START)? == Start::MinimumPhase,
             increment,
         });
-        return blind::step(settings, context, setup, Parsimonious { estimator, wavelet }, outputs);
+        let method = Parsimonious { estimator, wavelet };
+        return match settings.get(&SCOPE)? {
+            Scope::Gather => blind::step(settings, context, setup, method, outputs),
+            Scope::Survey => whole_survey::step(settings, context, setup, method, outputs),
+        };
     };
 
     // An inverse can ring for as long as the trace.
@@ -177,8 +183,7 @@ impl Method for Parsimonious {
         setup: &Setup,
         gather: &mut Gather,
         _: &[Trace],
-        chunk: &Chunk,
-        first: usize,
+        first: Option<(&Chunk, usize)>,
     ) -> Result<Solution> {
         Ok(match &self.wavelet {
             Wavelet::Sought(search) => by_parsimony(setup, gather, self.estimator, *search),
@@ -186,7 +191,7 @@ impl Method for Parsimonious {
                 &setup.transforms,
                 Some(gather),
                 self.estimator,
-                &known.read(known.find(chunk, first)?)?,
+                &known.read(first.map_or(Ok(0), |(chunk, first)| known.find(chunk, first))?)?,
             ),
         })
     }

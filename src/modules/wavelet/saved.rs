@@ -47,6 +47,14 @@ impl TapsOutlet {
         Ok(Some(Self { outlet, reach, delay_ms: -(reach as f64) * interval }))
     }
 
+    /// One trace for the whole survey, if this is the output in `slot`.
+    pub fn encode_alone(&self, slot: usize, taps: &Taps) -> Option<Vec<u8>> {
+        let taps = taps.window(-(self.reach as isize), 2 * self.reach + 1);
+        self.outlet
+            .is_for(slot)
+            .then(|| self.outlet.encode_alone(&taps.values, |header| header.restart_at(self.delay_ms)))
+    }
+
     /// With the header of the chunk's `trace`, so that it has the gather's keys.
     pub fn write(&self, chunk: &mut Chunk, trace: usize, taps: &Taps) {
         let taps = taps.window(-(self.reach as isize), 2 * self.reach + 1);

@@ -1,10 +1,10 @@
 //! The report's pictures of one gather, or of a stretch of the stack, step by step.
 
+use super::design::show_wavelet;
 use super::page::{Page, Picture, escaped};
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Description, Job, Plan};
-use crate::qc::curves::Curve;
 use crate::qc::signal::Spectra;
 use crate::qc::stacked::Stacked;
 use crate::qc::{Clip, Look, Section, curves, measure, seismic};
@@ -77,7 +77,7 @@ impl<'a> Walk<'a> {
         compare(step, before, &after, page)?;
         exhibit
             .iter()
-            .try_for_each(|exhibit| show_design(exhibit, after.section.sampling.interval_ms(), page))?;
+            .try_for_each(|exhibit| show_wavelet(exhibit, after.section.sampling.interval_ms(), page))?;
         (self.state, self.steps_shown) = (after, self.steps_shown + 1);
         Ok(())
     }
@@ -147,33 +147,6 @@ fn show_spectra(states: &[(&str, &State)], page: &mut Page) -> Result<()> {
         page.store_and_show(
             &format!("{name} spectrum, {start:.0} to {end:.0} ms"),
             &curves::spectra("", &spectra, GRAPH),
-        )?;
-    }
-    page.markup("</div>");
-    Ok(())
-}
-
-fn show_design(
-    Exhibit { wavelet, lags, penalties }: &Exhibit,
-    interval_ms: f64,
-    page: &mut Page,
-) -> Result<()> {
-    let peak = wavelet.values.iter().fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
-    let points = (wavelet.first_lag..).zip(&wavelet.values).filter(|(lag, _)| lags.contains(lag));
-    let points: Vec<_> =
-        points.map(|(lag, value)| [lag as f64 * interval_ms, f64::from(value / peak)]).collect();
-    page.markup("<div class=\"row\">");
-    page.store_and_show(
-        "Wavelet",
-        &curves::draw("", ["Time (ms)", "Amplitude"], &[Curve::unnamed(&points)], None, GRAPH),
-    )?;
-    if let [first, _, ..] = penalties[..] {
-        let points: Vec<_> =
-            (0..).zip(penalties).map(|(step, penalty)| [f64::from(step), 100.0 * penalty / first]).collect();
-        let labels = ["Iteration", "Penalty (% of the first)"];
-        page.store_and_show(
-            "Convergence",
-            &curves::draw("", labels, &[Curve::unnamed(&points)], None, GRAPH),
         )?;
     }
     page.markup("</div>");

@@ -3,6 +3,7 @@
 //! A gather gets the same samples alone as in a run. So the pictures come from running a few again,
 //! and the run itself does nothing for them.
 
+mod design;
 mod gather;
 mod page;
 
@@ -28,6 +29,10 @@ pub fn html(plan: &Plan, summary: &Summary, pool: &ThreadPool) -> Result<String>
         let around = preview::gathers_around(plan, first.midpoint(last) - 1, USUAL_GATHERS)?;
         let stacked = Stacked::make(plan, around.start.max(first - 1)..around.end.min(last), pool)?;
         link("stack", gather::draw_stack(plan, stacked, "stack", &mut pictures)?);
+    }
+    for stage in 0..plan.stages.len() {
+        let anchor = format!("design-{}", stage + 2);
+        design::draw(plan, stage, &anchor, &mut pictures)?.into_iter().for_each(|title| link(&anchor, title));
     }
     for (number, job) in (1..).zip(preview::spread(plan, summary, GATHERS)) {
         let anchor = format!("gather-{number}");

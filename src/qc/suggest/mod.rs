@@ -6,6 +6,7 @@ mod draft;
 mod facts;
 mod request;
 mod sample;
+mod stations;
 mod trials;
 
 use crate::error::{Error, Result};
@@ -65,7 +66,9 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     let trials = Trials::new(request, input, sample);
     let raw = trials.run(&[])?;
     let mut choice = choice::choose(&trials, &kind, &raw)?;
-    choice.steps.splice(..0, trials.low_cut());
+    let offered =
+        kind.stacked.is_none().then(|| stations::offer(&plan, trials.ground_roll.is_some())).transpose()?;
+    choice.steps.splice(..0, trials.low_cut().into_iter().chain(offered.flatten()));
     choice.steps.push(Step::new("output").set("path", &request.output, ""));
 
     let mut doubts = choice.doubts;

@@ -1,0 +1,44 @@
+//! A step that is designed from the whole survey before it is applied.
+//!
+//! A pass through the earlier steps collects records of one size. They are kept on disk in the order of the run, so
+//! `solve` sees the same bytes for any threads and shards.
+
+use std::path::Path;
+
+use super::{Chunk, Exhibit, Records, SurfaceTerms};
+use crate::error::Result;
+
+pub trait SurveyDesign: Send + Sync {
+    /// A design that the flow names, in place of one from its own input.
+    fn named_file(&self) -> Option<&Path>;
+
+    fn record_bytes(&self) -> usize;
+
+    /// Appends to `chunk.collected` what it needs of the chunk's own traces.
+    fn collect(&self, chunk: &mut Chunk);
+
+    fn solve(&self, records: &Records) -> Result<Design>;
+
+    /// Done once, before `Step::process`. The error says why the design does not fit the step.
+    fn adopt(&self, design: Design) -> Result<(), String>;
+
+    /// The encoded traces that the design itself gives to the output in this slot.
+    fn traces_for(&self, slot: usize) -> Vec<u8>;
+
+    /// For the report.
+    fn findings(&self) -> Option<Findings>;
+}
+
+/// What is stored between the two passes.
+pub struct Design {
+    /// What it was made of, as in "2304 traces, 48 sources and 143 receivers".
+    pub basis: String,
+    pub warnings: Vec<String>,
+    pub facts: serde_json::Value,
+    pub values: Vec<f32>,
+}
+
+pub enum Findings {
+    Wavelet(Exhibit),
+    Surface(SurfaceTerms),
+}
