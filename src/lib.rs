@@ -7,6 +7,22 @@
 //! println!("{} traces", summary.traces());
 //! # Ok::<(), segyflow::Error>(())
 //! ```
+//!
+//! A path in a flow may stand for traces in memory:
+//!
+//! ```
+//! use segyflow::{Flow, Headers, Traces};
+//!
+//! let text = r#"step = [
+//!     { module = "input", path = "shots" },
+//!     { module = "trim", window = [4, 8] },
+//!     { module = "output", path = "result" },
+//! ]"#;
+//! let traces = Traces { samples: vec![1.0, 2.0, 3.0, 4.0, 5.0, 6.0], interval_ms: 4.0, headers: Headers::new(2) };
+//! let result = Flow::from_text("trim", text).with_traces("shots", traces).keep("result").run()?.take("result");
+//! assert_eq!(result.map(|traces| traces.samples), Some(vec![2.0, 3.0, 5.0, 6.0]));
+//! # Ok::<(), segyflow::Error>(())
+//! ```
 
 mod cli;
 mod dsp;
@@ -16,6 +32,7 @@ mod flow;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod input;
+mod library;
 mod modules;
 mod params;
 mod paths;
@@ -30,50 +47,12 @@ mod testing;
 mod textfile;
 mod words;
 
-use std::path::PathBuf;
-
+pub use cli::{info, suggest};
 pub use error::{Error, ErrorKind};
+pub use library::Flow;
+pub use segy::{Headers, Traces};
 pub use store::Summary;
 
-/// A flow file, and how to run it. Nothing is read until [`check`](Self::check) or [`run`](Self::run).
-#[derive(Debug, Clone)]
-pub struct Flow {
-    path: PathBuf,
-    assignments: Vec<String>,
-    options: engine::Options,
-}
-
-impl Flow {
-    /// The flow in this file. Paths inside it count from the working directory.
-    pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), assignments: Vec::new(), options: engine::Options::default() }
-    }
-
-    /// Sets a variable (`"survey"`) or a step's parameter (`"decon.rate"`), as `--set` does.
-    pub fn set(mut self, key: &str, value: impl std::fmt::Display) -> Self {
-        self.assignments.push(format!("{key}={value}"));
-        self
-    }
-
-    /// Uses so many threads, in place of all that the process was given.
-    pub fn threads(mut self, threads: usize) -> Self {
-        self.options.threads = Some(threads);
-        self
-    }
-
-    /// Checks the flow against its input, and writes nothing. The error lists every mistake.
-    pub fn check(&self) -> Result<(), Error> {
-        let mut plan = flow::load(&self.path, &self.assignments)?;
-        self.options.fitted_to(&plan)?;
-        plan.prepare()
-    }
-
-    /// Checks the flow and runs it, printing nothing. Each output appears whole or not at all.
-    pub fn run(&self) -> Result<Summary, Error> {
-        engine::run(&mut flow::load(&self.path, &self.assignments)?, &self.options, &())
-    }
-}
-
-/// The `segyflow` program. It is public for the binary's sake only.
+/// The `segyflow` program. They are public only for the binary's sake, and the Python package's.
 #[doc(hidden)]
-pub use cli::main;
+pub use cli::{command, main};

@@ -62,10 +62,10 @@ struct Facts {
 impl Info {
     /// A file that cannot be read does not hide the others.
     pub fn execute(self) -> Result<()> {
-        let files = if self.files == [Path::new("-")] { self.files.clone() } else { expand(&self.files)? };
+        let files = self.files()?;
         let mut failures = 0;
         for (index, file) in files.iter().enumerate() {
-            match self.describe(file) {
+            match self.describe(file, self.json) {
                 Ok(text) => {
                     console::print(&if index > 0 && !self.json { format!("\n{text}") } else { text })?
                 }
@@ -83,7 +83,15 @@ impl Info {
         }
     }
 
-    fn describe(&self, file: &Path) -> Result<String> {
+    fn files(&self) -> Result<Vec<PathBuf>> {
+        if self.files == [Path::new("-")] { Ok(self.files.clone()) } else { expand(&self.files) }
+    }
+
+    pub fn objects(&self) -> Result<Vec<String>> {
+        self.files()?.iter().map(|file| self.describe(file, true)).collect()
+    }
+
+    fn describe(&self, file: &Path, as_json: bool) -> Result<String> {
         let input = self.source.open(&[file.into()])?;
         let mut facts = Facts::of(&input)?;
         if self.scan || !input.selection.takes_all() {
@@ -94,7 +102,7 @@ impl Info {
                 if census.traces > 0 { Ok(census) } else { Err(input.nothing_selected()) }
             })?);
         }
-        match self.json {
+        match as_json {
             true => serde_json::to_string_pretty(&facts)
                 .map(|json| json + "\n")
                 .map_err(|cause| Error::in_file(file, cause)),

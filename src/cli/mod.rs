@@ -23,11 +23,13 @@ mod subject;
 mod submit;
 mod suggest;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::error::ErrorKind;
+use crate::error::{Error, ErrorKind, Result};
 
 /// Runs ProMAX-style deconvolution flows on SEG-Y surveys.
 #[derive(Parser)]
@@ -56,14 +58,40 @@ enum Command {
     Completions(completions::Completions),
 }
 
+fn parse<T: Args + FromArgMatches>(name: &'static str, arguments: &[OsString]) -> Result<T> {
+    let command = T::augment_args(clap::Command::new(name)).no_binary_name(true);
+    let parsed = command.try_get_matches_from(arguments).and_then(|matches| T::from_arg_matches(&matches));
+    parsed.map_err(|mistake| {
+        let text = mistake.render().to_string();
+        Error::usage(
+            text.split("\n\nUsage:").next().unwrap_or_default().trim_start_matches("error: ").trim_end(),
+        )
+    })
+}
+
+/// The JSON that `segyflow info --json` prints for these arguments: an object for each file.
+pub fn info(arguments: &[OsString]) -> Result<Vec<String>> {
+    parse::<info::Info>("info", arguments)?.objects()
+}
+
+/// The text of the flow that `segyflow suggest` writes for these arguments.
+pub fn suggest(arguments: &[OsString]) -> Result<String> {
+    parse::<suggest::Suggest>("suggest", arguments)?.write(|_| {}).map(|suggestion| suggestion.flow)
+}
+
 /// Runs the command on the command line.
 pub fn main() -> ExitCode {
-    let command = match Cli::try_parse() {
+    command(std::env::current_exe().ok(), std::env::args_os()).into()
+}
+
+/// Returns the exit code. `program` is what a batch job must start to get here again, and `arguments` start with a name.
+pub fn command(program: Option<PathBuf>, arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli.command,
         // It repeats what was typed.
         Err(mistake) if mistake.use_stderr() => {
             console::say(mistake.render().to_string().trim_end());
-            return ExitCode::from(2);
+            return 2;
         }
         Err(help) => help.exit(),
     };
@@ -81,18 +109,18 @@ pub fn main() -> ExitCode {
         Command::Info(command) => command.execute(),
         Command::Headers(command) => command.execute(),
         Command::Plot(command) => command.execute(),
-        Command::Submit(command) => command.execute(),
+        Command::Submit(command) => command.execute(program),
         Command::Merge(command) => command.execute(),
         Command::Modules(command) => command.execute(),
         Command::Demo(command) => command.execute(),
         Command::Completions(command) => command.execute(Cli::command()),
     };
     match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.kind() == ErrorKind::ClosedPipe => ExitCode::SUCCESS,
+        Ok(()) => 0,
+        Err(error) if error.kind() == ErrorKind::ClosedPipe => 0,
         Err(error) => {
             console::error(&error);
-            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
+            if error.kind() == ErrorKind::Usage { 2 } else { 1 }
         }
     }
 }

@@ -18,6 +18,7 @@ const ARRAY_SIZE: u32 = 1000;
 
 /// The flags of `submit` that shape the jobs.
 pub struct Request<'a> {
+    pub program: &'a Path,
     pub flow: &'a FlowArgs,
     pub shards: u32,
     pub max_running: Option<u32>,
@@ -134,7 +135,6 @@ impl<'a> Queue<'a> {
     }
 
     fn job(&self, words: Vec<Word>, log: &str, last_options: Vec<OsString>, may_wait: bool) -> Result<Job> {
-        let program = std::env::current_exe().reading(Path::new("the path of this program"))?;
         let FlowArgs { flow, set, .. } = self.request.flow;
         let assignments = set.iter().map(|assignment| Word::option("--set=", assignment));
         let ending = [Word::text("--as-submitted"), Word::text("--"), Word::text(flow)];
@@ -151,7 +151,7 @@ impl<'a> Queue<'a> {
         options.extend(last_options);
         Ok(Job {
             folder: std::env::current_dir().reading(Path::new("."))?,
-            command: [Word::text(program)]
+            command: [Word::text(self.request.program)]
                 .into_iter()
                 .chain(words)
                 .chain(assignments)

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::console;
 use crate::error::{Error, Result};
 use crate::flow::{own_headers, parse_selection_term};
-use crate::input::Input;
+use crate::input::{Input, Provided};
 use crate::modules::input::{ENDIANS, FORMATS};
 use crate::qc::suggest::quoted;
 use crate::segy::{
@@ -71,7 +71,7 @@ impl SourceArgs {
             salvage: self.salvage,
         };
         let fields = FieldTable { own: self.define.clone(), seismic_unix: false };
-        let mut input = Input::new(paths, &overrides, fields, None).map_err(reworded)?;
+        let mut input = Input::new(paths, &overrides, fields, &Provided::default()).map_err(reworded)?;
         own_headers::check_fit(&input.fields, input.header_bytes()).map_err(Error::usage)?;
         let term = |text: &String| {
             let (header, values) = text.split_once('=').ok_or("write HEADER=VALUES, as in FFID=100..200")?;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::flow_args::FlowArgs;
 use super::queue::{Pass, Queue, Request};
@@ -50,7 +50,10 @@ pub struct Submit {
 }
 
 impl Submit {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(self, program: Option<PathBuf>) -> Result<()> {
+        let program = program.ok_or_else(|| {
+            Error::data("the path of this program cannot be found; start it by its full path")
+        })?;
         let options = SbatchOptions::sort(&self.sbatch_options)?;
         let mut plan = self.flow.load()?;
         plan.require_files("submit")?;
@@ -86,7 +89,7 @@ impl Submit {
             fs::create_dir_all(&logs).writing(&logs)?;
         }
 
-        let mut queue = Queue::new(self.request(), &plan, options, &logs);
+        let mut queue = Queue::new(self.request(&program), &plan, options, &logs);
         let needs_index =
             !plan.input.sort.is_empty() && !backlog.waiting.is_empty() && !sort_index::load(&plan)?;
         let mut after = needs_index.then(|| queue.index()).transpose()?;
@@ -102,9 +105,10 @@ impl Submit {
         Ok(())
     }
 
-    fn request(&self) -> Request<'_> {
+    fn request<'a>(&'a self, program: &'a Path) -> Request<'a> {
         let Self { flow, shards, max_running, merge_time, no_merge, report, dry_run, .. } = self;
         Request {
+            program,
             flow,
             shards: *shards,
             max_running: *max_running,

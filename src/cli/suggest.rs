@@ -7,7 +7,7 @@ use super::source::{self, SourceArgs};
 use crate::engine::Options;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::qc::suggest::{Request, quoted, suggest};
+use crate::qc::suggest::{Request, Suggestion, quoted, suggest};
 use crate::store::{Claims, write_whole};
 use crate::words::same_name;
 
@@ -32,6 +32,19 @@ pub struct Suggest {
 
 impl Suggest {
     pub fn execute(self) -> Result<()> {
+        let suggestion = self.write(source::say_notes)?;
+        let Some(path) = self.flow_path() else { return console::print(&suggestion.flow) };
+        suggestion.doubts.iter().for_each(|doubt| console::say(format_args!("note: not judged: {doubt}")));
+        console::say(format_args!("wrote {}; its comments give the reasons", path.display()));
+        Ok(())
+    }
+
+    fn flow_path(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| *path != Path::new("-"))
+    }
+
+    /// Writes the flow, if it has a path. `opened` sees the input before the trials begin.
+    pub fn write(&self, opened: impl FnOnce(&Input)) -> Result<Suggestion> {
         let once = || {
             Error::usage("a suggested flow must name its input; save standard input to a file, and name that")
         };
@@ -50,7 +63,7 @@ impl Suggest {
             )));
         }
         let survey = input.survey().cloned().ok_or_else(once)?;
-        let flow_path = self.output.as_deref().filter(|path| *path != Path::new("-"));
+        let flow_path = self.flow_path();
         if let Some(path) = flow_path {
             let mut claims = Claims::default();
             survey.files.iter().for_each(|file| claims.read(&file.path));
@@ -62,7 +75,7 @@ impl Suggest {
                 )));
             }
         }
-        source::say_notes(&input);
+        opened(&input);
 
         let paths = self.files.iter().map(|path| as_text(path)).collect::<Result<Vec<_>>>()?;
         let request = Request {
@@ -75,11 +88,8 @@ impl Suggest {
         };
         let suggestion =
             Options::default().thread_pool()?.install(|| suggest(&request)).map_err(source::reworded)?;
-        let Some(path) = flow_path else { return console::print(&suggestion.flow) };
-        write_whole(path, suggestion.flow.as_bytes())?;
-        suggestion.doubts.iter().for_each(|doubt| console::say(format_args!("note: not judged: {doubt}")));
-        console::say(format_args!("wrote {}; its comments give the reasons", path.display()));
-        Ok(())
+        flow_path.iter().try_for_each(|path| write_whole(path, suggestion.flow.as_bytes()))?;
+        Ok(suggestion)
     }
 }
 

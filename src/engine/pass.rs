@@ -78,9 +78,11 @@ impl Pass {
         if options.shard.is_none() {
             summary.warn_of_idle_steps();
         }
-        outputs.commit(|written| {
+        summary.held = outputs.commit(|written| {
             summary.finish(written, began.elapsed());
-            Record::new(plan, &identity, options.shard, &summary)
+            let record = Record::new(plan, &identity, options.shard, &summary);
+            summary.record = record.to_json();
+            record
         })?;
         Ok((summary, first_gather))
     }

@@ -19,6 +19,7 @@ pub use units::Time;
 pub use values::{interval, parse_selection_term};
 
 use crate::error::{Error, Result};
+use crate::input::Provided;
 use crate::plan::Plan;
 use crate::segy::Survey;
 use document::Document;
@@ -26,9 +27,13 @@ use mistakes::Mistakes;
 
 /// Reads a flow, applies `--set` assignments, and checks it all against the input's headers.
 pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
+    load_with(&Provided::default(), path, assignments)
+}
+
+pub fn load_with(provided: &Provided, path: &Path, assignments: &[String]) -> Result<Plan> {
     let (text, is_guessed) = text::read(path)?;
     let suspect = is_guessed && text::beyond_ascii(text.as_bytes()).is_some();
-    let mut plan = plan(path, &text, assignments).map_err(|error| match suspect {
+    let mut plan = plan_with(provided, path, &text, assignments).map_err(|error| match suspect {
         true => Error::new(error.kind(), format!("{error}\nnote: {} is not UTF-8, and was read as Windows-1252; if words above are garbled, save it as UTF-8", path.display())),
         false => error,
     })?;
@@ -46,18 +51,18 @@ pub fn load(path: &Path, assignments: &[String]) -> Result<Plan> {
 
 /// `path` only names the text.
 pub fn plan(path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
-    plan_with(None, path, text, assignments)
+    plan_with(&Provided::default(), path, text, assignments)
 }
 
 /// For one of many flows on the same input, which may be slow to open.
 pub fn plan_on(opened: &Arc<Survey>, path: &Path, text: &str) -> Result<Plan> {
-    plan_with(Some(opened), path, text, &[])
+    plan_with(&Provided { opened: Some(opened.clone()), ..Provided::default() }, path, text, &[])
 }
 
-fn plan_with(opened: Option<&Arc<Survey>>, path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
+pub fn plan_with(provided: &Provided, path: &Path, text: &str, assignments: &[String]) -> Result<Plan> {
     let mut mistakes = Mistakes::default();
     let plan = parse(text, assignments, &mut mistakes)
-        .and_then(|document| planner::plan(path, &document, opened, &mut mistakes));
+        .and_then(|document| planner::plan(path, &document, provided, &mut mistakes));
     match plan {
         Some(plan) if mistakes.is_empty() => Ok(Plan { text: text.into(), ..plan }),
         _ => Err(mistakes.into_error(path, text)),

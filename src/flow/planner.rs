@@ -1,21 +1,19 @@
 //! Checks each step against its module's declarations and the input, and builds the plan.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::document::{self, Document, Entry, Raw, RawStep, find};
 use super::mistakes::{Mistakes, Origin};
 use super::own_headers;
 use super::values::{self, Scope};
-use crate::input::{Gathers, Input};
+use crate::input::{Gathers, Input, Provided};
 use crate::modules::input;
 use crate::params::common::DESIGN_FILE;
 use crate::params::{Kind, Mistake, Need, Settings, Spec, missing};
 use crate::plan::{Basis, Description, Plan, Stage};
-use crate::segy::{FieldTable, Sampling, Survey};
+use crate::segy::{FieldTable, Sampling};
 use crate::step::{Context, Module, Reach};
-use crate::store::design;
-use crate::store::{Claims, Shard};
+use crate::store::{Claims, Shard, design};
 use crate::words::{closest, fold, same_name, suggest};
 
 /// What every step takes, beside its module's parameters.
@@ -41,12 +39,7 @@ impl Known<'_> {
 }
 
 /// Goes on after a mistake, to find the others. The plan is only sound if none was added.
-pub fn plan(
-    path: &Path,
-    document: &Document,
-    opened: Option<&Arc<Survey>>,
-    mistakes: &mut Mistakes,
-) -> Option<Plan> {
+pub fn plan(path: &Path, document: &Document, provided: &Provided, mistakes: &mut Mistakes) -> Option<Plan> {
     let fields = own_headers::read(&document.headers, mistakes);
     let mistakes_before = mistakes.count();
     let steps = identify(&document.steps, mistakes);
@@ -55,7 +48,7 @@ pub fn plan(
         let origin = steps.first().map_or(&Origin::WholeFlow, |step| step.origin(None));
         mistakes.add(origin, "a flow starts with a `[[step]]` that has `module = \"input\"` and a `path`");
     }
-    let opened = first.and_then(|first| open_input(first, &fields, opened, mistakes));
+    let opened = first.and_then(|first| open_input(first, &fields, provided, mistakes));
     let later = &steps[usize::from(first.is_some())..];
     let Some((first, (input, settings))) = first.zip(opened) else {
         for step in later {
@@ -74,8 +67,12 @@ pub fn plan(
     let whole: String = steps.iter().map(|step| fingerprinted(step.raw, |_| true)).collect();
     let upstream = fingerprinted(first.raw, |_| true);
     let notes = input.notes();
+    let held_history =
+        input.survey().and_then(|survey| survey.held_headers()).map(|headers| headers.history.clone());
     let mut builder = Builder {
-        history: vec![format!("SEGYFLOW {}", env!("CARGO_PKG_VERSION"))],
+        history: held_history
+            .filter(|lines| !lines.is_empty())
+            .unwrap_or_else(|| vec![format!("SEGYFLOW {}", env!("CARGO_PKG_VERSION"))]),
         output_origins: Vec::new(),
         plan: Plan {
             flow_path: path.into(),
@@ -225,7 +222,7 @@ fn read_settings(
 fn open_input(
     step: &Known,
     fields: &FieldTable,
-    opened: Option<&Arc<Survey>>,
+    provided: &Provided,
     mistakes: &mut Mistakes,
 ) -> Option<(Input, Settings)> {
     let names_headers = |spec: &Spec| matches!(spec.kind, Kind::Gathers | Kind::Selection | Kind::SortKeys);
@@ -239,7 +236,7 @@ fn open_input(
     );
     let input = sound
         .then(|| {
-            input::open(&mut settings, fields.clone(), opened)
+            input::open(&mut settings, fields.clone(), provided)
                 .map_err(|mistake| step.report(mistake, mistakes))
                 .ok()
         })
@@ -350,7 +347,9 @@ impl Builder {
         let terms = terms.map(|(entry, value)| {
             format!(" {}={}", entry.spec.name, values::show(entry.spec, value, sampling, true))
         });
-        if step.module.name != "output" {
+        let reads_memory = self.plan.descriptions.is_empty()
+            && self.plan.input.survey().is_some_and(|survey| survey.held_headers().is_some());
+        if step.module.name != "output" && !reads_memory {
             self.history.push(format!("{}{}", step.module.name, terms.collect::<String>()));
         }
         self.plan.descriptions.push(description);
@@ -360,7 +359,9 @@ impl Builder {
     fn finish(mut self, first: &Known, mistakes: &mut Mistakes) -> Plan {
         let plan = &mut self.plan;
         let mut claims = Claims::of_inputs(plan);
-        for (output, origin) in plan.outputs.iter().zip(&self.output_origins) {
+        for (output, origin) in
+            plan.outputs.iter().zip(&self.output_origins).filter(|(output, _)| output.held.is_none())
+        {
             if let Err(error) = claims.write(&output.path) {
                 mistakes.add_error(origin, error);
             }

@@ -2,6 +2,7 @@
 
 mod gathers;
 mod index;
+mod memory;
 mod patterns;
 mod sequence;
 mod sorted;
@@ -9,7 +10,8 @@ mod source;
 
 pub use gathers::Gathers;
 pub use index::{Index, SortKey};
+pub use memory::InMemory;
 pub use patterns::expand;
 pub use sequence::{Reader, Sequence};
 pub use sorted::BATCH_BYTES;
-pub use source::{Input, Source, TraceNamer};
+pub use source::{Input, Provided, Source, TraceNamer};

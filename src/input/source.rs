@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::{Gathers, Index, Reader, Sequence, SortKey, expand};
+use super::{Gathers, InMemory, Index, Reader, Sequence, SortKey};
 use crate::error::{Error, Result};
 use crate::segy::layout::Notes;
 use crate::segy::{
@@ -18,9 +18,18 @@ pub enum Source {
     Pipe(Box<Layout>, Mutex<Option<Box<SuStream>>>),
 }
 
+/// What a flow is given beside its text.
+#[derive(Clone, Default)]
+pub struct Provided {
+    /// The input's files under the same overrides, if they are open already.
+    pub opened: Option<Arc<Survey>>,
+    pub memory: InMemory,
+}
+
 pub struct Input {
     pub source: Source,
     patterns: Vec<PathBuf>,
+    pub memory: InMemory,
     pub fields: FieldTable,
     pub gathers: Gathers,
     pub selection: Selection,
@@ -33,22 +42,27 @@ pub struct Input {
 }
 
 impl Input {
-    /// All traces, as one gather. `opened` is the same files under the same overrides, if they are open already.
+    /// All traces, as one gather.
     pub fn new(
         patterns: &[PathBuf],
         overrides: &Overrides,
         mut fields: FieldTable,
-        opened: Option<&Arc<Survey>>,
+        provided: &Provided,
     ) -> Result<Self> {
-        let source = match opened {
+        let source = match &provided.opened {
             Some(survey) => Source::Files(survey.clone()),
-            None => Self::open_source(patterns, overrides, &fields)?,
+            None => Self::open_source(patterns, overrides, &fields, &provided.memory)?,
         };
+        if let Source::Files(survey) = &source {
+            // The flow's own come first, and win.
+            fields.own.extend(survey.held_headers().iter().flat_map(|headers| headers.fields.own.clone()));
+        }
         fields.seismic_unix = source.layout().is_seismic_unix();
         let (gathers, selection) = Default::default();
         Ok(Self {
             source,
             patterns: patterns.into(),
+            memory: provided.memory.clone(),
             fields,
             gathers,
             selection,
@@ -128,9 +142,14 @@ impl Input {
         ))
     }
 
-    fn open_source(patterns: &[PathBuf], overrides: &Overrides, fields: &FieldTable) -> Result<Source> {
+    fn open_source(
+        patterns: &[PathBuf],
+        overrides: &Overrides,
+        fields: &FieldTable,
+        memory: &InMemory,
+    ) -> Result<Source> {
         if patterns != [Path::new("-")] {
-            return Ok(Source::Files(Arc::new(Survey::open(&expand(patterns)?, overrides, fields)?)));
+            return Ok(Source::Files(Arc::new(memory.open(patterns, overrides, fields)?)));
         }
         if std::io::stdin().is_terminal() {
             return Err(Error::usage(

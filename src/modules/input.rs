@@ -1,12 +1,11 @@
 //! `input`: where a flow's traces come from, and how they fall into gathers.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::input::{Gathers, Index, Input, SortKey};
+use crate::input::{Gathers, Index, Input, Provided, SortKey};
 use crate::params::{Mistake, Need, Param, Settings, Value};
-use crate::segy::{Endian, FieldTable, MAX_SAMPLES, Overrides, SampleFormat, Selection, Survey};
+use crate::segy::{Endian, FieldTable, MAX_SAMPLES, Overrides, SampleFormat, Selection};
 use crate::step::{Built, Context, Module};
 
 pub static MODULE: Module = Module {
@@ -102,11 +101,7 @@ fn build(_: &mut Settings, _: &mut Context) -> Built {
 }
 
 /// Opens the files. `gather`, `select` and `sort` name headers, so they are read afterwards, by `arrange`.
-pub fn open(
-    settings: &mut Settings,
-    fields: FieldTable,
-    opened: Option<&Arc<Survey>>,
-) -> Result<Input, Mistake> {
+pub fn open(settings: &mut Settings, fields: FieldTable, provided: &Provided) -> Result<Input, Mistake> {
     let overrides = Overrides {
         format: settings.optional(&FORMAT),
         endian: settings.optional(&ENDIAN),
@@ -117,7 +112,7 @@ pub fn open(
         salvage: settings.get(&SALVAGE)?,
     };
     let mut input =
-        Input::new(&settings.get(&PATH)?, &overrides, fields, opened).map_err(|error| PATH.blame(error))?;
+        Input::new(&settings.get(&PATH)?, &overrides, fields, provided).map_err(|error| PATH.blame(error))?;
     input.ignore_trace_id = settings.get(&IGNORE_TRACE_ID)?;
     input.memory_limit_bytes = settings.get(&MEMORY_LIMIT)? << 20;
     Ok(input)

@@ -58,6 +58,16 @@ enum Order {
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let path = settings.get(&PATH)?;
+    let format = context.input.layout().format;
+    if format.is_finer_than_f32() {
+        settings.warnings.push(format!(
+            "the input's {} samples are rounded to 4-byte floats, of about seven digits",
+            format.name()
+        ));
+    }
+    if context.stays_in_memory(&path) {
+        return Ok(Box::new(Writer(context.add_held_output(PATH.spec.name, path, None)?)));
+    }
     let form = if Context::is_seismic_unix(&path) {
         if settings.is_given(&FORMAT) && settings.get(&FORMAT)? == Format::Ibm {
             return Err(
@@ -83,13 +93,6 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let mut encoder = context.encoder(form, context.sampling(), None).map_err(|error| PATH.blame(error))?;
     encoder.keep_tail = settings.get(&KEEP_HEADER_TAIL)?;
     settings.warnings.append(&mut encoder.losses);
-    let format = context.input.layout().format;
-    if format.is_finer_than_f32() {
-        settings.warnings.push(format!(
-            "the input's {} samples are rounded to 4-byte floats, of about seven digits",
-            format.name()
-        ));
-    }
     Ok(Box::new(Writer(context.add_output(PATH.spec.name, path, encoder))))
 }
 

@@ -121,7 +121,7 @@ impl Plan {
     }
 
     pub fn files_read(&self) -> impl Iterator<Item = &Path> {
-        let with_traces = self.surveys().flat_map(|survey| &survey.files).map(|file| &*file.path);
+        let with_traces = self.surveys().flat_map(|survey| survey.on_disk()).map(|file| &*file.path);
         with_traces.chain(self.side_files.iter().map(PathBuf::as_path))
     }
 
@@ -130,9 +130,15 @@ impl Plan {
         self.input.survey().into_iter().chain(&self.side_inputs)
     }
 
+    /// Nothing could vouch for such traces later, so a run on them keeps no record, no index and no design.
+    pub fn reads_memory(&self) -> bool {
+        self.surveys().any(|survey| survey.held_headers().is_some())
+    }
+
     /// `what` needs to come back to its inputs and outputs, which a stream does not allow.
     pub fn require_files(&self, what: &str) -> Result<()> {
         if self.input.survey().is_none()
+            || self.reads_memory()
             || self.outputs.is_empty()
             || self.outputs.iter().any(Output::is_stream)
         {

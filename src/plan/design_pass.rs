@@ -59,7 +59,8 @@ impl Plan {
         let mut sides =
             (self.side_inputs.split_off(basis.side_inputs), self.side_files.split_off(basis.side_files));
         let mut later = (self.stages.split_off(stage + 1), self.descriptions.split_off(stage + 2));
-        let outputs = replace(&mut self.outputs, vec![Output { path: records, param: "", contents }]);
+        let outputs =
+            replace(&mut self.outputs, vec![Output { path: records, param: "", contents, held: None }]);
         self.collects = true;
 
         let outcome = work(self);

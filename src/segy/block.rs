@@ -12,7 +12,7 @@ use memmap2::Mmap;
 
 use super::bus_error::Registration;
 use super::layout::Run;
-use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, text};
+use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, Traces, text};
 
 pub enum Storage {
     /// The registration goes first, before its addresses can be mapped again.
@@ -21,6 +21,8 @@ pub enum Storage {
         map: Mmap,
     },
     Owned(Vec<u8>),
+    /// These of some traces in memory. Their samples are in this machine's order, whatever their headers'.
+    Held(Arc<Traces>, Range<usize>),
 }
 
 /// How a file's traces are stored.
@@ -56,20 +58,33 @@ pub struct Block {
 }
 
 impl Block {
-    fn bytes(&self) -> &[u8] {
-        match &self.storage {
+    /// A trace's header and samples.
+    fn trace(&self, index: usize) -> (&[u8], &[u8]) {
+        let (header_bytes, stride) = (self.run.header_bytes(), self.run.stride(self.codec.format));
+        let bytes: &[u8] = match &self.storage {
             Storage::Mapped { map, .. } => map,
             Storage::Owned(bytes) => bytes,
-        }
+            Storage::Held(traces, held) => {
+                let (at, samples) = (held.start + index, self.run.samples);
+                let header = &traces.headers.bytes[at * header_bytes..][..header_bytes];
+                return (header, bytemuck::cast_slice(&traces.samples[at * samples..][..samples]));
+            }
+        };
+        bytes[index * stride..][..stride].split_at(header_bytes)
     }
 
-    fn stride(&self) -> usize {
-        self.run.stride(self.codec.format)
+    fn is_held(&self) -> bool {
+        matches!(self.storage, Storage::Held(..))
     }
 
     /// Its traces, numbered from `first_number` on.
     pub fn into_traces(self, first_number: u64) -> Vec<RawTrace> {
-        let (count, block) = (self.bytes().len() / self.stride(), Arc::new(self));
+        let count = match &self.storage {
+            Storage::Mapped { map, .. } => map.len() / self.run.stride(self.codec.format),
+            Storage::Owned(bytes) => bytes.len() / self.run.stride(self.codec.format),
+            Storage::Held(_, held) => held.len(),
+        };
+        let block = Arc::new(self);
         (0..count)
             .zip(first_number..)
             .map(|(index, number)| RawTrace { block: block.clone(), index, number, position: number })
@@ -106,24 +121,19 @@ pub struct Flaws {
 }
 
 impl RawTrace {
-    fn bytes(&self) -> &[u8] {
-        &self.block.bytes()[self.index * self.block.stride()..][..self.block.stride()]
-    }
-
     pub fn header(&self) -> Header<'_> {
         let Codec { endian, dialect, .. } = *self.block.codec;
-        Header {
-            bytes: &self.bytes()[..self.block.run.header_bytes()],
-            endian,
-            dialect,
-            roles: &self.block.codec.roles,
-        }
+        Header { bytes: self.block.trace(self.index).0, endian, dialect, roles: &self.block.codec.roles }
     }
 
     /// Copies traces of one block out of it, so that a few of them do not keep it all mapped.
     pub fn detach(traces: &mut [RawTrace]) {
-        let Some(first) = traces.first() else { return };
-        let bytes = traces.iter().map(RawTrace::bytes).collect::<Vec<_>>().concat();
+        let Some(first) = traces.first().filter(|first| !first.block.is_held()) else { return };
+        let bytes = traces
+            .iter()
+            .flat_map(|trace| <[_; 2]>::from(trace.block.trace(trace.index)))
+            .collect::<Vec<_>>()
+            .concat();
         let block = Arc::new(Block {
             storage: Storage::Owned(bytes),
             codec: first.block.codec.clone(),
@@ -138,7 +148,7 @@ impl RawTrace {
     pub fn decode(&self, level: Level, header: &mut [u8], samples: &mut [f32]) -> Flaws {
         const WEIGHTING_FACTOR: usize = 169;
         let codec = &*self.block.codec;
-        let (stored_header, stored_samples) = self.bytes().split_at(self.block.run.header_bytes());
+        let (stored_header, stored_samples) = self.block.trace(self.index);
         let kept = stored_header.len().min(header.len());
         header[..kept].copy_from_slice(&stored_header[..kept]);
         header[kept..].fill(0);
@@ -150,7 +160,7 @@ impl RawTrace {
         padding.fill(0.0);
         codec.format.decode(
             level,
-            codec.endian,
+            if self.block.is_held() { Endian::NATIVE } else { codec.endian },
             &stored_samples[..samples.len() * codec.format.width()],
             samples,
         );

@@ -1,7 +1,7 @@
 //! The variants of the trace header.
 
 /// What bytes 181 and up mean.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
 pub enum Dialect {
     SeismicUnix,
     /// One trace of integers, with no file header.

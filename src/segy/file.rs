@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::block::{Block, Codec, Storage};
 use super::bus_error::Registration;
 use super::layout::{self, Bytes, Run};
-use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace, TRACE_HEADER};
+use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace, TRACE_HEADER, Traces};
 use crate::error::{Error, IoContext, Result};
 
 const BLOCK_BYTES: usize = 4 << 20;
@@ -43,6 +43,8 @@ pub struct SeismicFile {
     pub stamp: Stamp,
     pub layout: Layout,
     codec: Arc<Codec>,
+    /// If the path only names traces in memory.
+    pub held: Option<Arc<Traces>>,
 }
 
 /// Keeps the first failed read, so that it is not taken for the end of the file.
@@ -97,7 +99,21 @@ impl SeismicFile {
             stamp: Stamp::of(&metadata),
             codec: Codec::new(&layout, fields, &first_header),
             layout,
+            held: None,
         })
+    }
+
+    /// Of the overrides, only the interval means anything in memory.
+    pub fn in_memory(
+        name: &Path,
+        traces: Arc<Traces>,
+        overrides: &Overrides,
+        fields: &FieldTable,
+    ) -> Result<Self> {
+        let layout = layout::of_held(&traces, overrides)
+            .map_err(|problem| Error::usage(format!("{}: {problem}", name.display())))?;
+        let (stamp, codec) = (Stamp { bytes: 0, modified_ns: 0 }, Codec::new(&layout, fields, &[]));
+        Ok(Self { path: name.into(), stamp, codec, layout, held: Some(traces) })
     }
 
     /// Fails if the file is no longer the one that was examined.
@@ -115,6 +131,15 @@ impl SeismicFile {
     }
 
     pub fn read(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        if let Some(traces) = &self.held {
+            return Ok(traces
+                .headers
+                .ends
+                .concat()
+                .get(range.start as usize..range.end as usize)
+                .unwrap_or_default()
+                .into());
+        }
         let mut bytes = vec![0; (range.end - range.start) as usize];
         self.reopen()?.read_exact_at(&mut bytes, range.start).reading(&self.path)?;
         Ok(bytes)
@@ -123,7 +148,10 @@ impl SeismicFile {
     /// The text and binary headers, as stored. Seismic Unix and PASSCAL files have none.
     pub fn file_header(&self) -> Result<Option<Vec<u8>>> {
         let start = self.layout.start;
-        self.layout.has_file_header().then(|| self.read(start..start + FILE_HEADER as u64)).transpose()
+        let is_there = self.held.as_ref().is_none_or(|traces| !traces.headers.ends[0].is_empty());
+        (is_there && self.layout.has_file_header())
+            .then(|| self.read(start..start + FILE_HEADER as u64))
+            .transpose()
     }
 
     /// The first of `traces`, as many as make one block, numbered as if `numbered_from` came before the file.
@@ -137,6 +165,12 @@ impl SeismicFile {
         let (run, count) = self.locate(&traces);
         let stride = run.stride(self.layout.format);
         let count = count.min((BLOCK_BYTES / stride).max(1) as u64);
+        if let Some(held) = &self.held {
+            let storage = Storage::Held(held.clone(), traces.start as usize..(traces.start + count) as usize);
+            return Ok(
+                Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start)
+            );
+        }
         let mut options = MmapOptions::new();
         options.offset(run.offset).len(count as usize * stride);
         if prefetch {
@@ -162,20 +196,20 @@ impl SeismicFile {
         numbered_from: u64,
         fetched: &mut Vec<RawTrace>,
     ) -> Result<()> {
-        let file = self.reopen()?;
+        let file = self.held.is_none().then(|| self.reopen()).transpose()?;
         for mut traces in
             stretches.iter().map(|traces| traces.start - numbered_from..traces.end - numbered_from)
         {
             while !traces.is_empty() {
                 let (run, count) = self.locate(&traces);
                 let size = count as usize * run.stride(self.layout.format);
-                let block = if size >= LEAST_MAPPED_BYTES {
-                    self.map(traces.clone(), numbered_from, true)?
-                } else {
+                let block = if let Some(file) = file.as_ref().filter(|_| size < LEAST_MAPPED_BYTES) {
                     let mut bytes = vec![0; size];
                     file.read_exact_at(&mut bytes, run.offset).reading(&self.path)?;
                     Block { storage: Storage::Owned(bytes), codec: self.codec.clone(), run }
                         .into_traces(numbered_from + traces.start)
+                } else {
+                    self.map(traces.clone(), numbered_from, true)?
                 };
                 traces.start += block.len() as u64;
                 fetched.extend(block);
@@ -187,7 +221,7 @@ impl SeismicFile {
     /// Has the disk start on `stretches`. It is only advice, so nothing can fail.
     #[cfg(target_os = "linux")]
     pub(super) fn will_need(&self, stretches: &[Range<u64>], numbered_from: u64) {
-        let Ok(file) = File::open(&self.path) else { return };
+        let Some(Ok(file)) = self.held.is_none().then(|| File::open(&self.path)) else { return };
         let bytes = |traces: &Range<u64>| {
             let [first, last] =
                 [traces.start, traces.end - 1].map(|trace| self.layout.run_from(trace - numbered_from).0);

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::layout::Notes;
-use super::{FieldTable, Layout, Overrides, RawTrace, Sampling, SeismicFile, Selection};
+use super::{FieldTable, Headers, Layout, Overrides, RawTrace, Sampling, SeismicFile, Selection};
 use crate::error::{Error, Result};
 use crate::words::{counted, plain};
 
@@ -30,6 +30,10 @@ impl Survey {
             .filter(|path| !(skips_empty && is_empty_part(path)))
             .map(|path| SeismicFile::open(path, overrides, fields))
             .collect::<Result<Vec<_>>>()?;
+        Self::of(files)
+    }
+
+    pub fn of(files: Vec<SeismicFile>) -> Result<Self> {
         let first =
             files.first().ok_or_else(|| Error::usage("the list of files is empty; name at least one"))?;
         let interval = |file: &SeismicFile| file.layout.sampling.interval_ms();
@@ -103,9 +107,18 @@ impl Survey {
         notes
     }
 
+    pub fn on_disk(&self) -> impl Iterator<Item = &SeismicFile> {
+        self.files.iter().filter(|file| file.held.is_none())
+    }
+
+    /// Its headers, if it is in memory.
+    pub fn held_headers(&self) -> Option<&Headers> {
+        self.files[0].held.as_ref().map(|traces| &traces.headers)
+    }
+
     /// Fails if a file has changed since it was opened.
     pub fn verify(&self) -> Result<()> {
-        self.files.iter().try_for_each(|file| file.reopen().map(drop))
+        self.on_disk().try_for_each(|file| file.reopen().map(drop))
     }
 
     /// One trace, which must exist.

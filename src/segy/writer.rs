@@ -68,8 +68,10 @@ pub struct Encoder {
     pub sampling: Sampling,
     /// Copy bytes 181-240 between SEG-Y and Seismic Unix, although their meaning changes.
     pub keep_tail: bool,
+    /// The traces stay in memory, so their samples keep this machine's order.
+    pub is_held: bool,
     share: Share,
-    extra_headers: usize,
+    pub extra_headers: usize,
     numbers: Vec<Range<usize>>,
     /// What comes before the traces, and after.
     pub head: Vec<u8>,
@@ -91,6 +93,7 @@ impl Encoder {
             form,
             sampling,
             keep_tail: false,
+            is_held: false,
             share: Share::All,
             extra_headers: 0,
             numbers: fields.numbers(Dialect::SeismicUnix, false),
@@ -240,14 +243,18 @@ impl Encoder {
         if header.dialect == Dialect::Extended && self.extra_headers > 0 {
             self.repair_extension(&mut head[TRACE_HEADER..]);
         }
+        const NTR: usize = 205;
+        if matches!(self.form, Form::SeismicUnix(_))
+            && self.share != Share::All
+            && header.dialect == Dialect::SeismicUnix
+        {
+            put(head, NTR, &[0; 4]);
+        }
         match self.form {
+            _ if self.is_held => body.copy_from_slice(bytemuck::cast_slice(samples)),
             Form::Segy { ibm: true, .. } => ibm::encode(level, samples, body),
             Form::Segy { .. } => encode_ieee(level, Endian::Big, samples, body),
             Form::SeismicUnix(endian) => {
-                const NTR: usize = 205;
-                if self.share != Share::All && header.dialect == Dialect::SeismicUnix {
-                    put(head, NTR, &[0; 4]);
-                }
                 self.numbers.iter().for_each(|number| endian.swap(&mut head[number.clone()]));
                 encode_ieee(level, endian, samples, body);
             }

@@ -7,12 +7,12 @@ use fearless_simd::Level;
 
 use super::{Contents, Outlet, Output, Shape, Step};
 use crate::error::{Error, Result};
-use crate::input::{Input, expand};
+use crate::input::Input;
 use crate::params::common::DESIGN_FILE;
 use crate::params::{Mistake, Param, Settings};
 use crate::segy::{
-    Encoder, Endian, Field, Form, Header, HeaderMut, Overrides, Sampling, Share, Sorting, Survey,
-    TRACE_HEADER,
+    Dialect, Encoder, Endian, Field, Form, Header, HeaderMut, Headers, Overrides, Sampling, Share, Sorting,
+    Survey, TRACE_HEADER,
 };
 
 pub struct Context<'a> {
@@ -65,7 +65,8 @@ impl Context<'_> {
     /// Seismic Unix data keeps its order, since the user's build of it reads only one.
     pub fn seismic_unix_endian(&self) -> Endian {
         let layout = self.input.layout();
-        if layout.is_seismic_unix() { layout.endian } else { Endian::NATIVE }
+        let is_stored = self.input.survey().is_none_or(|survey| survey.held_headers().is_none());
+        if layout.is_seismic_unix() && is_stored { layout.endian } else { Endian::NATIVE }
     }
 
     /// `caption` ends the history in the text header.
@@ -73,6 +74,11 @@ impl Context<'_> {
         let history: Vec<String> = self.history.iter().cloned().chain(caption.map(str::to_owned)).collect();
         let template = self.input.survey().map(|survey| &survey.files[0]);
         let mut encoder = Encoder::new(form, sampling, template, &self.input.fields, &history)?;
+        self.recount(&mut encoder, false)?;
+        Ok(encoder)
+    }
+
+    fn recount(&self, encoder: &mut Encoder, one_for_each_gather: bool) -> Result<()> {
         if self.shape.is_stacked() {
             encoder.recount(Share::OneForEachGather);
             encoder.state_sorting(Sorting::Stacked);
@@ -80,13 +86,68 @@ impl Context<'_> {
             encoder.recount(self.input.share()?);
             self.input.sort.iter().take(1).for_each(|key| encoder.state_sorting(key.sorting()));
         }
-        Ok(encoder)
+        if one_for_each_gather {
+            encoder.recount(Share::OneForEachGather);
+        }
+        Ok(())
     }
 
     pub fn add_output(&mut self, param: &'static str, path: PathBuf, encoder: Encoder) -> Outlet {
+        self.push_output(param, path, encoder, None)
+    }
+
+    fn push_output(
+        &mut self,
+        param: &'static str,
+        path: PathBuf,
+        encoder: Encoder,
+        held: Option<Headers>,
+    ) -> Outlet {
         let encoder = Arc::new(encoder);
-        self.outputs.push(Output { path, param, contents: Contents::Traces(encoder.clone()) });
+        self.outputs.push(Output { path, param, contents: Contents::Traces(encoder.clone()), held });
         Outlet { slot: self.outputs.len() - 1, encoder }
+    }
+
+    pub fn stays_in_memory(&self, path: &Path) -> bool {
+        self.input.memory.outputs.iter().any(|name| name == path)
+    }
+
+    /// It keeps the input's kind of headers, so that nothing is lost before the traces are written.
+    pub fn add_held_output(
+        &mut self,
+        param: &'static str,
+        name: PathBuf,
+        for_each_gather: Option<Sampling>,
+    ) -> Result<Outlet> {
+        let (layout, template) = (self.input.layout(), self.input.survey().map(|survey| &survey.files[0]));
+        let (form, dialect) = match layout.dialect {
+            Dialect::SeismicUnix => (Form::SeismicUnix(Endian::Big), Dialect::SeismicUnix),
+            dialect => (
+                Form::Segy {
+                    ibm: false,
+                    revision_2: layout.extra_headers() > 0 || matches!(layout.revision, Some((2, _))),
+                },
+                if dialect == Dialect::Extended { dialect } else { Dialect::Revision1 },
+            ),
+        };
+        let mut encoder = Encoder::new(
+            form,
+            for_each_gather.unwrap_or(self.sampling()),
+            template,
+            &self.input.fields,
+            &[],
+        )?;
+        self.recount(&mut encoder, for_each_gather.is_some())?;
+        encoder.is_held = true;
+        let headers = Headers {
+            bytes: Vec::new(),
+            extra_headers: encoder.extra_headers,
+            dialect,
+            fields: self.input.fields.clone(),
+            ends: [encoder.head.clone(), encoder.trailer.clone()],
+            history: self.history.into(),
+        };
+        Ok(self.push_output(param, name, encoder, Some(headers)))
     }
 
     /// A further output of a step, in IEEE floats. It keeps extra trace headers, where a gather's key may be.
@@ -97,6 +158,11 @@ impl Context<'_> {
         path: PathBuf,
         for_each_gather: Option<Sampling>,
     ) -> Result<Outlet, Mistake> {
+        if self.stays_in_memory(&path) {
+            return self
+                .add_held_output(param.spec.name, path, for_each_gather)
+                .map_err(|error| param.blame(error));
+        }
         let form = match Self::is_seismic_unix(&path) {
             true => Form::SeismicUnix(self.seismic_unix_endian()),
             false => {
@@ -150,7 +216,7 @@ impl Context<'_> {
     ) -> Result<Arc<Survey>> {
         let overrides =
             Overrides { interval_us: interval_ms.map(Overrides::microseconds), ..Overrides::default() };
-        let survey = Arc::new(Survey::open(&expand(patterns)?, &overrides, &self.input.fields)?);
+        let survey = Arc::new(self.input.memory.open(patterns, &overrides, &self.input.fields)?);
         self.side_inputs.push(survey.clone());
         Ok(survey)
     }

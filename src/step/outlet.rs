@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Chunk;
 use crate::paths::descriptor;
-use crate::segy::{Dialect, Dropped, Encoder, Form, HeaderMut, Roles, TRACE_HEADER, TraceKind};
+use crate::segy::{Dialect, Dropped, Encoder, Form, HeaderMut, Headers, Roles, TRACE_HEADER, TraceKind};
 
 /// A file or stream that the flow writes.
 #[derive(Clone)]
@@ -17,6 +17,8 @@ pub struct Output {
     /// The parameter that named it.
     pub param: &'static str,
     pub contents: Contents,
+    /// If it stays in memory, its headers before any trace has come.
+    pub held: Option<Headers>,
 }
 
 #[derive(Clone)]
@@ -46,9 +48,10 @@ impl Output {
         self.path == Path::new("-")
     }
 
-    /// Whether it is a pipe or a device, which is written as it comes and never renamed onto.
+    /// Whether it is a pipe, a device or memory, which is written as it comes and never renamed onto.
     pub fn is_stream(&self) -> bool {
-        self.is_standard_output()
+        self.held.is_some()
+            || self.is_standard_output()
             || descriptor(&self.path).is_some()
             || self.path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
     }

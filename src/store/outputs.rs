@@ -14,12 +14,14 @@ use super::{Shard, Staged, remove_if_present};
 use crate::error::{Error, ErrorKind, IoContext, Result};
 use crate::paths::descriptor;
 use crate::plan::{Cursor, Plan, Totals};
-use crate::segy::sampled_digest;
+use crate::segy::{Traces, sampled_digest};
 use crate::step::{Contents, Encoded, Output};
 
 enum Target {
     File(Staged),
     Stream(File),
+    /// With the samples in a trace.
+    Held(Box<Traces>, usize),
     /// Renamed already, by a run that was killed before it had renamed the rest.
     Published,
 }
@@ -40,7 +42,12 @@ impl Outgoing {
             Some(shard) => shard.path(&output.path),
             None => output.path.clone(),
         };
-        let target = if output.is_standard_output() || descriptor(&output.path) == Some(1) {
+        let target = if let (Some(headers), Contents::Traces(encoder)) =
+            (output.held.clone(), &output.contents)
+        {
+            let traces = Traces { samples: Vec::new(), interval_ms: encoder.sampling.interval_ms(), headers };
+            Target::Held(Box::new(traces), encoder.sampling.samples)
+        } else if output.is_standard_output() || descriptor(&output.path) == Some(1) {
             // Its own descriptor, since `Stdout` would search every trace for line ends.
             Target::Stream(std::io::stdout().as_fd().try_clone_to_owned().writing(&path)?.into())
         } else if output.is_stream() {
@@ -68,8 +75,27 @@ impl Outgoing {
             Target::File(Staged { file, .. }) | Target::Stream(file) => {
                 file.write_all(bytes).writing(&self.path)
             }
-            Target::Published => Ok(()),
+            Target::Held(..) | Target::Published => Ok(()),
         }
+    }
+
+    fn write_traces(&mut self, bytes: &[u8]) -> Result<()> {
+        let Target::Held(traces, samples) = &mut self.target else { return self.write(bytes) };
+        let header_bytes = traces.headers.bytes_each();
+        let count = bytes.len() / (header_bytes + 4 * *samples);
+        if traces.samples.try_reserve(count * *samples).is_err() {
+            return Err(Error::in_file(
+                &self.path,
+                "there is no memory for more of these traces; `select` fewer, or write a file",
+            ));
+        }
+        for (header, samples) in
+            bytes.chunks(header_bytes + 4 * *samples).map(|trace| trace.split_at(header_bytes))
+        {
+            traces.headers.bytes.extend_from_slice(header);
+            traces.samples.extend(samples.as_chunks().0.iter().map(|bytes| f32::from_ne_bytes(*bytes)));
+        }
+        Ok(())
     }
 
     fn staged(&mut self) -> Option<&mut Staged> {
@@ -193,7 +219,7 @@ impl OpenOutputs {
             let (head, designed) =
                 (contents.ends()[0], if self.is_first { plan.design_traces(slot) } else { Vec::new() });
             output.write(head)?;
-            output.write(&designed)?;
+            output.write_traces(&designed)?;
             output.extent = Extent {
                 header_bytes: head.len() as u64,
                 traces: (designed.len() / contents.bytes_each()) as u64,
@@ -236,8 +262,8 @@ impl OpenOutputs {
         Ok(())
     }
 
-    /// Gives the outputs their names, and then writes the record, which vouches for them.
-    pub fn commit(mut self, record: impl FnOnce(Vec<Written>) -> Record) -> Result<()> {
+    /// Gives the outputs their names, and then writes the record, which vouches for them. Returns those in memory.
+    pub fn commit(mut self, record: impl FnOnce(Vec<Written>) -> Record) -> Result<Vec<(String, Traces)>> {
         for output in &mut self.outputs {
             let contents = output.contents.clone();
             output.write(contents.ends()[1])?;
@@ -247,7 +273,7 @@ impl OpenOutputs {
         self.outputs.iter_mut().filter_map(Outgoing::staged).try_for_each(Staged::publish)?;
 
         let describe = |output: &Outgoing| {
-            let file = (!matches!(output.target, Target::Stream(_)))
+            let file = (!matches!(output.target, Target::Stream(_) | Target::Held(..)))
                 .then(|| FileState::of(&output.path))
                 .transpose()?;
             let (path, trailer_bytes) =
@@ -261,16 +287,22 @@ impl OpenOutputs {
             })
         };
         let record = record(self.outputs.iter().map(describe).collect::<Result<_>>()?);
-        let Some(anchor) = &self.anchor else { return Ok(()) };
-        identity::store(&Record::path(anchor), &record)?;
-        remove_if_present(&Checkpoint::path(anchor))
+        if let Some(anchor) = &self.anchor {
+            identity::store(&Record::path(anchor), &record)?;
+            remove_if_present(&Checkpoint::path(anchor))?;
+        }
+        let held = |output: Outgoing| match output.target {
+            Target::Held(traces, _) => Some((output.path.to_string_lossy().into(), *traces)),
+            _ => None,
+        };
+        Ok(self.outputs.into_iter().filter_map(held).collect())
     }
 
     /// Without a `cursor`, the run cannot go on from here: a stack's sum is open, and is not saved.
     pub fn append(&mut self, encoded: &[Encoded], cursor: Option<Cursor>, totals: &Totals) -> Result<()> {
         let began = Instant::now();
         for (output, encoded) in self.outputs.iter_mut().zip(encoded) {
-            output.write(encoded.bytes())?;
+            output.write_traces(encoded.bytes())?;
             output.unsettled_traces += (encoded.bytes().len() / output.contents.bytes_each()) as u64;
         }
         self.unsettled.absorb(totals);

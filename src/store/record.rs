@@ -33,7 +33,7 @@ pub struct Record {
 
 /// The last output that is a file.
 pub fn anchor(plan: &Plan, shard: Option<Shard>) -> Option<PathBuf> {
-    let whole = &plan.outputs.iter().rev().find(|output| !output.is_stream())?.path;
+    let whole = &plan.outputs.iter().rev().find(|output| !output.is_stream() && !plan.reads_memory())?.path;
     Some(shard.map_or(whole.clone(), |shard| shard.path(whole)))
 }
 
@@ -62,10 +62,16 @@ impl Record {
 
     /// The summary of a run that finds this work done.
     pub fn recall(self, plan: &Plan) -> Summary {
+        let record = self.to_json();
         let mut summary = Summary::new(plan, self.totals, Vec::new(), self.threads);
         (summary.outputs, summary.seconds) = (self.outputs, self.seconds);
         (summary.recalled, summary.merged_shards) = (true, self.merged_shards);
+        summary.record = record;
         summary
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
     }
 
     /// Why a finished run's outputs, if there are such, are of other work than this.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::written::Written;
 use crate::plan::{Counts, Description, Plan, Totals};
+use crate::segy::Traces;
 use crate::words::counted;
 
 /// What a finished run did.
@@ -23,6 +24,9 @@ pub struct Summary {
     pub(crate) merged_shards: Option<u32>,
     /// How much of them an earlier merge had written.
     pub(crate) resumed_bytes: u64,
+    pub(crate) record: String,
+    /// The outputs that stayed in memory.
+    pub(crate) held: Vec<(String, Traces)>,
 }
 
 impl Summary {
@@ -34,6 +38,16 @@ impl Summary {
     /// Everything that the user should know of, as sentences.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The run record, as the JSON that lies beside the last output.
+    pub fn record(&self) -> &str {
+        &self.record
+    }
+
+    /// Hands over an output that [`Flow::keep`](crate::Flow::keep) named, if the flow wrote it.
+    pub fn take(&mut self, name: &str) -> Option<Traces> {
+        self.held.iter().position(|(held, _)| held == name).map(|at| self.held.swap_remove(at).1)
     }
 
     /// Each step's title, its seconds summed over threads, and what it measured. The writing comes last.
@@ -115,6 +129,8 @@ impl Summary {
             recalled: false,
             merged_shards: None,
             resumed_bytes: 0,
+            record: String::new(),
+            held: Vec::new(),
         }
     }
 

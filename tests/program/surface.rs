@@ -162,7 +162,11 @@ fn the_saved_terms_are_the_stations_spectra_and_the_report_names_the_worst() {
         data.traces[trace].iter_mut().filter(|_| position == 1750).for_each(|sample| *sample *= 0.02);
     }
     let bench = Bench::with(&data);
-    bench.through(&[&format!("{DECON}; terms_out = 'terms.sgy'")]).run(&["--report", "qc.html"]).exits(0);
+    bench
+        .through(&[&format!("{DECON}; terms_out = 'terms.sgy'")])
+        .run(&["--report", "qc.html"])
+        .exits(0)
+        .saying(&["1 receiver over 20 dB", "REC_X 1750"]);
     let terms = bench.segy("terms.sgy");
     assert_eq!((short(&terms.head, 3217), terms.traces[0].len()), (2000, 126));
     for (kind, byte, couplings) in [(2, 73, &sources), (3, 81, &receivers)] {

@@ -3,7 +3,7 @@
 use super::expression::Expression;
 use crate::error::{Error, Result};
 use crate::params::{Param, Settings};
-use crate::segy::{Field, FieldTable, HeaderMut};
+use crate::segy::{COARSE, Field, FieldTable, HeaderMut};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step};
 use crate::words::plain;
 
@@ -26,9 +26,6 @@ static SET: Param<Vec<String>> = Param::assignments(
     "Assignments, done in order, as in `[\"OFFSET = REC_X - SOU_X\", \"CDP = round((SOU_X + REC_X) / 25)\"]`.",
 )
 .required();
-
-/// Of a metre, a foot or a millisecond.
-const COARSE: f64 = 0.1;
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (texts, input) = (settings.get(&SET)?, context.input);

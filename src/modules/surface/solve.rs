@@ -2,20 +2,18 @@
 //!
 //! The records stay on disk, and are read again for each round. Memory holds a trace's four members and its weight.
 
-use std::collections::HashMap;
-use std::ops::Range;
-
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use super::geometry::{Bins, Geometry, Key, Site, TERMS, Term, bits, spacing};
+use super::geometry::{Geometry, Key, TERMS, Term};
+use super::layout::{Layout, Register, Request};
 use super::measure::coefficients;
 use super::terms::{Facts, Family};
 use crate::dsp::lanes::{LANES, Row, chosen_level};
-use crate::dsp::surface::{FAMILIES, Limits, Members, System, modelled, spread};
+use crate::dsp::surface::{FAMILIES, Limits, System, modelled, spread};
 use crate::error::{Error, Result};
 use crate::step::{Design, Records};
-use crate::words::{counted, rounded};
+use crate::words::{counted, plain};
 
 /// In traces, for each family. The data cannot tell whether what changes slowly along a line lies at the surface or
 /// at depth, and damping shares that out. It must be light, or stations of low fold keep a part of their faults.
@@ -30,130 +28,8 @@ const ROUGH: Limits = Limits { iterations: 30, tolerance: 1e-4 };
 const FINE: Limits = Limits { iterations: 300, tolerance: 1e-5 };
 /// The groups of lags that are solved side by side. Each holds four vectors of all terms.
 const AT_ONCE: usize = 3;
-/// The usual offset lies in about this bin.
-const OFFSET_BINS: f64 = 32.0;
-/// With one station to a bin, the midpoints of a line that is shot at every second station would tell odd receivers from even.
-const STATIONS_IN_A_BIN: f64 = 2.0;
-/// Under the first mean fold a term is each trace's own, and under the second it takes much geology with it.
-const FOLDS: [f64; 2] = [1.5, 4.0];
-
-pub struct Request<'a> {
-    pub geometry: &'a Geometry,
-    pub lags: usize,
-    pub solved: &'a [Term],
-    pub applied: &'a [Term],
-    pub offset_bin: Option<f64>,
-}
-
-/// The members of one family, as they are met.
-#[derive(Default)]
-struct Register {
-    places: HashMap<[u64; 2], u32>,
-    members: Vec<(Key, [f64; 2], u32)>,
-}
-
-impl Register {
-    fn enter(&mut self, key: Key, position: [f64; 2]) -> u32 {
-        let place = *self.places.entry(bits(key)).or_insert(self.members.len() as u32);
-        if place as usize == self.members.len() {
-            self.members.push((key, position, 0));
-        }
-        // The least position, so that the traces' order has no say.
-        let (_, least, fold) = &mut self.members[place as usize];
-        (*least, *fold) = (if position < *least { position } else { *least }, *fold + 1);
-        place
-    }
-
-    /// Sorts the members by key. Returns each one's new place.
-    fn sort(&mut self) -> Vec<u32> {
-        self.members.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
-        let mut moved = vec![0; self.members.len()];
-        self.members
-            .iter()
-            .zip(0..)
-            .for_each(|((key, ..), place)| moved[self.places[&bits(*key)] as usize] = place);
-        self.places = HashMap::new();
-        moved
-    }
-
-    fn spacing(&self) -> Option<f64> {
-        spacing(&self.members.iter().map(|(_, position, _)| *position).collect::<Vec<_>>())
-    }
-}
-
-/// Which terms each trace has. They are numbered through the families.
-struct Layout {
-    registers: [Register; FAMILIES],
-    bins: Bins,
-    members: Vec<Members>,
-}
-
-impl Layout {
-    fn read(request: &Request, records: &Records) -> Result<Self> {
-        let (mut registers, mut distances): ([Register; FAMILIES], _) = (Default::default(), 0.0);
-        let mut members = vec![[0; FAMILIES]; records.count as usize];
-        let mut bins = Bins { offset: 1.0, midpoint: None };
-        // The stations come first, since they set the bins.
-        for terms in [[Term::Source, Term::Receiver], [Term::Offset, Term::Midpoint]] {
-            records.for_each(&mut |trace, record| {
-                let site = Site::read(record);
-                distances += site.distance;
-                for (term, position) in terms.into_iter().zip(site.positions) {
-                    let key = if request.solved.contains(&term) || terms[0] == Term::Source {
-                        bins.key(term, &site)
-                    } else {
-                        [0.0; 2]
-                    };
-                    members[trace][term as usize] = registers[term as usize].enter(key, position);
-                }
-            })?;
-            for term in terms.map(|term| term as usize) {
-                let (first, moved) = (Self::range(&registers, term).start as u32, registers[term].sort());
-                members.iter_mut().for_each(|members| members[term] = first + moved[members[term] as usize]);
-            }
-            if terms[0] == Term::Source {
-                let usual = rounded(distances / records.count as f64 / OFFSET_BINS, 1)
-                    .parse()
-                    .ok()
-                    .filter(|width: &f64| *width > 0.0);
-                let midpoint = registers[1].spacing().or_else(|| registers[0].spacing());
-                bins = Bins {
-                    offset: request.offset_bin.or(usual).unwrap_or(1.0),
-                    midpoint: midpoint.map(|spacing| STATIONS_IN_A_BIN * spacing),
-                };
-            }
-        }
-        Ok(Self { registers, bins, members })
-    }
-
-    fn range(registers: &[Register], family: usize) -> Range<usize> {
-        let first = registers[..family].iter().map(|register| register.members.len()).sum();
-        first..first + registers[family].members.len()
-    }
-
-    /// Refuses stations that have a trace each, and warns of those that have few.
-    fn check_folds(&self, request: &Request) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
-        for (term, other) in [(Term::Source, "receiver"), (Term::Receiver, "source")]
-            .into_iter()
-            .filter(|(term, _)| request.applied.contains(term))
-        {
-            let (name, count) = (term.name(), self.registers[term as usize].members.len());
-            let fold = self.members.len() as f64 / count as f64;
-            let problem = format!("the {count} {name}s have only {} traces each", rounded(fold, 2));
-            if fold < FOLDS[0] {
-                return Err(Error::data(format!(
-                    "{problem}, so their terms would erase the amplitudes; give it more shots, or set `{name}` to a header that \
-                     names each station (for a streamer, \"CHAN\"), or set `terms = [\"{other}\", \"offset\"]`"
-                )));
-            }
-            warnings.extend(
-                (fold < FOLDS[1]).then(|| format!("{problem}, so their terms hold some geology too")),
-            );
-        }
-        Ok(warnings)
-    }
-}
+/// 20 dB, which is more than planting or ground does to a station.
+const FAULTY: f32 = std::f32::consts::LN_10;
 
 struct Solver<'a> {
     level: Level,
@@ -205,18 +81,23 @@ impl Solver<'_> {
         Ok(())
     }
 
-    /// Moves each family's weighted mean into `mean`, so that the families that are not applied change no trace on average.
+    /// Moves what each family has in common into `mean`. For stations that is their median, which a broken one does
+    /// not move. For the others it is their weighted mean, so that they change no trace on average.
     fn centre(&self, mean: &mut Row, terms: &mut [Row]) {
         let folds = self.system().weighted_folds();
-        for range in (0..FAMILIES).map(|family| Layout::range(&self.layout.registers, family)) {
+        for (family, lane) in (0..FAMILIES).flat_map(|family| (0..LANES).map(move |lane| (family, lane))) {
+            let range = Layout::range(&self.layout.registers, family);
             let (terms, folds) = (&mut terms[range.clone()], &folds[range]);
-            for lane in 0..LANES {
-                let shift =
-                    (terms.iter().zip(folds).map(|(term, fold)| f64::from(term.0[lane]) * fold).sum::<f64>()
-                        / folds.iter().sum::<f64>()) as f32;
-                terms.iter_mut().for_each(|term| term.0[lane] -= shift);
-                mean.0[lane] += shift;
-            }
+            let mut values: Vec<f32> = terms.iter().map(|term| term.0[lane]).collect();
+            let shift = match family <= Term::Receiver as usize {
+                true => *values.select_nth_unstable_by(terms.len() / 2, f32::total_cmp).1,
+                false => {
+                    (values.iter().zip(folds).map(|(value, fold)| f64::from(*value) * fold).sum::<f64>()
+                        / folds.iter().sum::<f64>()) as f32
+                }
+            };
+            terms.iter_mut().for_each(|term| term.0[lane] -= shift);
+            mean.0[lane] += shift;
         }
     }
 }
@@ -229,7 +110,7 @@ pub fn solve(request: &Request, records: &Records) -> Result<Design> {
         }));
     }
     let layout = Layout::read(request, records)?;
-    let warnings = layout.check_folds(request)?;
+    let mut warnings = layout.check_folds(request)?;
     let damping =
         TERMS.iter().zip(&layout.registers).zip(DAMPING).flat_map(|(((_, term), register), damping)| {
             std::iter::repeat_n(
@@ -274,8 +155,10 @@ pub fn solve(request: &Request, records: &Records) -> Result<Design> {
         }
     }
 
-    let families =
+    let families: Vec<_> =
         kept.iter().map(|&term| family(term, request.geometry, &layout.registers[term as usize])).collect();
+    let mut levels = values.iter().step_by(width).skip(1);
+    warnings.extend(families.iter().filter_map(|family| name_faulty(family, levels.by_ref())));
     let facts = serde_json::to_value(Facts { lags: request.lags, bins: layout.bins, families })
         .map_err(|cause| Error::data(cause.to_string()))?;
     let [sources, receivers] = [Term::Source, Term::Receiver]
@@ -284,6 +167,34 @@ pub fn solve(request: &Request, records: &Records) -> Result<Design> {
     let basis =
         format!("{} ({wild} left out as wild) of {sources} and {receivers}", counted(records.count, "trace"));
     Ok(Design { basis, warnings, facts, values })
+}
+
+/// `levels` are each member's `c[0]`, and go on with the next family's.
+fn name_faulty<'a>(family: &Family, levels: impl Iterator<Item = &'a f32>) -> Option<String> {
+    let faulty: Vec<&Key> = family
+        .keys
+        .iter()
+        .zip(levels)
+        .filter(|(_, level)| level.abs() > FAULTY)
+        .map(|(key, _)| key)
+        .collect();
+    let describe = |key: &&Key| {
+        family
+            .key_names
+            .iter()
+            .zip(*key)
+            .map(|((name, _), value)| format!("{name} {}", plain(*value)))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    (family.term as usize <= Term::Receiver as usize && !faulty.is_empty()).then(|| {
+        format!(
+            "{} over 20 dB from the rest, and perhaps broken; the result hides that, so see the report, and `kill` those that are: {}{}",
+            counted(faulty.len(), family.term.name()),
+            faulty.iter().take(5).map(describe).collect::<Vec<_>>().join(", "),
+            if faulty.len() > 5 { ", and more" } else { "" }
+        )
+    })
 }
 
 fn family(term: Term, geometry: &Geometry, Register { members, .. }: &Register) -> Family {

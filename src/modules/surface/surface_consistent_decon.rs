@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::geometry::{Geometry, TERMS, Term};
+use super::layout::Request;
 use super::measure::Meter;
-use super::solve::{Request, solve};
+use super::solve::solve;
 use super::terms::{Facts, Terms};
 use super::terms_out::{self, Frequencies, TERMS_OUT};
 use crate::dsp::cepstrum::exponential;

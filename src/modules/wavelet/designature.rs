@@ -135,8 +135,11 @@ struct Opened {
 
 fn open(settings: &mut Settings, context: &mut Context, path: &Path) -> Result<Opened, Mistake> {
     let (trace, blame) = (settings.optional(&TRACE), |error| SIGNATURE.blame(error));
-    let bytes = textfile::read_start(path, MOST_TEXT_BYTES).map_err(blame)?;
-    if let Some(text) = textfile::decode(&bytes).filter(|_| bytes.len() as u64 <= MOST_TEXT_BYTES) {
+    let on_disk = context.input.memory.traces(path).is_none();
+    let bytes = on_disk.then(|| textfile::read_start(path, MOST_TEXT_BYTES)).transpose().map_err(blame)?;
+    if let Some(text) =
+        bytes.filter(|bytes| bytes.len() as u64 <= MOST_TEXT_BYTES).as_deref().and_then(textfile::decode)
+    {
         context.side_files.push(path.into());
         let (interval_ms, data_interval_ms) =
             (settings.optional(&SIGNATURE_INTERVAL), context.sampling().interval_ms());

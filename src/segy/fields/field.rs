@@ -3,7 +3,7 @@
 use crate::segy::endian::put;
 use crate::segy::{Endian, ibm};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum FieldType {
     I8,
     U8,
@@ -84,7 +84,7 @@ impl FieldType {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Field {
     /// Past 240 it lies in the extra trace headers of revision 2.
     pub byte: usize,

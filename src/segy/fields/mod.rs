@@ -26,7 +26,7 @@ impl Roles {
 }
 
 /// The names in use: the standard ones, and the user's own, which win.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct FieldTable {
     pub own: Vec<(String, Field)>,
     /// Whether bytes 181 to 240 are Seismic Unix's.

@@ -7,6 +7,7 @@ mod binary;
 mod detect;
 mod fit;
 mod foreign;
+mod held;
 mod passcal;
 mod segy;
 mod su;
@@ -18,6 +19,7 @@ use std::ops::Range;
 
 use super::{Dialect, Endian, SampleFormat, Sampling, TRACE_HEADER};
 pub use detect::{detect, stream_layout};
+pub use held::of_held;
 
 /// What the user says of a file, against its headers.
 #[derive(Debug, Clone, Copy, Default)]
