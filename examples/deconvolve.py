@@ -15,10 +15,14 @@ with segyio.open(source, ignore_geometry=True) as file:
     shot, interval_ms = file.trace.raw[:][shots == shots[0]], segyio.tools.dt(file) / 1000
 
 decon = {"module": "bidirectional-decon", "causal": "480ms", "anticausal": "120ms", "wavelet_out": True}
-result = segyflow.apply(shot, [decon, {"module": "bandpass"}], interval=interval_ms)
+gain = {"module": "gain", "power": 1.5}
+raw = segyflow.apply(shot, gain, interval=interval_ms)
+result = segyflow.apply(
+    shot, [decon, {"module": "bandpass", "corners": [4, 8, 85, 110]}, gain], interval=interval_ms
+)
 
 figure, axes = plt.subplots(1, 3, figsize=(13, 6), layout="constrained")
-for axis, title, data in [(axes[0], "Before", shot), (axes[1], "After", result.data)]:
+for axis, title, data in [(axes[0], "Before", raw.data), (axes[1], "After", result.data)]:
     clip, end = np.percentile(np.abs(data), 99), interval_ms * data.shape[1]
     axis.imshow(data.T, cmap="gray_r", aspect="auto", vmin=-clip, vmax=clip, extent=(0, len(data), end, 0))
     axis.set(title=title, xlabel="Trace", ylabel="Time (ms)")

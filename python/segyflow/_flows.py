@@ -59,7 +59,9 @@ def _run(
     return record, {name: Traces._of(*parts) for name, parts in made.items()}
 
 
-def _as_traces(data: Traces | ArrayLike, interval: str | float | None, headers: Mapping[str, ArrayLike] | None) -> Traces:
+def _as_traces(
+    data: Traces | ArrayLike, interval: str | float | None, headers: Mapping[str, ArrayLike] | None
+) -> Traces:
     if not isinstance(data, Traces):
         if interval is None:
             raise ValueError('an array needs its sample interval; add it, as in interval="4ms"')
@@ -69,7 +71,9 @@ def _as_traces(data: Traces | ArrayLike, interval: str | float | None, headers: 
     return data
 
 
-def read(path: Path | Sequence[Path], *, define: Mapping[str, object] | None = None, **reading: object) -> Traces:
+def read(
+    path: Path | Sequence[Path], *, define: Mapping[str, object] | None = None, **reading: object
+) -> Traces:
     """Reads SEG-Y or Seismic Unix traces into memory.
 
     Args:
@@ -98,7 +102,10 @@ def write(
         headers: For an array, header values by name.
         **writing: Parameters of the `output` module, such as format="ibm".
     """
-    steps: list[Step] = [{"module": "input", "path": _DATA, "ignore_trace_id": True}, {"module": "output", "path": path, **writing}]
+    steps: list[Step] = [
+        {"module": "input", "path": _DATA, "ignore_trace_id": True},
+        {"module": "output", "path": path, **writing},
+    ]
     _run("<write>", flow_text(steps, None), inputs={_DATA: _as_traces(data, interval, headers)})
 
 
@@ -169,7 +176,9 @@ def apply(
     """
     memory = _Memory(_as_traces(data, interval, headers))
     named = [memory.step(step) for step in ([steps] if isinstance(steps, Mapping | str) else steps)]
-    text = flow_text([{"module": "input", "path": _DATA, **reading}, *named, {"module": "output", "path": _RESULT}], define)
+    text = flow_text(
+        [{"module": "input", "path": _DATA, **reading}, *named, {"module": "output", "path": _RESULT}], define
+    )
     sides = {f"<side {name}>": name for name in memory.sides}
     try:
         made = _run("<apply>", text, inputs=memory.inputs, kept=[_RESULT, *sides], threads=threads)[1]
@@ -180,7 +189,9 @@ def apply(
     return result
 
 
-def run(flow: Path, *, set: Mapping[str, object] | None = None, threads: int | None = None, resume: bool = False) -> dict[str, Any]:
+def run(
+    flow: Path, *, set: Mapping[str, object] | None = None, threads: int | None = None, resume: bool = False
+) -> dict[str, Any]:
     """Runs a flow file, and returns the run record.
 
     Args:

@@ -20,13 +20,18 @@ def _arguments(paths: Path | Sequence[Path], flags: Mapping[str, Any]) -> list[s
             arguments += [f"{flag}={name}={values}" for name, values in plain.items()]
         elif key == "define" and value:
             for name, field in value.items():
-                parts = [field.get("byte"), field.get("type", "i32"), *([field["scalar"]] if "scalar" in field else [])]
+                parts = [
+                    field.get("byte"),
+                    field.get("type", "i32"),
+                    *([field["scalar"]] if "scalar" in field else []),
+                ]
                 arguments.append(f"{flag}={name}={':'.join(map(str, parts))}")
         elif value is True:
             arguments.append(flag)
         elif value is not None and value is not False:
             arguments.append(f"{flag}={value}")
-    return [*arguments, "--", *map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths)]
+    listed: Sequence[Path] = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return [*arguments, "--", *(os.fspath(path) for path in listed)]
 
 
 def info(path: Path, *, scan: bool = False, **reading: object) -> dict[str, Any]:
@@ -52,7 +57,9 @@ def suggest(path: Path | Sequence[Path], *, stacked: bool | None = None, **readi
         stacked: Whether the data is stacked, in place of a judgement from its headers and its decay.
         **reading: `select`, `define` and the overrides, as for `read`.
     """
-    flow = _native.suggest(_arguments(path, {"stacked": None if stacked is None else str(stacked).lower(), **reading}))
+    flow = _native.suggest(
+        _arguments(path, {"stacked": None if stacked is None else str(stacked).lower(), **reading})
+    )
     for facts in map(json.loads, _native.info(_arguments(path, {**reading, "select": None}))):
         for message in facts["inferred"] + facts["warnings"]:
             warnings.warn(f"{facts['path']}: {message}", FlowWarning, stacklevel=2)

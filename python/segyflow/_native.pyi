@@ -1,5 +1,5 @@
 from os import PathLike
-from typing import Any, TypedDict, final, type_check_only
+from typing import Any, TypeAlias, TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ class Headers:
     @staticmethod
     def from_bytes(bytes: bytes) -> Headers: ...
 
-_Traces = tuple[NDArray[np.floating[Any]], float, Headers]
+_Traces: TypeAlias = tuple[NDArray[np.floating[Any]], float, Headers]
 
 @type_check_only
 class _Request(TypedDict):

@@ -26,14 +26,18 @@ def value_text(value: object) -> str:
         return "{ " + ", ".join(_entries(value)) + " }"
     if isinstance(value, list | tuple | set):
         return "[" + ", ".join(map(value_text, value)) + "]"
-    raise TypeError(f"a flow cannot hold {value!r}; give a number, a text, a path, or a list or dict of those")
+    raise TypeError(
+        f"a flow cannot hold {value!r}; give a number, a text, a path, or a list or dict of those"
+    )
 
 
 def _entries(table: Mapping[str, object]) -> list[str]:
     def key_text(key: str) -> str:
         return key if key.isascii() and key.isidentifier() else json.dumps(key, ensure_ascii=False)
 
-    return [f"{key_text(str(key))} = {value_text(value)}" for key, value in table.items() if value is not None]
+    return [
+        f"{key_text(str(key))} = {value_text(value)}" for key, value in table.items() if value is not None
+    ]
 
 
 def flow_text(steps: Sequence[Mapping[str, object]], define: Mapping[str, object] | None) -> str:

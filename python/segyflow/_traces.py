@@ -26,7 +26,9 @@ def milliseconds(interval: str | float) -> float:
     # Headers hold microseconds and most packages take seconds, so both slips are common.
     if not found[2] and not 0.02 <= number < 100:
         unit = "s" if number < 1 else "us"
-        raise ValueError(f'a bare `interval` is in milliseconds, and {interval} is unlikely; write the unit, as in "{interval}{unit}"')
+        raise ValueError(
+            f'a bare `interval` is in milliseconds, and {interval} is unlikely; write the unit, as in "{interval}{unit}"'
+        )
     return number * _MILLISECONDS[found[2]]
 
 
@@ -76,7 +78,11 @@ class Headers(Mapping[str, NDArray[Any]]):
         return len(self._native.names())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Headers) and list(self) == list(other) and all(np.array_equal(self[name], other[name]) for name in self)
+        return (
+            isinstance(other, Headers)
+            and list(self) == list(other)
+            and all(np.array_equal(self[name], other[name]) for name in self)
+        )
 
     def __repr__(self) -> str:
         return f"<headers of {self._native.count()} traces; in use: {', '.join(name for name in self if self[name].any())}>"
@@ -115,7 +121,9 @@ class Traces:
         side: The side results of the `apply` that made these traces, such as `side["wavelet"]`.
     """
 
-    def __init__(self, data: ArrayLike, interval: str | float, headers: Mapping[str, ArrayLike] | None = None) -> None:
+    def __init__(
+        self, data: ArrayLike, interval: str | float, headers: Mapping[str, ArrayLike] | None = None
+    ) -> None:
         self.data: NDArray[np.floating[Any]] = _rows(data)
         self.interval_ms: float = milliseconds(interval)
         self.headers: Headers = _headers_for(len(self.data), headers)
@@ -133,9 +141,13 @@ class Traces:
         """As they stand now, checked again."""
         rows = _rows(self.data)
         if not isinstance(self.headers, Headers):
-            raise TypeError('`headers` must stay a Headers; set one at a time, as in headers["OFFSET"] = offsets')
+            raise TypeError(
+                '`headers` must stay a Headers; set one at a time, as in headers["OFFSET"] = offsets'
+            )
         if len(rows) != self.headers._native.count():
-            raise ValueError(f"there are {len(rows)} traces and {self.headers._native.count()} headers; pick both at once, as in traces[:10]")
+            raise ValueError(
+                f"there are {len(rows)} traces and {self.headers._native.count()} headers; pick both at once, as in traces[:10]"
+            )
         return rows, float(self.interval_ms), self.headers._native
 
     def __len__(self) -> int:

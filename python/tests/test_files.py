@@ -25,6 +25,7 @@ def test_read_agrees_with_segyio_and_selects_and_sorts():
         traces.headers["OFSET"]
 
 
+@pytest.mark.filterwarnings("ignore:out.su.*little-endian")
 @pytest.mark.parametrize("name", ["a ${b} é.sgy", "out.su"])
 def test_what_is_changed_and_written_reads_back(name):
     pick = {"pick": {"byte": 91, "type": "f32"}}
@@ -45,7 +46,9 @@ def test_what_is_changed_and_written_reads_back(name):
 
 
 def test_the_text_header_is_kept_and_gets_the_steps():
-    segyflow.write("out.sgy", segyflow.apply(segyflow.read(LAND), {"module": "gain", "agc": 500}), format="ibm")
+    segyflow.write(
+        "out.sgy", segyflow.apply(segyflow.read(LAND), {"module": "gain", "agc": 500}), format="ibm"
+    )
     facts = segyflow.info("out.sgy")
     text = " ".join(facts["text_header"]).upper()
     assert facts["format"] == "ibm" and "DYNAMITE LINE" in text and "AGC=500MS" in text and "<" not in text
@@ -57,7 +60,12 @@ def test_the_text_header_is_kept_and_gets_the_steps():
 
 
 def test_run_takes_values_and_returns_the_record():
-    changes = {"decon.rate": 0.2, "decon.window": ["0.5s", 2000], "output.path": Path("a b.sgy"), "input.select.FFID": range(101, 103)}
+    changes = {
+        "decon.rate": 0.2,
+        "decon.window": ["0.5s", 2000],
+        "output.path": Path("a b.sgy"),
+        "input.select.FFID": range(101, 103),
+    }
     record = segyflow.run("flows/adaptive.toml", set=changes, threads=1)
     assert record == json.loads(Path("a b.sgy.run.json").read_text())
     assert record["steps"][1]["parameters"]["rate"] == "0.2" and record["totals"]["counts"]["gathers"] == 2
@@ -67,7 +75,9 @@ def test_run_takes_values_and_returns_the_record():
 
 
 def test_info_and_suggest_are_the_commands(program):
-    assert segyflow.info(LAND, scan=True, select={"CHAN": [1, "3..4"]}) == json.loads(program("info", LAND, "--json", "--select=CHAN=1,3..4"))
+    assert segyflow.info(LAND, scan=True, select={"CHAN": [1, "3..4"]}) == json.loads(
+        program("info", LAND, "--json", "--select=CHAN=1,3..4")
+    )
     assert segyflow.suggest(LAND, stacked=False) == program("suggest", LAND, "--stacked=false")
     with pytest.raises(ValueError, match="--formt"):
         segyflow.info(LAND, formt="ieee")
@@ -75,6 +85,8 @@ def test_info_and_suggest_are_the_commands(program):
 
 def test_traces_show_as_a_picture():
     traces = segyflow.read(LAND, select={"FFID": 204})
-    pictures = [shown._repr_png_() for shown in (traces, traces[::-1], segyflow.Traces(np.zeros((5000, 2)), 4))]
+    pictures = [
+        shown._repr_png_() for shown in (traces, traces[::-1], segyflow.Traces(np.zeros((5000, 2)), 4))
+    ]
     assert all(picture.startswith(b"\x89PNG") for picture in pictures) and pictures[0] != pictures[1]
     assert repr(traces) == "<48 traces of 1200 samples at 2 ms>"

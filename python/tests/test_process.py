@@ -46,13 +46,20 @@ def test_forked_workers_take_and_return_traces_after_the_parent_has_worked():
     expected = list(map(spiked, shots))
     with multiprocessing.get_context("fork").Pool(2) as pool:
         results = pool.map_async(spiked, shots).get(120)
-    assert all(np.array_equal(a.data, b.data) and a.headers == b.headers for a, b in zip(results, expected, strict=True))
+    assert all(
+        np.array_equal(a.data, b.data) and a.headers == b.headers
+        for a, b in zip(results, expected, strict=True)
+    )
 
 
 def test_the_command_needs_no_numpy_and_submits_itself(program):
     script = program("submit", "flows/land.toml", "--shards=2", "--dry-run")
     assert f"exec {Path(sys.executable).with_name('segyflow')} run" in script
-    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "segyflow", "run", "none.toml"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "segyflow", "run", "none.toml"],
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 2 and "none.toml" in done.stderr and "numpy" not in done.stderr
     assert segyflow.__version__ in program("--version")
 

@@ -64,6 +64,28 @@ fn every_method_finds_spikes_that_its_start_does_not() {
 }
 
 #[test]
+fn every_choice_of_method_and_solver_takes_its_own_first_steps() {
+    let bench = skewed().1;
+    let steps = [
+        format!("{BIDIRECTIONAL}; solver = 'quasi-newton'"),
+        format!("{BIDIRECTIONAL}; solver = 'descent'"),
+        format!("{BIDIRECTIONAL}; method = 'slalom'"),
+        format!("{BIDIRECTIONAL}; method = 'symmetric'"),
+        format!("{PARSIMONIOUS}; start = 'minimum-phase'; solver = 'quasi-newton'"),
+        format!("{PARSIMONIOUS}; start = 'minimum-phase'; solver = 'increments'"),
+    ];
+    let results = steps.each_ref().map(|step| bench.apply(&[&format!("{step}; iterations = 3")]));
+    for (at, result) in results.iter().enumerate() {
+        assert!(results[..at].iter().all(|other| misfit(result, other) > 1e-3), "{}", steps[at]);
+    }
+    let both = ["solver = 'descent'", "method = 'slalom'"].map(|choice| format!("noise = 'swell'; {choice}"));
+    for settings in both {
+        bench.through(&[&format!("{BIDIRECTIONAL}; {settings}")]).run(&[]).exits(2).saying(&["default `method`"]);
+    }
+    bench.through(&[&format!("{BIDIRECTIONAL}; noise_out = 'n.sgy'")]).run(&[]).exits(2).saying(&["needs a model"]);
+}
+
+#[test]
 fn the_defaults_keep_the_spikes_time_and_sign() {
     let (spikes, data) = spikes_and_data();
     assert!(correlation(&data.traces, &spikes) < 0.8);
@@ -146,6 +168,19 @@ fn a_result_outside_the_inputs_band_gets_a_warning() {
         let said = bench.through(&[&step]).run(&[]).exits(0).said;
         assert_eq!(said.contains("outside the input's band"), warns, "{said}");
     }
+
+    // The wavelet itself, so that its inverse lifts nothing but the noise.
+    let binomial = (0..48).fold(vec![[vec![1.0], vec![0.0; 63]].concat()], |pulse, _| filtered(&pulse, &[0.5, 0.5], 0));
+    bench.write("wavelet.sgy", Segy::new(binomial, 1).at_interval(1000).bytes());
+    for step in [
+        "predictive-decon; length = 20; white_noise = 0; design = 'balanced'",
+        "predictive-decon; length = 20; white_noise = 0; patch_time = 300",
+        "lattice-pef; length = 20; white_noise = 0",
+        "q-compensate; q = 10; gain_limit = 80",
+        "designature; signature = 'wavelet.sgy'; white_noise = 1e-8",
+    ] {
+        bench.through(&[step]).run(&[]).exits(0).saying(&["outside the input's band"]);
+    }
 }
 
 /// Under a gain, a late copy of a loud first break would be the sparsest event of all.
@@ -210,6 +245,16 @@ fn the_saved_wavelet_is_the_true_one_with_time_zero_at_the_delay() {
 }
 
 #[test]
+fn time_zero_of_a_saved_wavelet_falls_on_a_whole_millisecond() {
+    let bench = Bench::with(&spikes_and_data().1.at_interval(750));
+    bench.apply(&["bidirectional-decon; causal = 22.5; anticausal = 7.5; wavelet_out = 'wavelet.sgy'"]);
+    let wavelets = bench.segy("wavelet.sgy");
+    let trace = &wavelets.traces[0];
+    let peak = (0..trace.len()).max_by(|&a, &b| trace[a].total_cmp(&trace[b]));
+    assert_eq!((short(&wavelets.headers[0], 109), trace.len(), peak), (-24, 65, Some(32)));
+}
+
+#[test]
 fn a_saved_filter_gives_what_its_design_gave_and_is_found_by_key() {
     let bench = Bench::with(&spikes_and_data().1);
     let designed = bench.apply(&[&format!("{BIDIRECTIONAL}; filter_out = 'filter.sgy'")]);
@@ -219,6 +264,8 @@ fn a_saved_filter_gives_what_its_design_gave_and_is_found_by_key() {
         .exits(0);
     assert!(misfit(&bench.segy("out.sgy").traces, &designed[24..]) < 1e-5);
 
+    bench.run(&["--set", "input.gather=24"]).exits(0);
+    assert!(misfit(&bench.segy("out.sgy").traces, &designed) < 1e-5);
     bench
         .run(&["--set", "input.gather=24", "--set", "input.select.FFID=2"])
         .exits(1)
@@ -241,6 +288,11 @@ fn a_known_wavelet_is_taken_out_in_its_own_units() {
     assert!(misfit(&bench.apply(&[step]), &spikes) < 0.05);
     assert!(correlation(&bench.apply(&[&step.replace("noise-free", "band-limited")]), &spikes) > 0.95);
 
+    signature.set_all(109, &400i16.to_be_bytes());
+    bench.write("signature.sgy", signature.bytes());
+    bench.run(&[]).exits(1).saying(&["signature.sgy", "far from time zero"]);
+    bench.write("signature.sgy", Segy::new(vec![vec![1.0, f32::NAN, 0.5]], 1).bytes());
+    bench.run(&[]).exits(1).saying(&["signature.sgy", "NaN"]);
     bench.write("signature.sgy", Segy::new(vec![vec![0.0; 9]], 1).bytes());
     bench.run(&[]).exits(1).saying(&["signature.sgy", "all zero"]);
 }

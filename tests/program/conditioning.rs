@@ -159,3 +159,49 @@ fn constant_traces_are_counted_and_stay_out_of_their_neighbours_filters() {
     let scan = |bench: &Bench| bench.call(&["info", "in.sgy", "--scan"]).exits(0).text();
     assert_eq!(scan(&nulls).replace("0 all zero, 3 constant", "3 all zero"), scan(&zeros));
 }
+
+#[test]
+fn a_mute_minds_the_offsets_sign_when_given_one_and_its_ramp_reaches_in_from_outside() {
+    let mut data = ones(2);
+    data.set(0, 37, &(-25i32).to_be_bytes());
+    let bench = Bench::with(&data);
+    let muted = bench.apply(&["mute; top = [[-25, 400], [25, 200]]; taper = 0"]);
+    let zeros: Vec<_> = muted.iter().map(|trace| trace.iter().filter(|&&x| x == 0.0).count()).collect();
+    assert_eq!(zeros, [100, 50]);
+
+    data.set_all(109, &104i16.to_be_bytes());
+    let trace = &Bench::with(&data).apply(&["mute; top = 100; bottom = 1108; taper = 12"])[0];
+    let ends = [trace[..3].to_vec(), trace[248..].iter().rev().copied().collect()];
+    assert!(misfit(&ends, &vec![vec![0.5, 0.85355, 1.0]; 2]) < 1e-4, "{ends:?}");
+}
+
+#[test]
+fn the_header_keeps_the_wider_of_two_bottom_mutes_and_a_time_too_large_is_named() {
+    let mut data = ones(1);
+    let bench = Bench::with(&data);
+    let zone = |bench: &Bench| [111, 113].map(|byte| short(&bench.segy("out.sgy").headers[0], byte));
+    for steps in [["mute; bottom = 700", "mute; bottom = 900"], ["mute; bottom = 900", "mute; bottom = 700"]] {
+        bench.apply(&steps);
+        assert_eq!(zone(&bench), [700, 1000]);
+    }
+    data.set_all(109, &32_000i16.to_be_bytes());
+    let bench = Bench::with(&data);
+    bench.through(&["mute; top = 32900"]).run(&[]).exits(0).saying(&["too large for header bytes 111-114"]);
+    assert_eq!(zone(&bench), [32_000, i16::MAX]);
+}
+
+#[test]
+fn bandpass_has_its_stated_default_and_does_not_wrap_a_late_event_round() {
+    let bench = Bench::with(&Segy::new(noise(1, 2, 500), 2).at_interval(2000));
+    assert_eq!(bench.apply(&["bandpass"]), bench.apply(&["bandpass; corners = [3, 8, 150, 200]"]));
+
+    // 500 samples would fit a transform of 512, in which the last ones lie next to the first.
+    let mut spike = vec![0.0; 500];
+    spike[495] = 1.0;
+    let bench = Bench::with(&Segy::new(vec![spike], 1));
+    for corners in ["[10, 13, 125, 125]", "[0, 0, 40, 43]"] {
+        let result = &bench.apply(&[&format!("bandpass; corners = {corners}; remute = false")])[0];
+        let wrapped = energy(&[result[..100].to_vec()]) / energy(&[result[400..].to_vec()]);
+        assert!(wrapped < 1e-5, "{corners}: {wrapped}");
+    }
+}

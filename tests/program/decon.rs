@@ -194,3 +194,36 @@ fn the_windowed_update_jitters_less_and_is_the_plain_one_at_one_sample() {
         misfit(&of_one, &by_sample) < 1e-4 && misfit(&by_window, &truth) < 0.6 * misfit(&by_sample, &truth)
     );
 }
+
+#[test]
+fn the_gate_holds_both_its_ends_and_nothing_else() {
+    let data = Segy::new(truth_and_data().1.traces[..2].to_vec(), 2);
+    for method in ["predictive-decon", "predictive-decon; patch_time = '12s'; patch_traces = 2"] {
+        let step = format!("{method}; length = 8; window = [400, 800]");
+        let plain = Bench::with(&data).apply(&[&step]);
+        // In patches the gate holds the samples that are predicted, from others that may lie before it.
+        for (sample, counts) in [(96, false), (100, true), (200, true), (201, false)] {
+            let mut touched = data.clone();
+            touched.traces[0][sample] += 0.5;
+            let result = Bench::with(&touched).apply(&[&step]);
+            let change = misfit(&[result[0][300..].to_vec()], &[plain[0][300..].to_vec()]);
+            assert_eq!(change > 1e-5, counts, "{method}, sample {sample}: {change}");
+        }
+    }
+}
+
+#[test]
+fn a_gate_too_short_for_the_operator_or_outside_the_traces_is_refused() {
+    let mut data = truth_and_data().1;
+    data.set_all(109, &1000i16.to_be_bytes());
+    let bench = Bench::with(&data);
+    let check = |window: &str| {
+        bench.through(&[&format!("predictive-decon; length = 40; gap = 8; window = {window}")]);
+        bench.call(&["check", "flow.toml"])
+    };
+    check("[2000, 2040]").exits(2).saying(&["holds 11 of the 12 samples", "widen it"]);
+    check("[2000, 2044]").exits(0);
+    for outside in ["[500, 996]", "[13000, 14000]"] {
+        check(outside).exits(2).saying(&["run from 1000 to 12996 ms"]);
+    }
+}

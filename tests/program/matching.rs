@@ -149,3 +149,44 @@ fn the_windowed_update_follows_a_change_and_is_the_plain_one_at_one_sample() {
     assert!(energy(&by_window) < 0.2 * energy(&fixed));
     assert!(misfit(&of_one, &by_sample) < 1e-4 && misfit(&by_window, &by_sample) > 0.01);
 }
+
+#[test]
+fn the_filter_reaches_half_its_length_either_way() {
+    let model = Segy::new(noise(1, 8, 1000), 8);
+    for settings in METHODS {
+        // A length of 20 ms is lags from -2 to 2.
+        for (shift, is_reached) in [(-3i32, false), (-2, true), (2, true), (3, false)] {
+            let mut filter = [0.0; 7];
+            filter[(3 + shift) as usize] = 1.0;
+            let data = Segy::new(filtered(&model.traces, &filter, 3), 8);
+            let left = energy(&bench(&model, &data).apply(&[&step(settings)])) / energy(&data.traces);
+            assert!(if is_reached { left < 0.01 } else { left > 0.8 }, "{settings}, {shift}: {left}");
+        }
+    }
+}
+
+#[test]
+fn a_dead_partner_takes_nothing_out_and_a_bad_sample_in_one_is_counted() {
+    let (mut model, data) = model_and_data();
+    model.set(3, 29, &2i16.to_be_bytes());
+    model.traces[4][500] = f32::NAN;
+    let bench = bench(&model, &data);
+    bench.through(&[&step("")]).run(&[]).exits(0).saying(&["1 sample of the reference set to zero"]);
+    let result = bench.segy("out.sgy").traces;
+    assert_eq!(result[3], data.traces[3]);
+    assert!(energy(&result[4..5]) < 0.05 * energy(&data.traces[4..5]));
+}
+
+#[test]
+fn a_pipe_with_fewer_or_more_traces_than_its_reference_fails() {
+    let (model, data) = model_and_data();
+    for (theirs, ours, said) in [(40, 30, "standard input has 30"), (30, 40, "so far has 31")] {
+        let [model, data] =
+            [(&model, theirs), (&data, ours)].map(|(all, traces)| Segy::new(all.traces[..traces].to_vec(), 20));
+        let bench = bench(&model, &data);
+        bench.write("in.su", &data.bytes()[3600..]);
+        bench.flow(&["input; path = '-'", &step(""), "output; path = 'out.sgy'"]);
+        bench.shell("cat in.su | segyflow run flow.toml").exits(1).saying(&["model.sgy", said]);
+        assert!(!bench.path("out.sgy").exists());
+    }
+}

@@ -117,3 +117,15 @@ fn a_replaced_output_keeps_its_group() {
     bench.apply(&["gain"]);
     assert_eq!(group(), given);
 }
+
+#[test]
+fn seismic_unix_output_refuses_ibm_and_the_record_names_the_form_that_was_settled() {
+    let bench = Bench::with(&data());
+    let run = |output: &str| bench.flow(&["input; path = 'in.sgy'", &format!("output; {output}")]).run(&[]);
+    run("path = 'out.su'; format = 'ibm'").exits(2).saying(&["always IEEE"]);
+    run("path = 'out.su'; format = 'ieee'; endian = 'big'").exits(0);
+    assert_eq!(bench.read("out.su")[240..244], data().traces[0][0].to_be_bytes());
+    assert!(String::from_utf8_lossy(&bench.read("out.su.run.json")).contains(r#""endian": "big""#));
+    run("path = 'out.sgy'").exits(0);
+    assert!(String::from_utf8_lossy(&bench.read("out.sgy.run.json")).contains(r#""format": "ieee""#));
+}

@@ -122,3 +122,27 @@ fn they_keep_the_invariants() {
         "predictive-decon; length = 40; patch_traces = 10; window = [200, 900]; window_velocity = 3000",
     );
 }
+
+#[test]
+fn a_neighbours_strength_does_not_matter() {
+    let (even, mut uneven) = (dipping(4, true), dipping(4, true));
+    uneven[1].iter_mut().for_each(|sample| *sample *= 1024.0);
+    for method in ["lattice-pef", "rls-pef"] {
+        let step = format!("{method}; length = 8; traces = 1");
+        let [even, uneven] =
+            [&even, &uneven].map(|traces| Bench::with(&Segy::new(traces.clone(), 4)).apply(&[&step]));
+        assert!(misfit(&uneven[2..], &even[2..]) < 1e-3, "{method}");
+    }
+}
+
+#[test]
+fn the_filter_is_settled_from_the_first_sample_on() {
+    let truth = noise(1, 32, 600);
+    let data = filtered(&filtered(&truth, &[1.0, 0.9], 0), &[1.0, 0.0, 0.0, -0.7], 0);
+    let early = |traces: &[Vec<f32>]| traces.iter().map(|trace| trace[..40].to_vec()).collect::<Vec<_>>();
+    let bench = Bench::with(&Segy::new(data, 32));
+    for method in ONE_DIMENSIONAL {
+        let left = misfit(&early(&bench.apply(&[&format!("{method}; length = 80; memory = 1600")])), &early(&truth));
+        assert!(left < 0.4, "{method}: {left}");
+    }
+}
