@@ -1,5 +1,9 @@
 //! `segyflow._native`: the crate's public items, for the Python package beside this file.
 
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+mod huge_pages;
+
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;

@@ -78,7 +78,7 @@ impl Run {
                 true => {
                     Err(Error::usage("the flow's input has no `sort`, and so no index; leave out --index"))
                 }
-                false => engine::sort(&plan, true, &progress),
+                false => engine::sort(&plan, true, &options, &progress),
             };
         }
         let outcome = match self.design {

@@ -8,13 +8,14 @@ use std::f64::consts::PI;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::ends::{self, CARRIED};
 use super::fourier::Fourier;
 use super::lanes::LANES;
 use super::series::convolve;
+use super::simd::dispatch;
 
 /// In samples of t*. A blend is then off by 0.9% at half the Nyquist frequency, and by a quarter of that an octave down.
 const STEP: f64 = 1.0 / 3.0;

@@ -2,9 +2,10 @@
 //!
 //! Solving the usual equations with it gives Burg's filter at a gap of one, and extends that to any gap.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{LANES, Panel, Row, Spans, splat, zeroed};
+use super::simd::dispatch;
 
 #[derive(Default)]
 pub struct Burg {

@@ -3,9 +3,10 @@
 //! `ln W(z) = Σ c[n] zⁿ`, so the log amplitude spectrum is `Σ c[n] cos nω`, and wavelets in series add their `c`.
 //! From `W′ = W · (ln W)′` comes `n w[n] = Σ k c[k] w[n-k]`, which gives either from the other with no transform.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{Row, splat};
+use super::simd::dispatch;
 
 /// Of the wavelet that a spiking filter takes out, but for `c[0]`. The filter's `weights` run from its longest lag
 /// to lag 1, and `cepstrum` has one more row.

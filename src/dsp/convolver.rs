@@ -2,51 +2,85 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use bytemuck::{cast_slice, cast_slice_mut};
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
 use super::ends::{CARRIED, continuations};
-use super::fourier::{Fourier, Spectrum};
+use super::fourier::{Fourier, PairFourier, Spectrum, Taps};
 use super::lanes::{peak, unit_scale};
+use super::simd::dispatch;
+
+/// A real transform, and the complex one of half its size that takes even and odd samples as its two parts.
+pub struct Transform {
+    pub real: Fourier,
+    half: PairFourier,
+    /// `e^(iω)` for each frequency under the Nyquist frequency.
+    turns: Vec<Complex32>,
+}
+
+/// What a filter does to the half-sized transform: `Z[k]` becomes `own[k] Z[k] + opposite[k] Z̄[-k]`.
+#[derive(Default)]
+pub struct Filter {
+    own: Spectrum,
+    opposite: Spectrum,
+}
+
+impl Transform {
+    /// Lags of up to `reach` do not wrap around in it.
+    pub fn new(samples: usize, reach: usize) -> Self {
+        let real = Fourier::at_least((samples + reach.max(CARRIED) + CARRIED).max(2 * reach + 2));
+        let turn =
+            |bin: usize| Complex32::cis((std::f64::consts::TAU * bin as f64 / real.size as f64) as f32);
+        Self { half: PairFourier::new(real.size / 2), turns: (0..real.size / 2).map(turn).collect(), real }
+    }
+
+    pub fn filter(&self, taps: &Taps) -> Filter {
+        self.filter_of(&self.real.spectrum(&taps.values, taps.first_lag))
+    }
+
+    /// With S and D the half sum and half difference of `H(ω)` and `H(ω + π)`, the factors are `S - D sin ω` and `i D cos ω`.
+    pub fn filter_of(&self, spectrum: &[Complex32]) -> Filter {
+        let (pairs, scale) = (spectrum.iter().zip(spectrum.iter().rev()), 1.0 / self.real.size as f32);
+        let factors = pairs.zip(&self.turns).map(|((low, high), turn)| {
+            let (sum, difference) = ((low + high.conj()) * scale, (low - high.conj()) * scale);
+            (sum - difference * turn.im, difference * Complex32::new(0.0, turn.re))
+        });
+        let (own, opposite) = factors.unzip();
+        Filter { own, opposite }
+    }
+}
 
 #[derive(Default)]
 pub struct Convolver {
     circle: Vec<f32>,
-    spectrum: Spectrum,
+    filtered: Spectrum,
     scratch: Spectrum,
 }
 
 impl Convolver {
-    /// A transform in which lags of up to `reach` do not wrap around.
-    pub fn fourier(samples: usize, reach: usize) -> Fourier {
-        Fourier::at_least((samples + reach.max(CARRIED) + CARRIED).max(2 * reach + 2))
-    }
-
     /// `trace` is zero outside `live`.
     pub fn apply(
         &mut self,
         level: Level,
-        fourier: &Fourier,
-        filter: &[Complex32],
+        transform: &Transform,
+        filter: &Filter,
         trace: &[f32],
         live: Range<usize>,
     ) -> &[f32] {
-        self.circle.resize(fourier.size, 0.0);
-        self.spectrum.resize(fourier.bins(), Complex32::ZERO);
-        self.scratch.resize(
-            fourier.forward.get_scratch_len().max(fourier.inverse.get_scratch_len()),
-            Complex32::ZERO,
-        );
-        dispatch!(level, simd => self.filter(simd, fourier, filter, trace, live));
-        &self.circle[..trace.len()]
+        self.circle.resize(transform.real.size, 0.0);
+        self.filtered.resize(transform.real.size / 2, Complex32::ZERO);
+        self.scratch.resize(transform.half.scratch_size(), Complex32::ZERO);
+        dispatch!(level, simd => self.filter(simd, &transform.half, filter, trace, live));
+        &cast_slice(&self.filtered)[..trace.len()]
     }
 
     #[inline(always)]
     fn filter<S: Simd>(
         &mut self,
         simd: S,
-        fourier: &Fourier,
-        filter: &[Complex32],
+        half: &PairFourier,
+        filter: &Filter,
         trace: &[f32],
         live: Range<usize>,
     ) {
@@ -57,17 +91,21 @@ impl Convolver {
         self.circle[trace.len()..].fill(0.0);
         let [before, after] = continuations(simd.level(), &self.circle[..trace.len()], live.clone());
         self.circle[live.end..][..CARRIED].copy_from_slice(&after);
-        self.circle[fourier.size - CARRIED..].copy_from_slice(&before);
+        self.circle[2 * self.filtered.len() - CARRIED..].copy_from_slice(&before);
 
-        _ = fourier.forward.process_with_scratch(&mut self.circle, &mut self.spectrum, &mut self.scratch);
-        for (value, factor) in self.spectrum.iter_mut().zip(filter) {
-            *value *= factor;
+        let values: &mut [Complex32] = cast_slice_mut(&mut self.circle);
+        half.forward.process_with_scratch(values, &mut self.scratch);
+        self.filtered[0] = filter.own[0] * values[0] + filter.opposite[0] * values[0].conj();
+        let factors = filter.own[1..].iter().zip(&filter.opposite[1..]);
+        let pairs = values[1..].iter().zip(values[1..].iter().rev());
+        for ((filtered, (own, opposite)), (value, mirrored)) in
+            self.filtered[1..].iter_mut().zip(factors).zip(pairs)
+        {
+            *filtered = own * value + opposite * mirrored.conj();
         }
-        _ = fourier.inverse.process_with_scratch(&mut self.spectrum, &mut self.circle, &mut self.scratch);
-        let (per_sample, unscale) = (1.0 / fourier.size as f32, scale.recip());
-        for sample in &mut self.circle[..trace.len()] {
-            *sample = *sample * per_sample * unscale;
-        }
+        half.inverse.process_with_scratch(&mut self.filtered, &mut self.scratch);
+        let (samples, unscale): (&mut [f32], _) = (cast_slice_mut(&mut self.filtered), scale.recip());
+        samples[..trace.len()].iter_mut().for_each(|sample| *sample *= unscale);
     }
 }
 
@@ -78,8 +116,8 @@ mod tests {
 
     fn filtered(level: Level, trace: &[f64], taps: &[f32], first_lag: isize) -> Vec<f64> {
         let (fourier, trace) =
-            (Convolver::fourier(trace.len(), 40), trace.iter().map(|&x| x as f32).collect::<Vec<_>>());
-        let filter = fourier.spectrum(taps, first_lag);
+            (Transform::new(trace.len(), 40), trace.iter().map(|&x| x as f32).collect::<Vec<_>>());
+        let filter = fourier.filter(&Taps { values: taps.into(), first_lag });
         Convolver::default()
             .apply(level, &fourier, &filter, &trace, 0..trace.len())
             .iter()

@@ -4,11 +4,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::fourier::ramp;
 use super::lanes::{peak, unit_scale};
-use super::series::dot;
+use super::series::sum_products;
+use super::simd::dispatch;
 
 /// In samples: the prediction's order, how much it learns from, and how far it goes on.
 const ORDER: usize = 12;
@@ -59,8 +60,8 @@ fn carry_on<S: Simd>(simd: S, samples: &[f32]) -> [f32; CARRIED] {
     filter[0] = 1.0;
     for order in 1..=ORDER {
         let (f, b) = (&mut forward[order..count], &mut backward[..count - order]);
-        let energy = dot(simd.level(), f, f) + dot(simd.level(), b, b) + 1e-20;
-        let (reflection, old) = ((-2.0 * dot(simd.level(), f, b) / energy) as f32, filter);
+        let energy = sum_products(simd, f, f) + sum_products(simd, b, b) + 1e-20;
+        let (reflection, old) = ((-2.0 * sum_products(simd, f, b) / energy) as f32, filter);
         for (f, b) in f.iter_mut().zip(b) {
             (*f, *b) = (*f + reflection * *b, *b + reflection * *f);
         }

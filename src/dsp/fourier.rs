@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use rustfft::{Fft, FftPlanner};
 
 /// From zero to the Nyquist frequency.
 pub type Spectrum = Vec<Complex32>;
@@ -33,6 +34,12 @@ impl Taps {
     }
 }
 
+/// The next size that rustfft is quick at. It is whole vectors.
+pub fn quick_size(least: usize) -> usize {
+    let sizes = [1, 3, 9, 27].map(|odd| odd * least.div_ceil(odd).next_power_of_two().max(16));
+    sizes.into_iter().min().unwrap_or(least)
+}
+
 /// A real transform of one size.
 #[derive(Clone)]
 pub struct Fourier {
@@ -42,10 +49,8 @@ pub struct Fourier {
 }
 
 impl Fourier {
-    /// Takes the next size that rustfft is quick at.
     pub fn at_least(size: usize) -> Self {
-        let sizes = [1, 3, 9, 27].map(|odd| odd * size.div_ceil(odd).next_power_of_two().max(16));
-        let (size, mut planner) = (sizes.into_iter().min().unwrap_or(size), RealFftPlanner::new());
+        let (size, mut planner) = (quick_size(size), RealFftPlanner::new());
         Self { size, forward: planner.plan_fft_forward(size), inverse: planner.plan_fft_inverse(size) }
     }
 
@@ -106,6 +111,23 @@ impl Fourier {
             *value *= if x < 0.5 { 1.0 - 6.0 * x * x * (1.0 - x) } else { 2.0 * (1.0 - x).powi(3) };
         }
         self.spectrum(&lags.values, lags.first_lag).iter().map(|value| value.re).collect()
+    }
+}
+
+/// A complex transform of one size. Two real series go through it at once, as its real and imaginary parts.
+pub struct PairFourier {
+    pub forward: Arc<dyn Fft<f32>>,
+    pub inverse: Arc<dyn Fft<f32>>,
+}
+
+impl PairFourier {
+    pub fn new(size: usize) -> Self {
+        let mut planner = FftPlanner::new();
+        Self { forward: planner.plan_fft_forward(size), inverse: planner.plan_fft_inverse(size) }
+    }
+
+    pub fn scratch_size(&self) -> usize {
+        self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len())
     }
 }
 

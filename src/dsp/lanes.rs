@@ -6,20 +6,11 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*, u32x16};
+use fearless_simd::{Level, f32x4, f32x16, prelude::*, u32x16};
+
+use super::simd::dispatch;
 
 pub const LANES: usize = 16;
-
-/// The best vector instructions that the processor has, unless `SEGYFLOW_SIMD` asks for less.
-pub fn chosen_level() -> Level {
-    let best = Level::new();
-    match std::env::var("SEGYFLOW_SIMD").unwrap_or_default().as_str() {
-        "baseline" => Level::baseline(),
-        #[cfg(target_arch = "x86_64")]
-        "avx2" => best.as_avx2().map_or(best, Simd::level),
-        _ => best,
-    }
-}
 
 /// One value of each trace, in a register.
 pub type Vector<S> = f32x16<S>;
@@ -28,6 +19,15 @@ pub type Vector<S> = f32x16<S>;
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[repr(C, align(64))]
 pub struct Row(pub [f32; LANES]);
+
+/// As many lanes of a row as one register holds. A kernel that is short of registers takes a row in such parts.
+pub type Part<S> = <S as Simd>::f32s;
+
+/// The first lane of each part.
+#[inline(always)]
+pub fn parts<S: Simd>() -> impl Iterator<Item = usize> {
+    (0..LANES / Part::<S>::LEN).map(|part| part * Part::<S>::LEN)
+}
 
 impl Row {
     pub const ZERO: Self = Self([0.0; LANES]);
@@ -44,6 +44,16 @@ impl Row {
     #[inline(always)]
     pub fn set<S: Simd>(&mut self, value: Vector<S>) {
         value.store_array(&mut self.0);
+    }
+
+    #[inline(always)]
+    pub fn part<S: Simd>(&self, simd: S, first: usize) -> Part<S> {
+        Part::<S>::from_slice(simd, &self.0[first..][..Part::<S>::LEN])
+    }
+
+    #[inline(always)]
+    pub fn set_part<S: Simd>(&mut self, first: usize, value: Part<S>) {
+        value.store_slice(&mut self.0[first..][..Part::<S>::LEN]);
     }
 }
 
@@ -139,6 +149,15 @@ impl Panel {
         for (row, whole) in self.rows_mut().iter_mut().zip(whole.rows()) {
             *row = Row::from_fn(|lane| whole.0[lane] - row.0[lane]);
         }
+    }
+
+    /// Zeros what is weaker than `floor`.
+    pub fn silence_under(&mut self, level: Level, floor: f32) {
+        dispatch!(level, simd => for row in &mut self.rows {
+            // A zero keeps its sign, which would otherwise depend on its company.
+            let size = row.get(simd).abs();
+            row.set((size.simd_lt(floor) & size.simd_gt(0.0)).select(splat(simd, 0.0), row.get(simd)));
+        });
     }
 
     /// Interleaves `traces` times `scales`. An empty trace gives a lane of zeros.
@@ -247,12 +266,26 @@ pub fn peak(level: Level, samples: &[f32]) -> f32 {
 }
 
 #[inline(always)]
-fn peak_of<S: Simd>(_: S, samples: &[f32]) -> f32 {
-    let mut largest = 0;
-    for sample in samples {
-        largest = largest.max(sample.abs().to_bits());
+pub fn peak_of<S: Simd>(simd: S, samples: &[f32]) -> f32 {
+    let Some(last) = samples.last_chunk::<LANES>() else {
+        return f32::from_bits(samples.iter().fold(0, |largest, sample| largest.max(sample.abs().to_bits())));
+    };
+    let mut largest = f32x16::load_array_ref(simd, last).abs().to_bits();
+    for samples in samples.as_chunks::<LANES>().0 {
+        largest = largest.max(f32x16::load_array_ref(simd, samples).abs().to_bits());
     }
-    f32::from_bits(largest)
+    f32::from_bits(largest.reduce_max())
+}
+
+/// The largest magnitude, and the least that is not zero.
+pub fn magnitudes(level: Level, samples: &[f32]) -> [f32; 2] {
+    dispatch!(level, _ => {
+        let (mut largest, mut least) = (0, u32::MAX);
+        for bits in samples.iter().map(|sample| sample.abs().to_bits()) {
+            (largest, least) = (largest.max(bits), least.min(bits.wrapping_sub(1)));
+        }
+        [largest, least.wrapping_add(1)].map(f32::from_bits)
+    })
 }
 
 /// The power of two that brings `peak` to between 1 and 2. Scaling by it is exact, and squares then cannot overflow.

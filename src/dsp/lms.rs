@@ -3,10 +3,11 @@
 //! The output is the error before the update, `w += step · error · regressors`. The paper's
 //! equations 17 and 18 have lost that last factor.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
-use super::lanes::{Panel, Row, Spans, Vector, sized, splat};
-use super::power::moving_energy;
+use super::lanes::{Panel, Part, Row, Spans, parts, sized, splat};
+use super::power::{moving_energy, moving_products};
+use super::simd::dispatch;
 use super::sliding::correlate;
 
 /// Keeps a silent stretch from dividing by zero. Traces are scaled to a peak near 1.
@@ -80,16 +81,18 @@ impl Lms {
         }
     }
 
-    /// Updates after every sample (equation 18).
+    /// Updates after every sample (equation 18). It reads one row past the last sample's regressors.
     pub fn by_sample(
-        &self,
+        &mut self,
         level: Level,
         weights: &mut [Row],
         regressors: &[Row],
         wanted: &[Row],
         errors: &mut [Row],
     ) {
-        dispatch!(level, simd => adapt_by_sample(simd, weights, regressors, wanted, &self.steps, errors));
+        let overlaps = sized(&mut self.local, errors.len());
+        moving_products(level, regressors, &regressors[1..], weights.len(), overlaps);
+        dispatch!(level, simd => adapt_in_pairs(simd, weights, regressors, wanted, [&self.steps, overlaps], errors));
     }
 
     /// Updates with the mean gradient of the last `window` samples under the present weights (equation 15).
@@ -134,50 +137,76 @@ impl Lms {
     }
 }
 
-/// One pass over the weights applies the last sample's update and predicts this one.
+/// The exact block form, which stores the weights once for two samples. One pass applies the last pair's updates and
+/// predicts this pair. The first sample's update would have added `pull · uₜ · uₜ₊₁` to the second's prediction, and
+/// `overlaps` holds those products of the regressors.
 #[inline(always)]
-fn adapt_by_sample<S: Simd>(
+fn adapt_in_pairs<S: Simd>(
     simd: S,
     weights: &mut [Row],
     regressors: &[Row],
     wanted: &[Row],
-    steps: &[Row],
+    [steps, overlaps]: [&[Row]; 2],
     errors: &mut [Row],
 ) {
-    let length = weights.len();
-    let (fours, rest) = weights.as_chunks_mut::<4>();
-    let mut pull = splat(simd, 0.0);
-    for (t, ((error, wanted), step)) in errors.iter_mut().zip(wanted).zip(steps).enumerate() {
-        let (now, now_rest) = regressors[t..t + length].as_chunks::<4>();
-        let mut before = regressors[t.saturating_sub(1)].get(simd);
-        let mut sums = [splat(simd, 0.0); 4];
-        for (weights, now) in fours.iter_mut().zip(now) {
-            for i in 0..4 {
-                sums[i] = update_and_predict(simd, &mut weights[i], pull, &mut before, &now[i], sums[i]);
+    let (length, samples, zero) = (weights.len(), errors.len(), Part::<S>::splat(simd, 0.0));
+    let mut pulls = [Row::ZERO; 2];
+    for t in (0..samples).step_by(2) {
+        // A last sample may be alone. Its second is then worked out for nothing, and overwritten.
+        let second = (t + 1).min(samples - 1);
+        // The parts take turns, so that one works while the other waits for its errors.
+        for lane in parts::<S>() {
+            let last = [pulls[0].part(simd, lane), pulls[1].part(simd, lane)];
+            let mut window = [zero; 3];
+            for (back, row) in window.iter_mut().rev().enumerate() {
+                *row = regressors[t.saturating_sub(back)].part(simd, lane);
             }
+            let mut sums = [[zero; 2]; 2];
+            let ((fours, rest), (ahead, ahead_rest)) =
+                (weights.as_chunks_mut::<4>(), regressors[t + 1..][..length].as_chunks::<4>());
+            for (weights, ahead) in fours.iter_mut().zip(ahead) {
+                for i in 0..4 {
+                    update_and_predict(
+                        simd,
+                        lane,
+                        &mut weights[i],
+                        last,
+                        &mut window,
+                        &ahead[i],
+                        &mut sums[i % 2],
+                    );
+                }
+            }
+            for (weight, ahead) in rest.iter_mut().zip(ahead_rest) {
+                update_and_predict(simd, lane, weight, last, &mut window, ahead, &mut sums[0]);
+            }
+            let missed = (wanted[t].part(simd, lane) - sums[0][0]) - sums[1][0];
+            let pull = missed * steps[t].part(simd, lane);
+            let missed_next = (wanted[second].part(simd, lane) - sums[0][1]) - sums[1][1];
+            let missed_next = (-pull).mul_add(overlaps[t].part(simd, lane), missed_next);
+            pulls[0].set_part::<S>(lane, pull);
+            pulls[1].set_part::<S>(lane, missed_next * steps[second].part(simd, lane));
+            errors[second].set_part::<S>(lane, missed_next);
+            errors[t].set_part::<S>(lane, missed);
         }
-        for (weight, now) in rest.iter_mut().zip(now_rest) {
-            sums[0] = update_and_predict(simd, weight, pull, &mut before, now, sums[0]);
-        }
-        let missed = (wanted.get(simd) - sums[1]) - (sums[2] + sums[3]) - sums[0];
-        error.set(missed);
-        pull = missed * step.get(simd);
     }
 }
 
+/// `window` holds what the weight meets at the last pair's samples and at the first of this one.
 #[inline(always)]
 fn update_and_predict<S: Simd>(
     simd: S,
+    lane: usize,
     weight: &mut Row,
-    pull: Vector<S>,
-    before: &mut Vector<S>,
-    now: &Row,
-    sum: Vector<S>,
-) -> Vector<S> {
-    let updated = pull.mul_add(*before, weight.get(simd));
-    weight.set(updated);
-    *before = now.get(simd);
-    updated.mul_add(*before, sum)
+    pulls: [Part<S>; 2],
+    window: &mut [Part<S>; 3],
+    ahead: &Row,
+    sums: &mut [Part<S>; 2],
+) {
+    let updated = pulls[1].mul_add(window[1], pulls[0].mul_add(window[0], weight.part(simd, lane)));
+    weight.set_part::<S>(lane, updated);
+    *window = [window[1], window[2], ahead.part(simd, lane)];
+    *sums = [updated.mul_add(window[1], sums[0]), updated.mul_add(window[2], sums[1])];
 }
 
 #[cfg(test)]
@@ -225,9 +254,9 @@ mod tests {
 
     #[test]
     fn both_updates_follow_the_papers_equations() {
-        let traces = resonances(200);
         for level in levels() {
             for (length, gap, window) in [(1, 1, 1), (4, 1, 1), (11, 3, 1), (7, 2, 9)] {
+                let traces = resonances(200 + length);
                 let operator = Operator { length, gap };
                 let errors = adapted(level, &traces, operator, 0.3, window);
                 assert!(misfit(&lane(&errors, 13), &plain_lms(&traces[13], operator, 0.3, window)) < 1e-4);

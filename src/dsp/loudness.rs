@@ -1,9 +1,10 @@
 //! Whether a few loud samples would rule a least-squares design.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{LANES, peak, splat, unit_scale};
 use super::series::load;
+use super::simd::dispatch;
 
 const BLOCKS: usize = 30;
 
@@ -13,10 +14,15 @@ pub fn loudest_tenth(level: Level, samples: &[f32]) -> f32 {
         return 0.0;
     }
     let scale = unit_scale(peak(level, samples));
-    let mut energies = dispatch!(level, simd => block_energies(simd, samples, scale));
-    let total: f32 = energies.iter().sum();
-    energies.select_nth_unstable_by(BLOCKS / 10, |a, b| b.total_cmp(a)).0.iter().sum::<f32>()
-        / total.max(f32::MIN_POSITIVE)
+    let (energies, mut loudest) =
+        (dispatch!(level, simd => block_energies(simd, samples, scale)), [0f32; BLOCKS / 10]);
+    // As integers, which they compare like.
+    for mut energy in energies.map(f32::to_bits) {
+        for loud in &mut loudest {
+            (*loud, energy) = (f32::from_bits(energy.max(loud.to_bits())), energy.min(loud.to_bits()));
+        }
+    }
+    loudest.iter().sum::<f32>() / energies.iter().sum::<f32>().max(f32::MIN_POSITIVE)
 }
 
 #[inline(always)]

@@ -1,12 +1,18 @@
 //! Energy in moving windows.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{Panel, Row, Spans, splat};
+use super::simd::dispatch;
 
 /// `out[t] = Σ rows[t + i]²` over `i < width`.
 pub fn moving_energy(level: Level, rows: &[Row], width: usize, out: &mut [Row]) {
-    dispatch!(level, simd => sum_in_blocks(simd, rows, width, out));
+    moving_products(level, rows, rows, width, out);
+}
+
+/// `out[t] = Σ a[t + i] · b[t + i]` over `i < width`.
+pub fn moving_products(level: Level, a: &[Row], b: &[Row], width: usize, out: &mut [Row]) {
+    dispatch!(level, simd => sum_in_blocks(simd, [a, b], width, out));
 }
 
 /// Automatic gain control. The rms is that of the `live` samples within `reach` either way, which `traces` must have as its margin.
@@ -27,20 +33,20 @@ fn divide<S: Simd>(simd: S, rows: &[Row], live: &Spans, reach: f32, energies: &m
 /// A running sum would subtract a first break from itself and leave only rounding. Instead each window
 /// is the end of one block of `width` rows plus the start of the next, and nothing is subtracted.
 #[inline(always)]
-fn sum_in_blocks<S: Simd>(simd: S, rows: &[Row], width: usize, out: &mut [Row]) {
+fn sum_in_blocks<S: Simd>(simd: S, rows: [&[Row]; 2], width: usize, out: &mut [Row]) {
     for (block, out) in out.chunks_mut(width).enumerate() {
-        let (own, next) = rows[block * width..].split_at(width);
-        let mut sum = splat(simd, 0.0);
-        for row in own[out.len()..].iter().rev() {
-            sum += row.get(simd) * row.get(simd);
+        let [a, b] = rows.map(|rows| &rows[block * width..][..width + out.len() - 1]);
+        let (count, mut sum) = (out.len(), splat(simd, 0.0));
+        for (a, b) in a[count..width].iter().zip(&b[count..width]).rev() {
+            sum += a.get(simd) * b.get(simd);
         }
-        for (out, row) in out.iter_mut().zip(own).rev() {
-            sum += row.get(simd) * row.get(simd);
+        for (out, (a, b)) in out.iter_mut().zip(a[..count].iter().zip(&b[..count])).rev() {
+            sum += a.get(simd) * b.get(simd);
             out.set(sum);
         }
         let mut sum = splat(simd, 0.0);
-        for (out, row) in out[1..].iter_mut().zip(next) {
-            sum += row.get(simd) * row.get(simd);
+        for (out, (a, b)) in out[1..].iter_mut().zip(a[width..].iter().zip(&b[width..])) {
+            sum += a.get(simd) * b.get(simd);
             out.set(out.get(simd) + sum);
         }
     }

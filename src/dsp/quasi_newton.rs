@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use fearless_simd::Level;
 
-use super::series::dot;
+use super::series::{add_scaled, dot};
 
 /// How many steps shape the next.
 pub const REMEMBERED: usize = 6;
@@ -78,7 +78,7 @@ pub fn minimise(
         let (mut length, mut accepted) = (boldness, None);
         for _ in 0..if slope < 0.0 { BACKTRACKS } else { 0 } {
             trial.copy_from_slice(unknowns);
-            add_scaled(&mut trial, length, &direction);
+            add_scaled(&mut trial, length as f32, &direction);
             let reached = objective.evaluate(&trial, &mut new_gradient);
             if reached < penalty + 1e-4 * length * slope {
                 accepted = Some(reached);
@@ -120,7 +120,7 @@ fn descent(
     let mut shares = Vec::new();
     for lesson in lessons.iter().rev() {
         let share = dot(level, &lesson.step, &direction) / lesson.curvature;
-        add_scaled(&mut direction, -share, &lesson.change);
+        add_scaled(&mut direction, -share as f32, &lesson.change);
         shares.push(share);
     }
     objective.precondition(&mut direction);
@@ -132,13 +132,9 @@ fn descent(
     }
     for (lesson, share) in lessons.iter().zip(shares.into_iter().rev()) {
         let excess = dot(level, &lesson.change, &direction) / lesson.curvature;
-        add_scaled(&mut direction, share - excess, &lesson.step);
+        add_scaled(&mut direction, (share - excess) as f32, &lesson.step);
     }
     direction
-}
-
-pub fn add_scaled(values: &mut [f32], factor: f64, added: &[f32]) {
-    values.iter_mut().zip(added).for_each(|(value, added)| *value += factor as f32 * added);
 }
 
 #[cfg(test)]

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::ends::{CARRIED, pad};
+use super::simd::dispatch;
 use super::sinc::Sinc;
 
 /// Kaiser's formulas give these for 80 dB over a transition of a fifth of the band. The reach is in samples of the

@@ -4,9 +4,10 @@
 //! `Uᵀ D U` and each equation is rotated in by Gram-Schmidt with error feedback (Ling, Manolakis and
 //! Proakis, 1986). What is left of the wanted sample is the paper's error ξ, and no filter is formed.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{Row, Spans, Vector, sized, splat, zeroed};
+use super::simd::dispatch;
 use super::stencil::{MAX_COEFFICIENTS, Weights};
 
 /// Columns are rotated four at a time, which hides the latency of each.
@@ -16,7 +17,7 @@ const MOST_UNCERTAIN: f32 = 1e18;
 
 /// An equation unlike any in memory has an error whose variance is `surprise` times the usual. Past
 /// this, the error is scaled back to it: otherwise noise after a pure tone would burst.
-const MOST_SURPRISE: f32 = 25.0;
+pub const MOST_SURPRISE: f32 = 25.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Tuning {
@@ -103,6 +104,8 @@ impl Rls {
         let period = ((0.25 / (1.0 - tuning.forgetting)) as usize).min(128).max(count.div_ceil(2));
         let times = spans.start.get(simd).reduce_min() as usize..spans.end.get(simd).reduce_max() as usize;
         let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+        let mut turns = [0; MAX_COEFFICIENTS + 1];
+        (0..=period).for_each(|phase| turns[phase] = first + phase * count / period);
 
         for step in 0..times.len() {
             let t = if upwards { times.end - 1 - step } else { times.start + step };
@@ -121,8 +124,8 @@ impl Rls {
 
             if tuning.white_noise > 0.0 {
                 let weight = learns.select(splat(simd, tuning.white_noise * period as f32), zero);
-                for turn in t * count / period..(t + 1) * count / period {
-                    let column = first + turn % count;
+                let phase = (t as u32 % period as u32) as usize;
+                for column in turns[phase]..turns[phase + 1] {
                     self.equation[column / BLOCK * BLOCK..].fill(Row::ZERO);
                     self.equation[column].set(one);
                     self.rotate_in(simd, column, weight, one);
@@ -155,8 +158,9 @@ impl Rls {
             for ((row, pivot), gain) in
                 above[from..].iter_mut().zip(&pivots[from..]).zip(&earlier_gains[from..])
             {
+                let (pivot, gain) = (pivot.get(simd), gain.get(simd));
                 for j in 0..BLOCK {
-                    eliminate(simd, &mut row[j], pivot.get(simd), gain.get(simd), &mut left[j]);
+                    eliminate(simd, &mut row[j], pivot, gain, &mut left[j]);
                 }
             }
             for i in 0..BLOCK {

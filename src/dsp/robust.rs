@@ -4,9 +4,10 @@
 //! preconditioned with the Wiener matrix, cost only length. Each step minimises a quadratic that
 //! lies above the norm, so the norm never rises.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{Panel, Row, Spans, Vector, sized, splat, zeroed};
+use super::simd::dispatch;
 use super::sliding::{correlate, subtract_filtered};
 use super::wiener::{Operator, Wiener};
 

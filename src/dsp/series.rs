@@ -2,11 +2,10 @@
 //!
 //! Lengths are whole vectors. Each level sums the same sixteen partial sums.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
-use super::lanes::{LANES, Vector, splat};
-
-const SUMS: usize = 4;
+use super::lanes::{LANES, Part, Row, Vector, parts, splat};
+use super::simd::dispatch;
 
 /// Makes `values` so long, for a caller that will write them all. New memory is left untouched, so that the
 /// threads that fill it share its page faults.
@@ -27,69 +26,145 @@ pub fn store<S: Simd>(value: Vector<S>, samples: &mut [f32], at: usize) {
     value.store_slice(&mut samples[at..at + LANES]);
 }
 
-/// Six sums fill twelve of AVX2's sixteen registers.
-pub const LAGS_AT_ONCE: usize = 6;
-/// How far past the last lag `lag_sums` reads.
-pub const SLACK: usize = LAGS_AT_ONCE;
+/// The lags of one pass: so many shifts of the moving series, for each of so many of the fixed one, which lie that far
+/// apart. Few of those loads are aligned, and this way seven serve twelve products.
+pub const SHIFTS: usize = 4;
+pub const LAGS_AT_ONCE: usize = 3 * SHIFTS;
+/// How far past the last lag `lag_sums` reads. What lies there must be finite.
+pub const SLACK: usize = LANES + LAGS_AT_ONCE;
+/// How far before its place a pass reads the fixed series.
+pub const LEAD: usize = LAGS_AT_ONCE - SHIFTS;
 
-/// `out[k] = Σ fixed[i] · moving[i + k]`.
-pub fn lag_sums(level: Level, fixed: &[f32], moving: &[f32], out: &mut [f64]) {
-    for (block, out) in out.chunks_mut(LAGS_AT_ONCE).enumerate() {
-        let moving = &moving[LAGS_AT_ONCE * block..];
-        match out.len() {
-            1 | 2 => dispatch!(level, simd => sum_lags::<_, 2>(simd, fixed, moving, out)),
-            3 => dispatch!(level, simd => sum_lags::<_, 3>(simd, fixed, moving, out)),
-            4 => dispatch!(level, simd => sum_lags::<_, 4>(simd, fixed, moving, out)),
-            5 => dispatch!(level, simd => sum_lags::<_, 5>(simd, fixed, moving, out)),
-            _ => dispatch!(level, simd => sum_lags::<_, LAGS_AT_ONCE>(simd, fixed, moving, out)),
+/// `sums[m][r] += fixed[LEAD - SHIFTS · m..] · moving[r..]`, which are products at lag `SHIFTS · m + r`.
+#[inline(always)]
+pub fn add_lag_products<S: Simd, const M: usize>(
+    simd: S,
+    fixed: &[f32],
+    moving: &[f32],
+    sums: &mut [[Part<S>; SHIFTS]; M],
+) {
+    let width = Part::<S>::LEN;
+    let (fixed, moving) = (&fixed[..LEAD + width], &moving[..SHIFTS - 1 + width]);
+    for r in 0..SHIFTS {
+        let moved = Part::<S>::from_slice(simd, &moving[r..][..width]);
+        for (m, sums) in sums.iter_mut().enumerate() {
+            sums[r] =
+                Part::<S>::from_slice(simd, &fixed[LEAD - SHIFTS * m..][..width]).mul_add(moved, sums[r]);
         }
     }
 }
 
-#[inline(always)]
-fn sum_lags<S: Simd, const N: usize>(simd: S, fixed: &[f32], moving: &[f32], out: &mut [f64]) {
-    let mut sums = [splat(simd, 0.0); N];
-    for (block, fixed) in fixed.as_chunks::<LANES>().0.iter().enumerate() {
-        let (fixed, window) =
-            (Vector::load_array_ref(simd, fixed), &moving[block * LANES..][..LANES + N - 1]);
-        for (k, sum) in sums.iter_mut().enumerate() {
-            *sum = fixed.mul_add(load(simd, window, k), *sum);
+/// `out[k] = Σ fixed[i] · moving[i + k]`.
+pub fn lag_sums(level: Level, fixed: &[f32], moving: &[f32], out: &mut [f64]) {
+    let mut ends = [[0.0; LEAD + LANES]; 2];
+    if let Some((first, last)) = fixed.first_chunk::<LANES>().zip(fixed.last_chunk::<LEAD>()) {
+        ends[0][LEAD..].copy_from_slice(first);
+        ends[1][..LEAD].copy_from_slice(last);
+    }
+    for (block, out) in out.chunks_mut(LAGS_AT_ONCE).enumerate() {
+        let moving = &moving[LAGS_AT_ONCE * block..];
+        match out.len().div_ceil(SHIFTS) {
+            1 => dispatch!(level, simd => sum_lags::<_, 1>(simd, fixed, &ends, moving, out)),
+            2 => dispatch!(level, simd => sum_lags::<_, 2>(simd, fixed, &ends, moving, out)),
+            _ => dispatch!(level, simd => sum_lags::<_, 3>(simd, fixed, &ends, moving, out)),
         }
     }
-    for (out, sum) in out.iter_mut().zip(sums) {
-        *out = sum.reduce_sum().into();
+}
+
+/// `ends` stand in for `fixed` where a pass reads outside it.
+#[inline(always)]
+fn sum_lags<S: Simd, const M: usize>(
+    simd: S,
+    fixed: &[f32],
+    [head, tail]: &[[f32; LEAD + LANES]; 2],
+    moving: &[f32],
+    out: &mut [f64],
+) {
+    let mut rows = [[Row::ZERO; SHIFTS]; M];
+    for lane in parts::<S>() {
+        let mut sums = [[Part::<S>::splat(simd, 0.0); SHIFTS]; M];
+        add_lag_products(simd, &head[lane..], &moving[lane..], &mut sums);
+        for at in (LANES + lane..fixed.len()).step_by(LANES) {
+            add_lag_products(simd, &fixed[at - LEAD..], &moving[at..], &mut sums);
+        }
+        add_lag_products(simd, &tail[lane..], &moving[fixed.len() + lane..], &mut sums);
+        for (row, sum) in rows.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
+            row.set_part::<S>(lane, *sum);
+        }
+    }
+    for (out, row) in out.iter_mut().zip(rows.as_flattened()) {
+        *out = row.get(simd).reduce_sum().into();
     }
 }
 
 /// `out[t] = Σ weights[i] · source[t + i]`.
 pub fn convolve(level: Level, weights: &[f32], source: &[f32], out: &mut [f32]) {
-    // A vector on its own would wait for its one sum, so a last odd one goes with the block before.
-    let odd = usize::from(out.len() / LANES % SUMS == 1 && out.len() > LANES);
-    let (wide, rest) = out.split_at_mut((out.len() / (SUMS * LANES) - odd) * SUMS * LANES);
-    let later = &source[wide.len()..];
-    dispatch!(level, simd => {
-        convolve_blocks::<_, SUMS>(simd, weights, source, wide);
-        match rest.len() / LANES {
-            5 => convolve_blocks::<_, 5>(simd, weights, later, rest),
-            3 => convolve_blocks::<_, 3>(simd, weights, later, rest),
-            2 => convolve_blocks::<_, 2>(simd, weights, later, rest),
-            _ => convolve_blocks::<_, 1>(simd, weights, later, rest),
-        }
+    let (vectors, mut done) = (out.len() / LANES, 0);
+    dispatch!(level, simd => while done < vectors {
+        // A vector on its own would wait for its one sum. So the last block takes in an odd one, or overlaps.
+        done = match vectors {
+            1 => convolve_block::<_, 1>(simd, weights, source, done, out),
+            2 | 3 => convolve_block::<_, 2>(simd, weights, source, done, out),
+            5.. if (vectors - done) % 4 != 0 && vectors - done > 4 => convolve_block::<_, 5>(simd, weights, source, done, out),
+            _ => convolve_block::<_, 4>(simd, weights, source, done, out),
+        };
     });
 }
 
+/// Makes `N` vectors after those that are `done`, or the last `N`. Returns how many are done then.
 #[inline(always)]
-fn convolve_blocks<S: Simd, const N: usize>(simd: S, weights: &[f32], source: &[f32], out: &mut [f32]) {
-    for (block, out) in out.chunks_exact_mut(N * LANES).enumerate() {
-        let mut sums = [splat(simd, 0.0); N];
-        for (&weight, window) in weights.iter().zip(source[block * N * LANES..].windows(N * LANES)) {
-            for (k, sum) in sums.iter_mut().enumerate() {
-                *sum = load(simd, window, k * LANES).mul_add(weight, *sum);
+fn convolve_block<S: Simd, const N: usize>(
+    simd: S,
+    weights: &[f32],
+    source: &[f32],
+    done: usize,
+    out: &mut [f32],
+) -> usize {
+    let first = done.min(out.len() / LANES - N);
+    let mut sums = [splat(simd, 0.0); N];
+    for (block, weights) in weights.chunks(3 * LANES).enumerate() {
+        let source = &source[(first + 3 * block) * LANES..];
+        let [twice, thrice] = [1, 2].map(|vectors| weights.len().saturating_sub(vectors * LANES).min(LANES));
+        for tap in 0..thrice {
+            add_taps::<S, 3, N>(simd, &weights[tap..], &source[tap..], &mut sums);
+        }
+        for tap in thrice..twice {
+            add_taps::<S, 2, N>(simd, &weights[tap..], &source[tap..], &mut sums);
+        }
+        for tap in twice..weights.len().min(LANES) {
+            add_taps::<S, 1, N>(simd, &weights[tap..], &source[tap..], &mut sums);
+        }
+    }
+    for (k, sum) in sums.into_iter().enumerate() {
+        store(sum, out, (first + k) * LANES);
+    }
+    first + N
+}
+
+/// Taps that lie a vector apart share their loads.
+#[inline(always)]
+fn add_taps<S: Simd, const M: usize, const N: usize>(
+    simd: S,
+    weights: &[f32],
+    source: &[f32],
+    sums: &mut [Vector<S>; N],
+) {
+    let (weights, source) = (&weights[..(M - 1) * LANES + 1], &source[..(M + N - 1) * LANES]);
+    for at in 0..M + N - 1 {
+        let samples = load(simd, source, at * LANES);
+        for m in 0..M {
+            if let Some(sum) = sums.get_mut(at.wrapping_sub(m)) {
+                *sum = samples.mul_add(weights[m * LANES], *sum);
             }
         }
-        for (k, sum) in sums.into_iter().enumerate() {
-            store(sum, out, k * LANES);
-        }
+    }
+}
+
+/// `sums += weight · values`.
+#[inline(always)]
+pub fn add_scaled(sums: &mut [f32], weight: f32, values: &[f32]) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum += weight * value;
     }
 }
 
@@ -99,15 +174,34 @@ pub fn dot(level: Level, a: &[f32], b: &[f32]) -> f64 {
 }
 
 #[inline(always)]
-fn sum_products<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<{ 2 * LANES }>(), b.as_chunks::<{ 2 * LANES }>());
+pub fn sum_products<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f64 {
+    let Some(last) = a.len().checked_sub(LANES) else {
+        return a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>().into();
+    };
     let (mut even, mut odd) = (splat(simd, 0.0), splat(simd, 0.0));
-    for (a, b) in a.iter().zip(b) {
+    let (a_pairs, b_pairs) = (a.as_chunks::<{ 2 * LANES }>().0, b.as_chunks::<{ 2 * LANES }>().0);
+    for (a, b) in a_pairs.iter().zip(b_pairs) {
         even = load(simd, a, 0).mul_add(load(simd, b, 0), even);
         odd = load(simd, a, LANES).mul_add(load(simd, b, LANES), odd);
     }
-    let rest: f32 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    f64::from((even + odd).reduce_sum()) + f64::from(rest)
+    if a.len() % (2 * LANES) >= LANES {
+        let at = 2 * LANES * a_pairs.len();
+        even = load(simd, a, at).mul_add(load(simd, b, at), even);
+    }
+    // The last vector overlaps those that are done.
+    let is_new = Row::from_fn(|lane| (LANES - lane) as f32).get(simd).simd_le((a.len() % LANES) as f32);
+    odd += is_new.select(load(simd, a, last) * load(simd, b, last), splat(simd, 0.0));
+    (even + odd).reduce_sum().into()
+}
+
+/// Of whole vectors.
+#[inline(always)]
+pub fn sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
+    let mut sums = splat(simd, 0.0);
+    for values in values.as_chunks::<LANES>().0 {
+        sums += Vector::load_array_ref(simd, values);
+    }
+    sums.reduce_sum()
 }
 
 #[cfg(test)]
@@ -117,7 +211,7 @@ mod tests {
 
     #[test]
     fn sums_and_filters_match_plain_loops() {
-        let (fixed, moving) = (noise(1, 112), noise(2, 200));
+        let (fixed, moving) = (noise(1, 112), noise(2, 320));
         let [narrow_fixed, narrow_moving] =
             [&fixed, &moving].map(|x| x.iter().map(|&x| x as f32).collect::<Vec<_>>());
         for (level, count) in levels().into_iter().flat_map(|level| (1..20).map(move |count| (level, count)))
@@ -125,14 +219,12 @@ mod tests {
             let plain = |fixed: &[f64], count| {
                 (0..count).map(|k| testing::dot(fixed, &moving[k..])).collect::<Vec<_>>()
             };
-            let (mut sums, mut filtered) = (vec![0.0; count], vec![0.0; 96]);
+            let (mut sums, mut filtered) = (vec![0.0; count], vec![0.0; LANES * (1 + count % 11)]);
             lag_sums(level, &narrow_fixed, &narrow_moving, &mut sums);
             assert!(misfit(&sums, &plain(&fixed, count)) < 1e-5);
-            convolve(level, &narrow_fixed[..count], &narrow_moving, &mut filtered);
-            assert!(
-                misfit(&filtered.into_iter().map(f64::from).collect::<Vec<_>>(), &plain(&fixed[..count], 96))
-                    < 1e-5
-            );
+            convolve(level, &narrow_fixed[..5 * count], &narrow_moving, &mut filtered);
+            let expected = plain(&fixed[..5 * count], filtered.len());
+            assert!(misfit(&filtered.into_iter().map(f64::from).collect::<Vec<_>>(), &expected) < 1e-5);
             assert!(
                 (dot(level, &narrow_fixed[..5 * count], &narrow_moving) - plain(&fixed[..5 * count], 1)[0])
                     .abs()

@@ -1,72 +1,96 @@
 //! Sliding dot products: correlation and filtering are the same loop.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
-use super::lanes::{Row, splat};
+use super::lanes::{Part, Row, parts};
+use super::simd::dispatch;
 
-/// Six sums fill twelve of AVX2's sixteen registers.
-const SUMS: usize = 6;
+/// So many sums meet so many fixed rows at once. With the row that moves, they fill AVX2's sixteen registers, and
+/// each load serves up to four products.
+const SUMS: usize = 11;
+const FIXED: usize = 4;
+/// Fewer sums than this take as long, since each waits for its last product.
+const FEW_SUMS: usize = 4;
 /// Summing in stretches keeps the rows in the first-level cache, and the rounding small.
 const STRETCH: usize = 192;
 
 /// `out[k] = Σ fixed[i] · moving[i + k]`.
 pub fn correlate(level: Level, fixed: &[Row], moving: &[Row], out: &mut [Row]) {
-    dispatch!(level, simd => slide(simd, fixed, moving, None, out));
+    slide(level, fixed, moving, None, out);
 }
 
 /// `out[k] = wanted[k] - Σ weights[i] · regressors[i + k]`: the error of a fixed filter.
 pub fn subtract_filtered(level: Level, weights: &[Row], regressors: &[Row], wanted: &[Row], out: &mut [Row]) {
-    dispatch!(level, simd => slide(simd, weights, regressors, Some(wanted), out));
+    slide(level, weights, regressors, Some(wanted), out);
 }
 
-#[inline(always)]
-fn slide<S: Simd>(simd: S, fixed: &[Row], moving: &[Row], subtract_from: Option<&[Row]>, out: &mut [Row]) {
-    let sign = if subtract_from.is_some() { -1.0 } else { 1.0 };
-    let whole = out.len() - out.len() % SUMS;
+fn slide(level: Level, fixed: &[Row], moving: &[Row], wanted: Option<&[Row]>, out: &mut [Row]) {
     for (stretch, fixed) in fixed.chunks(STRETCH).enumerate() {
-        let moving = &moving[stretch * STRETCH..];
-        let mut k = 0;
-        while k < out.len() {
-            let count = if k < whole { SUMS } else { out.len() - whole };
-            let mut sums = [splat(simd, 0.0); SUMS];
-            match count {
-                1 => accumulate::<S, 1>(simd, fixed, &moving[k..], &mut sums),
-                2 => accumulate::<S, 2>(simd, fixed, &moving[k..], &mut sums),
-                3 => accumulate::<S, 3>(simd, fixed, &moving[k..], &mut sums),
-                4 => accumulate::<S, 4>(simd, fixed, &moving[k..], &mut sums),
-                5 => accumulate::<S, 5>(simd, fixed, &moving[k..], &mut sums),
-                _ => accumulate::<S, SUMS>(simd, fixed, &moving[k..], &mut sums),
+        let job = Stretch { fixed, moving: &moving[stretch * STRETCH..], wanted, is_first: stretch == 0 };
+        dispatch!(level, simd => {
+            let mut done = 0;
+            while done < out.len() {
+                done = match out.len() {
+                    SUMS.. if out.len() - done > 2 * FEW_SUMS => job.add::<_, SUMS>(simd, done, out),
+                    FEW_SUMS.. => job.add::<_, FEW_SUMS>(simd, done, out),
+                    _ => job.add::<_, 1>(simd, done, out),
+                };
             }
-            for (i, sum) in sums.into_iter().enumerate() {
-                if i < count {
-                    let before = match subtract_from {
-                        _ if stretch > 0 => out[k + i].get(simd),
-                        Some(wanted) => wanted[k + i].get(simd),
-                        None => splat(simd, 0.0),
-                    };
-                    out[k + i].set(sum.mul_add(sign, before));
+        });
+    }
+}
+
+struct Stretch<'a> {
+    fixed: &'a [Row],
+    moving: &'a [Row],
+    wanted: Option<&'a [Row]>,
+    is_first: bool,
+}
+
+impl Stretch<'_> {
+    /// Adds its share to up to `N` of `out` after those that are `done`. Returns how many are done then.
+    #[inline(always)]
+    fn add<S: Simd, const N: usize>(&self, simd: S, done: usize, out: &mut [Row]) -> usize {
+        // The last block overlaps the one before.
+        let first = done.min(out.len() - N);
+        let (moving, out) = (&self.moving[first..][..self.fixed.len() + N - 1], &mut out[first..][..N]);
+        let (sign, wanted) = match self.wanted {
+            Some(wanted) => (-1.0, &wanted[first..][..N]),
+            None => (1.0, &[Row::ZERO; SUMS][..N]),
+        };
+        let (blocks, rest) = self.fixed.as_chunks::<FIXED>();
+        for lane in parts::<S>() {
+            let mut sums = [Part::<S>::splat(simd, 0.0); N];
+            for (block, fixed) in blocks.iter().enumerate() {
+                accumulate(simd, lane, fixed, &moving[block * FIXED..], &mut sums);
+            }
+            for (at, fixed) in (blocks.len() * FIXED..).zip(rest) {
+                accumulate(simd, lane, std::array::from_ref(fixed), &moving[at..], &mut sums);
+            }
+            for k in 0..N {
+                if first + k >= done {
+                    let before = if self.is_first { &wanted[k] } else { &out[k] }.part(simd, lane);
+                    out[k].set_part::<S>(lane, sums[k].mul_add(sign, before));
                 }
             }
-            k += count;
         }
+        first + N
     }
 }
 
 #[inline(always)]
-fn accumulate<S: Simd, const N: usize>(
+fn accumulate<S: Simd, const M: usize, const N: usize>(
     simd: S,
-    fixed: &[Row],
+    lane: usize,
+    fixed: &[Row; M],
     moving: &[Row],
-    sums: &mut [super::lanes::Vector<S>; SUMS],
+    sums: &mut [Part<S>; N],
 ) {
-    // Hidden from the optimiser, which would otherwise shift rows through registers that it does not have.
-    let (first, second) =
-        (&moving[..fixed.len() + N - 1], std::hint::black_box(&moving[..fixed.len() + N - 1]));
-    for ((row, even), odd) in fixed.iter().zip(first.windows(N)).zip(second.windows(N)) {
-        let row = row.get(simd);
-        for k in 0..N {
-            let window = if k % 2 == 0 { even } else { odd };
-            sums[k] = row.mul_add(window[k].get(simd), sums[k]);
+    // Hidden from the optimiser, which would otherwise carry rows over in registers that it does not have.
+    let moving = &std::hint::black_box(moving)[..M + N - 1];
+    for (k, sum) in sums.iter_mut().enumerate() {
+        for (fixed, row) in fixed.iter().zip(&moving[k..]) {
+            *sum = fixed.part(simd, lane).mul_add(row.part(simd, lane), *sum);
         }
     }
 }
@@ -82,7 +106,7 @@ mod tests {
         let rows = panel(&traces, 0);
         let rows = rows.rows();
         for level in levels() {
-            for (length, count) in (1..=13).flat_map(|count| [(3, count), (450, count)]) {
+            for (length, count) in (1..=24).flat_map(|count| [(3, count), (450, count)]) {
                 let (mut sums, mut errors) = (vec![Row::ZERO; count], vec![Row::ZERO; count]);
                 correlate(level, &rows[20..20 + length], rows, &mut sums);
                 subtract_filtered(level, &rows[20..20 + length], rows, &rows[7..], &mut errors);

@@ -1,6 +1,8 @@
 //! The mean of traces, over those that are live at each sample.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
+
+use super::simd::dispatch;
 
 /// In double precision, which neither a high fold nor loud samples can spoil.
 pub struct Sum {

@@ -1,9 +1,10 @@
 //! The samples that a 1-D or 2-D filter predicts from, and how much each equation counts.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{Panel, Row, Spans, sized, splat, zeroed};
 use super::power::moving_energy;
+use super::simd::dispatch;
 use super::wiener::Operator;
 
 /// For the filters whose cost is the square of their size.

@@ -3,9 +3,10 @@
 //! With G the matrix that adds a trace's four terms, W the traces' weights and D the damping, conjugate gradients
 //! solve `(GᵀWG + D) m = GᵀW d`. Sixteen kinds of value are solved at once, one in each lane.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::{LANES, Row, splat};
+use super::simd::dispatch;
 
 pub const FAMILIES: usize = 4;
 /// The terms of a trace.

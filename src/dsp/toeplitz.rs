@@ -1,8 +1,9 @@
 //! Levinson's recursion for symmetric Toeplitz systems, in lanes and in double precision.
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::lanes::Row;
+use super::simd::dispatch;
 
 type Half = [f64; 8];
 

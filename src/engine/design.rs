@@ -64,7 +64,7 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
     let Some((stage, path)) = next_missing(plan) else { return Ok(None) };
     let options = &options.fitted_to(plan)?;
     plan.prepare()?;
-    sort(plan, options.shard.is_some(), observer)?;
+    sort(plan, options.shard.is_some(), options, observer)?;
     match options.shard {
         Some(_) => collect(plan, stage, &records_path(&path), options, observer).map(Some),
         None => make_missing(plan, stale.as_deref(), options, observer).map(|()| None),

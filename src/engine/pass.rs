@@ -89,13 +89,16 @@ impl Pass {
 }
 
 /// Finds the index of a sort, or builds it. One that `is_shared` is stored for the other shards.
-pub fn sort(plan: &Plan, is_shared: bool, observer: &dyn Observer) -> Result<()> {
+pub fn sort(plan: &Plan, is_shared: bool, options: &Options, observer: &dyn Observer) -> Result<()> {
     let Some(survey) = plan.input.survey().filter(|_| !plan.input.sort.is_empty()) else { return Ok(()) };
     if sort_index::load(plan)? {
         return Ok(());
     }
     observer.sorts(survey.traces);
-    if is_shared { sort_index::share(plan, survey) } else { plan.input.sort_index(survey).map(drop) }
+    options.thread_pool()?.install(|| match is_shared {
+        true => sort_index::share(plan, survey),
+        false => plan.input.sort_index(survey).map(drop),
+    })
 }
 
 /// Checks what can only be known at the end, and returns the warnings from a pipe.

@@ -1,7 +1,9 @@
 //! Looks at a few samples before and after each step, for results that no user would want.
 
+use std::sync::Mutex;
+
 use crate::dsp::band;
-use crate::dsp::fourier::Fourier;
+use crate::dsp::fourier::{Fourier, quick_size};
 use crate::step::{Chunk, Step};
 
 /// Spectra are taken of one trace in so many, and in a file's first traces more often. Both are primes, so that no
@@ -31,7 +33,7 @@ impl Probes {
                 && chunk.live[trace].len() >= SPECTRUM_SAMPLES[0]
         };
         let spectrum = |trace: usize| {
-            let fourier = Fourier::at_least(window(chunk, trace).len());
+            let fourier = transform_for(window(chunk, trace).len());
             let power = band::power(&fourier, window(chunk, trace));
             (trace, fourier, power)
         };
@@ -54,6 +56,20 @@ impl Probes {
             chunk.tally.out_of_band += u64::from(share > 0.5);
         }
     }
+}
+
+/// Planning takes longer than a transform, and there are few sizes.
+fn transform_for(samples: usize) -> Fourier {
+    static PLANNED: Mutex<Vec<Fourier>> = Mutex::new(Vec::new());
+    // Never waited for, since a fork may have copied it locked.
+    let (size, Ok(mut planned)) = (quick_size(samples), PLANNED.try_lock()) else {
+        return Fourier::at_least(samples);
+    };
+    planned.iter().find(|fourier| fourier.size == size).cloned().unwrap_or_else(|| {
+        let fourier = Fourier::at_least(size);
+        planned.push(fourier.clone());
+        fourier
+    })
 }
 
 fn window(chunk: &Chunk, trace: usize) -> &[f32] {

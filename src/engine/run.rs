@@ -20,7 +20,7 @@ pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Resul
         design::require_all(plan, stale.as_deref())?;
     }
     plan.prepare()?;
-    sort(plan, options.shard.is_some(), observer)?;
+    sort(plan, options.shard.is_some(), options, observer)?;
     design::make_missing(plan, stale.as_deref(), options, observer)?;
 
     let (summary, first_gather) = pass.run(plan, options, observer)?;

@@ -5,8 +5,13 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
+use rayon::prelude::*;
+
 use crate::error::{Error, IoContext, Result};
-use crate::segy::{Field, Header, Selection, Sorting, Survey};
+use crate::segy::{Field, Header, RawTrace, Selection, Sorting, Survey};
+
+/// More would only make a disk seek.
+const MOST_READERS: usize = 4;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct SortKey {
@@ -68,7 +73,7 @@ impl Index {
         )))
     }
 
-    /// Reads every header.
+    /// Reads every header. In a thread pool, it shares that out.
     pub fn build(
         survey: &Survey,
         selection: &Selection,
@@ -76,15 +81,33 @@ impl Index {
         limit_bytes: usize,
     ) -> Result<Self> {
         let (width, mut rows) = (keys.len() + 1, Vec::new());
+        // The number comes last, which keeps equal keys in the order of the files.
+        let fill = |row: &mut [u64], trace: RawTrace| {
+            row.iter_mut().zip(keys).for_each(|(rank, key)| *rank = key.rank(&trace.header()));
+            row[keys.len()] = trace.number;
+        };
         if selection.takes_all() {
             Self::check_size(survey, keys, survey.traces, limit_bytes)?;
-            rows.reserve_exact(width * survey.traces as usize);
-        }
-        for (count, trace) in (1..).zip(survey.skim(0..survey.traces).only(selection)) {
-            let trace = trace?;
-            Self::check_size(survey, keys, count, limit_bytes)?;
-            // The number comes last, which keeps equal keys in the order of the files.
-            rows.extend(keys.iter().map(|key| key.rank(&trace.header())).chain([trace.number]));
+            rows = vec![0; width * survey.traces as usize];
+            // Outside a pool, rayon would start threads of its own, which a forked process lacks.
+            let threads =
+                rayon::current_thread_index().map_or(1, |_| rayon::current_num_threads().min(MOST_READERS));
+            let share = (survey.traces as usize).div_ceil(threads);
+            let read = |(first, rows): (u64, &mut [u64])| {
+                let traces = rows.chunks_exact_mut(width).zip(survey.skim(first..first + share as u64));
+                traces.into_iter().try_for_each(|(row, trace)| trace.map(|trace| fill(row, trace)))
+            };
+            let shares: Vec<_> = (0..).step_by(share).zip(rows.chunks_mut(share * width)).collect();
+            match threads {
+                1 => shares.into_iter().try_for_each(read)?,
+                _ => shares.into_par_iter().try_for_each(read)?,
+            }
+        } else {
+            for (count, trace) in (1..).zip(survey.skim(0..survey.traces).only(selection)) {
+                Self::check_size(survey, keys, count, limit_bytes)?;
+                rows.resize(count as usize * width, 0);
+                fill(&mut rows[(count as usize - 1) * width..], trace?);
+            }
         }
         let row = |at: u64| &rows[at as usize * width..][..width];
         let mut order: Vec<u64> = (0..(rows.len() / width) as u64).collect();

@@ -2,7 +2,7 @@
 
 use super::section::Section;
 use crate::dsp::balance::{Balancer, Grid, Run, Tuning};
-use crate::dsp::lanes::chosen_level;
+use crate::dsp::simd::chosen_level;
 use crate::step::nonzero_span;
 
 pub struct Signal {

@@ -7,12 +7,13 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Level, Simd};
 use memmap2::Mmap;
 
 use super::bus_error::Registration;
 use super::layout::Run;
 use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, Traces, text};
+use crate::dsp::simd::dispatch;
 
 pub enum Storage {
     /// The registration goes first, before its addresses can be mapped again.

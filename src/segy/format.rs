@@ -1,8 +1,9 @@
 //! Sample formats, and their conversion to and from `f32`.
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Level, Simd};
 
 use super::{Endian, ibm};
+use crate::dsp::simd::dispatch;
 
 /// The discriminant is the code in bytes 3225-3226.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -3,9 +3,10 @@
 //! The power of two is beyond `f32` at both ends, so it is applied as two equal halves. That needs
 //! no branch, is exact for unnormalised words too, and overflows or underflows as the value does.
 
-use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*, u8x64, u32x16};
+use fearless_simd::{Level, f32x16, i32x16, prelude::*, u8x64, u32x16};
 
 use super::Endian;
+use crate::dsp::simd::dispatch;
 
 const SIGN: u32 = 0x8000_0000;
 const FRACTION: u32 = 0x00ff_ffff;

@@ -8,6 +8,8 @@ use super::{FieldTable, Headers, Layout, Overrides, RawTrace, Sampling, SeismicF
 use crate::error::{Error, Result};
 use crate::words::{counted, plain};
 
+const BLOCKS_AHEAD: u64 = 4;
+
 pub struct Survey {
     /// Never empty.
     pub files: Vec<SeismicFile>,
@@ -158,7 +160,14 @@ impl Survey {
     /// For those who want headers, and few samples.
     pub fn skim(&self, traces: Range<u64>) -> TraceReader<'_> {
         let traces = traces.start..traces.end.min(self.traces);
-        TraceReader { survey: self, traces, prefetch: false, selection: None, ready: Vec::new().into_iter() }
+        TraceReader {
+            survey: self,
+            traces,
+            prefetch: false,
+            announced: 0,
+            selection: None,
+            ready: Vec::new().into_iter(),
+        }
     }
 }
 
@@ -173,6 +182,8 @@ pub struct TraceReader<'a> {
     survey: &'a Survey,
     traces: Range<u64>,
     prefetch: bool,
+    /// The disk has been told of the traces before this.
+    announced: u64,
     selection: Option<&'a Selection>,
     ready: std::vec::IntoIter<RawTrace>,
 }
@@ -186,6 +197,19 @@ impl<'a> TraceReader<'a> {
         }
     }
 
+    /// Has the disk work on the next few blocks of so many traces, while this one is processed.
+    fn read_ahead(&mut self, block: u64) {
+        let file = self.survey.file_of(self.traces.start.min(self.survey.traces - 1));
+        let (start, end) =
+            (self.survey.starts[file], self.survey.starts[file] + self.survey.files[file].layout.traces);
+        let ahead = self.announced.max(self.traces.start)
+            ..end.min(self.traces.end).min(self.traces.start + BLOCKS_AHEAD * block);
+        if !ahead.is_empty() {
+            self.announced = ahead.end;
+            self.survey.files[file].will_need(&[ahead], start);
+        }
+    }
+
     fn next_block(&mut self) -> Result<Vec<RawTrace>> {
         let index = self.survey.file_of(self.traces.start);
         let start = self.survey.starts[index];
@@ -196,6 +220,9 @@ impl<'a> TraceReader<'a> {
         )?;
         let mapped = block.len();
         self.traces.start += mapped as u64;
+        if self.prefetch {
+            self.read_ahead(mapped as u64);
+        }
         if let Some(selection) = self.selection {
             block.retain(|trace| selection.takes(&trace.header()));
         }

@@ -103,7 +103,7 @@ pub struct Chunk {
 impl Default for Chunk {
     fn default() -> Self {
         Self {
-            level: crate::dsp::lanes::chosen_level(),
+            level: crate::dsp::simd::chosen_level(),
             sampling: Sampling { samples: 1, interval_us: 1.0 },
             data: Vec::new(),
             headers: Vec::new(),

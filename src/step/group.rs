@@ -1,25 +1,44 @@
 //! Takes traces from a chunk into vector lanes and back, keeping what every module owes.
 
 use super::{Chunk, METHOD_FAILED};
-use crate::dsp::lanes::{LANES, Panel, Row, Spans, peak, unit_scale};
+use crate::dsp::lanes::{LANES, Panel, Row, Spans, magnitudes, unit_scale};
+
+/// Of a trace's peak: 2⁻⁶³. Products of weaker samples would be subnormal, which some processors are many times
+/// slower at.
+const FAINT: f32 = 1.0 / (1u64 << 63) as f32;
 
 /// Up to sixteen live traces of a chunk, in rising order.
 pub struct Group<'a> {
     pub traces: &'a [usize],
     /// What each was multiplied by, to bring its peak near 1.
     pub scales: Row,
+    /// Whether any has faint samples, which are then zeros in its panel and pass as they are.
+    pub sets_faint_aside: bool,
 }
 
 impl<'a> Group<'a> {
     pub fn new(chunk: &Chunk, traces: &'a [usize]) -> Self {
-        let scale = |&trace: &usize| unit_scale(peak(chunk.level, chunk.trace(trace)));
-        Self { traces, scales: Row::from_fn(|lane| traces.get(lane).map_or(1.0, scale)) }
+        let mut group = Self { traces, scales: Row([1.0; LANES]), sets_faint_aside: false };
+        for (scale, &trace) in group.scales.0.iter_mut().zip(traces) {
+            let [peak, least] = magnitudes(chunk.level, chunk.trace(trace));
+            *scale = unit_scale(peak);
+            group.sets_faint_aside |= least * *scale < FAINT;
+        }
+        group
+    }
+
+    /// For a step that sets amplitudes, or whose result is not the trace less a prediction.
+    pub fn with_faint(chunk: &Chunk, traces: &'a [usize]) -> Self {
+        Self { sets_faint_aside: false, ..Self::new(chunk, traces) }
     }
 
     pub fn load(&self, chunk: &Chunk, margin: usize, panel: &mut Panel) {
         let traces =
             std::array::from_fn(|lane| self.traces.get(lane).map_or(&[][..], |&trace| chunk.trace(trace)));
         panel.reset(chunk.sampling.samples, margin).load(chunk.level, &traces, &self.scales);
+        if self.sets_faint_aside {
+            panel.silence_under(chunk.level, FAINT);
+        }
     }
 
     /// A span for each lane that holds a trace.
@@ -49,8 +68,21 @@ impl<'a> Group<'a> {
         let peaks = result.peaks(chunk.level);
         let is_sound = |lane: usize| (peaks.0[lane] * unscale.0[lane]).is_finite();
 
+        let faint = |(lane, &trace): (usize, &usize)| {
+            let floor = if is_sound(lane) { FAINT * unscale.0[lane] } else { 0.0 };
+            chunk.trace(trace).iter().map(|&sample| if sample.abs() < floor { sample } else { 0.0 }).collect()
+        };
+        let faint: Vec<Vec<f32>> =
+            self.traces.iter().enumerate().filter(|_| self.sets_faint_aside).map(faint).collect();
         let mut targets = self.slots(&mut chunk.data, chunk.sampling.samples, is_sound);
         result.store(chunk.level, &mut targets, &unscale);
+        for (samples, faint) in targets.into_iter().zip(faint) {
+            samples
+                .iter_mut()
+                .zip(faint)
+                .filter(|(_, faint)| *faint != 0.0)
+                .for_each(|(sample, faint)| *sample += faint);
+        }
 
         for (lane, &trace) in self.traces.iter().enumerate() {
             if !is_sound(lane) {

@@ -72,9 +72,10 @@ impl Outgoing {
 
     fn write(&mut self, bytes: &[u8]) -> Result<()> {
         match &mut self.target {
-            Target::File(Staged { file, .. }) | Target::Stream(file) => {
-                file.write_all(bytes).writing(&self.path)
+            Target::File(staged) => {
+                staged.file.write_all(bytes).map(|()| staged.write_behind(bytes.len())).writing(&self.path)
             }
+            Target::Stream(file) => file.write_all(bytes).writing(&self.path),
             Target::Held(..) | Target::Published => Ok(()),
         }
     }
@@ -96,6 +97,15 @@ impl Outgoing {
             traces.samples.extend(samples.as_chunks().0.iter().map(|bytes| f32::from_ne_bytes(*bytes)));
         }
         Ok(())
+    }
+
+    /// Memory for as many traces as the input has, if it is likely to get them. Growing would move them again and again.
+    fn make_room(&mut self, plan: &Plan) {
+        let survey =
+            plan.input.survey().filter(|_| plan.input.selection.takes_all() && plan.stack().is_none());
+        if let (Target::Held(traces, samples), Some(survey)) = (&mut self.target, survey) {
+            _ = traces.samples.try_reserve_exact(survey.traces as usize * *samples);
+        }
     }
 
     fn staged(&mut self) -> Option<&mut Staged> {
@@ -216,6 +226,7 @@ impl OpenOutputs {
                 remove_if_present(&super::splice::progress_path(&staged.path))?;
             }
             output.cut_to(Extent::default())?;
+            output.make_room(plan);
             let (head, designed) =
                 (contents.ends()[0], if self.is_first { plan.design_traces(slot) } else { Vec::new() });
             output.write(head)?;

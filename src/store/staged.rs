@@ -1,13 +1,16 @@
 //! Files that appear whole or not at all.
 
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
+use std::ops::Range;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{beside, descriptor, folder_of, follow_link};
 use crate::segy::sampled_digest_of;
+
+const SENT_BYTES: usize = 4 << 20;
 
 /// A file under construction, locked, beside its final name. The lock is the kernel's, so it dies with its owner.
 pub struct Staged {
@@ -18,6 +21,7 @@ pub struct Staged {
     pub file: File,
     /// Whether dropping it leaves the partial file, for a later run to resume.
     pub keep: bool,
+    unsent_bytes: usize,
 }
 
 impl Staged {
@@ -79,7 +83,14 @@ impl Staged {
             if fs::metadata(&partial)
                 .is_ok_and(|named| (named.dev(), named.ino()) == (held.dev(), held.ino()))
             {
-                return Ok(Some(Self { path: path.into(), target, partial, file, keep: false }));
+                return Ok(Some(Self {
+                    path: path.into(),
+                    target,
+                    partial,
+                    file,
+                    keep: false,
+                    unsent_bytes: 0,
+                }));
             }
         }
     }
@@ -100,6 +111,16 @@ impl Staged {
     /// Of its first `bytes`. Where locks are mandatory, as on SMB, only the descriptor that holds one may read.
     pub fn digest(&self, bytes: u64) -> Result<String> {
         sampled_digest_of(&self.file, bytes).reading(&self.partial)
+    }
+
+    /// Has the disk start on the `bytes` that were just written, once they are worth a request. Left to itself, the kernel
+    /// would hold them until the next sync, during which no trace moves.
+    pub fn write_behind(&mut self, bytes: usize) {
+        self.unsent_bytes += bytes;
+        if self.unsent_bytes >= SENT_BYTES {
+            let end = self.file.stream_position().unwrap_or(0);
+            start_writing(&self.file, end.saturating_sub(std::mem::take(&mut self.unsent_bytes) as u64)..end);
+        }
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -129,6 +150,20 @@ impl Drop for Staged {
         }
     }
 }
+
+/// It does not wait, and a failure shows at the sync.
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn start_writing(file: &File, bytes: Range<u64>) {
+    use std::os::fd::AsRawFd;
+    // A last page or folio that is not full would be written twice.
+    let [start, end] = [bytes.start, bytes.end].map(|at| (at - at % (SENT_BYTES as u64 / 2)) as i64);
+    // SAFETY: the descriptor is open, and the call touches no memory. No safe crate of ours wraps it.
+    unsafe { libc::sync_file_range(file.as_raw_fd(), start, end - start, libc::SYNC_FILE_RANGE_WRITE) };
+}
+
+#[cfg(not(target_os = "linux"))]
+fn start_writing(_file: &File, _bytes: Range<u64>) {}
 
 /// Replaces a small file in one step.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {

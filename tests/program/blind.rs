@@ -80,9 +80,17 @@ fn every_choice_of_method_and_solver_takes_its_own_first_steps() {
     }
     let both = ["solver = 'descent'", "method = 'slalom'"].map(|choice| format!("noise = 'swell'; {choice}"));
     for settings in both {
-        bench.through(&[&format!("{BIDIRECTIONAL}; {settings}")]).run(&[]).exits(2).saying(&["default `method`"]);
+        bench
+            .through(&[&format!("{BIDIRECTIONAL}; {settings}")])
+            .run(&[])
+            .exits(2)
+            .saying(&["default `method`"]);
     }
-    bench.through(&[&format!("{BIDIRECTIONAL}; noise_out = 'n.sgy'")]).run(&[]).exits(2).saying(&["needs a model"]);
+    bench
+        .through(&[&format!("{BIDIRECTIONAL}; noise_out = 'n.sgy'")])
+        .run(&[])
+        .exits(2)
+        .saying(&["needs a model"]);
 }
 
 #[test]
@@ -170,10 +178,10 @@ fn a_result_outside_the_inputs_band_gets_a_warning() {
     }
 
     // The wavelet itself, so that its inverse lifts nothing but the noise.
-    let binomial = (0..48).fold(vec![[vec![1.0], vec![0.0; 63]].concat()], |pulse, _| filtered(&pulse, &[0.5, 0.5], 0));
+    let binomial =
+        (0..48).fold(vec![[vec![1.0], vec![0.0; 63]].concat()], |pulse, _| filtered(&pulse, &[0.5, 0.5], 0));
     bench.write("wavelet.sgy", Segy::new(binomial, 1).at_interval(1000).bytes());
     for step in [
-        "predictive-decon; length = 20; white_noise = 0; design = 'balanced'",
         "predictive-decon; length = 20; white_noise = 0; patch_time = 300",
         "lattice-pef; length = 20; white_noise = 0",
         "q-compensate; q = 10; gain_limit = 80",

@@ -180,7 +180,8 @@ fn the_header_keeps_the_wider_of_two_bottom_mutes_and_a_time_too_large_is_named(
     let mut data = ones(1);
     let bench = Bench::with(&data);
     let zone = |bench: &Bench| [111, 113].map(|byte| short(&bench.segy("out.sgy").headers[0], byte));
-    for steps in [["mute; bottom = 700", "mute; bottom = 900"], ["mute; bottom = 900", "mute; bottom = 700"]] {
+    for steps in [["mute; bottom = 700", "mute; bottom = 900"], ["mute; bottom = 900", "mute; bottom = 700"]]
+    {
         bench.apply(&steps);
         assert_eq!(zone(&bench), [700, 1000]);
     }

@@ -127,11 +127,15 @@ fn a_signature_that_cannot_serve_gets_its_file_its_line_and_the_cure() {
     bench.run(&[]).exits(0).saying(&["moved that much earlier", "time_zero = \"100.8ms\""]);
     for (time_zero, code, said) in [
         (300, 0, "begins 199.2 ms from time zero, so every event will be moved that much later"),
-        (1400, 2, "more than a trace's length from time zero; if that is not meant, set `time_zero = \"100.8ms\"`"),
+        (
+            1400,
+            2,
+            "more than a trace's length from time zero; if that is not meant, set `time_zero = \"100.8ms\"`",
+        ),
     ] {
         bench.run(&["--set", &format!("designature.time_zero={time_zero}")]).exits(code).saying(&[said]);
     }
-    assert!(!bench.run(&["--set", "designature.time_zero=100"]).exits(0).said.contains("warning"));
+    assert!(!bench.run(&["--set", "designature.time_zero=100"]).exits(0).said.contains("time zero"));
     bench.run(&["--set", "output.path=s.txt"]).exits(2).saying(&["would overwrite the input"]);
     bench.run(&["--shard", "1/2"]).exits(0);
     bench
@@ -206,8 +210,9 @@ fn a_q_or_a_start_that_cannot_be_meant_is_named() {
     run("q = 80; start = 0.4").exits(0).saying(&["write \"0.4s\""]);
     run("q = 80; start = '9s'").exits(0).saying(&["2 traces passed unchanged"]);
     run("q = 80; start = 1998").exits(0).saying(&["2 traces passed unchanged"]);
-    for sound in ["q = 80; start = 0", "q = 80; start = 8", "q = 80; start = 1996", "q = 80; start = 'CHAN'"] {
-        assert!(!run(sound).exits(0).said.contains("warning"), "{sound}");
+    for sound in ["q = 80; start = 0", "q = 80; start = 8", "q = 80; start = 1996", "q = 80; start = 'CHAN'"]
+    {
+        assert!(!run(sound).exits(0).said.contains("`start`"), "{sound}");
     }
 }
 

@@ -181,8 +181,8 @@ fn a_dead_partner_takes_nothing_out_and_a_bad_sample_in_one_is_counted() {
 fn a_pipe_with_fewer_or_more_traces_than_its_reference_fails() {
     let (model, data) = model_and_data();
     for (theirs, ours, said) in [(40, 30, "standard input has 30"), (30, 40, "so far has 31")] {
-        let [model, data] =
-            [(&model, theirs), (&data, ours)].map(|(all, traces)| Segy::new(all.traces[..traces].to_vec(), 20));
+        let [model, data] = [(&model, theirs), (&data, ours)]
+            .map(|(all, traces)| Segy::new(all.traces[..traces].to_vec(), 20));
         let bench = bench(&model, &data);
         bench.write("in.su", &data.bytes()[3600..]);
         bench.flow(&["input; path = '-'", &step(""), "output; path = 'out.sgy'"]);

@@ -5,13 +5,14 @@
 //! upwards, and lift pure noise. Two dips that cross cancel in r₁ at some frequencies. But they leave the
 //! Toeplitz matrix of (1, r₁, r₂) a least eigenvalue of 1 - γ, as Pisarenko showed.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::alignment::{Alignment, Split, sum_products};
 use super::gabor::Spectra;
 use super::grid::{FLOOR, Grid, Noise};
 use crate::dsp::lanes::{LANES, splat};
-use crate::dsp::series::{convolve, dot, load, store};
+use crate::dsp::series::{self, add_scaled, convolve, dot, load, store};
+use crate::dsp::simd::dispatch;
 
 /// Fewer pairs of traces than this tell too little of the noise.
 pub const FEWEST_PAIRS: f32 = 3.0;
@@ -237,13 +238,6 @@ fn put_second_dips_on_one_side<S: Simd>(simd: S, grid: &Grid, sums: &mut Sums) {
 }
 
 #[inline(always)]
-fn add_scaled(sums: &mut [f32], weight: f32, values: &[f32]) {
-    for (sum, value) in sums.iter_mut().zip(values) {
-        *sum += weight * value;
-    }
-}
-
-#[inline(always)]
 fn pool_row<S: Simd>(
     simd: S,
     strips: &[(f32, &Sums)],
@@ -332,12 +326,12 @@ impl Estimate {
         }
         // Ground roll is a second dip too, but keeps to the low end. So a second dip counts in full only above the
         // middle of the coherent band, and not at all under half of that.
-        let weight: f32 = crossing.iter().sum();
+        let weight = series::sum(simd, crossing);
         let middle = (dot(simd.level(), crossing, &grid.frequencies) as f32 / (weight + TINY)).max(1.0);
         for ((share, crossing), frequency) in share.iter_mut().zip(&*crossing).zip(&grid.frequencies) {
             *share += (crossing - *share).max(0.0) * (2.0 * frequency / middle - 1.0).clamp(0.0, 1.0);
         }
-        let trust = grid.trust(share, EVIDENCE);
+        let trust = grid.trust(simd, share, EVIDENCE);
         share.iter_mut().for_each(|share| *share *= trust);
     }
 }

@@ -1,15 +1,19 @@
 //! A trace as the spectra of half-overlapping Hann windows, and back.
+//!
+//! Two windows go through each transform. For `z = a + ib`, their spectra are `A = (Z[k] + Z̄[-k]) / 2` and
+//! `B = (Z[k] - Z̄[-k]) / 2i`. Both have an energy of 1, so neither drowns in the other's rounding.
 
 use std::f32::consts::PI;
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
 use crate::dsp::ends::{self, CARRIED};
-use crate::dsp::fourier::{Fourier, ramp};
-use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::series::dot;
+use crate::dsp::fourier::{PairFourier, quick_size, ramp};
+use crate::dsp::lanes::{LANES, Vector, peak_of, splat, unit_scale};
+use crate::dsp::series::{load, store, sum_products};
+use crate::dsp::simd::dispatch;
 
 /// The transform is so many times the window, which leaves room for the lags of a smooth gain.
 const PADDING: f32 = 1.6;
@@ -20,7 +24,7 @@ pub struct Gabor {
     pub windows: usize,
     /// The frequencies under the Nyquist frequency.
     pub bins: usize,
-    fourier: Fourier,
+    fourier: PairFourier,
     taper: Vec<f32>,
     /// Undoes the transform's scale, and fades the padding so that a filter's tails are not cut dead.
     fade: Vec<f32>,
@@ -39,8 +43,10 @@ pub struct Spectra {
 #[derive(Default)]
 pub struct Scratch {
     padded: Vec<f32>,
-    circle: Vec<f32>,
-    spectrum: Vec<Complex32>,
+    /// Two tapered windows.
+    halves: [Vec<f32>; 2],
+    /// The transforms of all pairs of windows.
+    circles: Vec<Complex32>,
     work: Vec<Complex32>,
 }
 
@@ -48,15 +54,15 @@ impl Gabor {
     pub fn new(samples: usize, window: usize) -> Self {
         let hop = window.div_ceil(2);
         // Twice a size, so that the bins fill whole vectors.
-        let fourier = Fourier::at_least(2 * Fourier::at_least((PADDING * hop as f32) as usize).size);
-        let (size, margin) = (fourier.size, fourier.size / 2 - hop);
+        let size = quick_size(2 * quick_size((PADDING * hop as f32) as usize));
+        let margin = size / 2 - hop;
         Self {
             hop,
             windows: (samples - 1) / hop + 2,
             bins: size / 2,
             taper: (0..2 * hop).map(|at| (PI * (at as f32 + 0.5) / (2 * hop) as f32).sin().powi(2)).collect(),
             fade: (0..size).map(|at| ramp(at.min(size - 1 - at), margin / 2) / size as f32).collect(),
-            fourier,
+            fourier: PairFourier::new(size),
         }
     }
 
@@ -65,10 +71,9 @@ impl Gabor {
     }
 
     fn prepare(&self, scratch: &mut Scratch) {
-        let Fourier { size, forward, inverse } = &self.fourier;
-        scratch.circle.resize(*size, 0.0);
-        scratch.spectrum.resize(self.bins + 1, Complex32::ZERO);
-        scratch.work.resize(forward.get_scratch_len().max(inverse.get_scratch_len()), Complex32::ZERO);
+        scratch.halves.iter_mut().for_each(|half| half.resize(2 * self.bins, 0.0));
+        scratch.circles.resize(self.windows.div_ceil(2) * 2 * self.bins, Complex32::ZERO);
+        scratch.work.resize(self.fourier.scratch_size(), Complex32::ZERO);
     }
 
     pub fn analyse(
@@ -90,26 +95,58 @@ impl Gabor {
     fn transform<S: Simd>(
         &self,
         simd: S,
-        Scratch { padded, circle, spectrum, work }: &mut Scratch,
+        Scratch { padded, halves, circles, work }: &mut Scratch,
         out: &mut Spectra,
     ) {
-        let parts = out.real.chunks_exact_mut(self.bins).zip(out.imaginary.chunks_exact_mut(self.bins));
-        for (window, (real, imaginary)) in parts.enumerate() {
-            let samples = &padded[CARRIED + window * self.hop..][..2 * self.hop];
-            // Window by window, so that one wild sample does not erase the rest of its trace.
-            let scale = unit_scale(peak(simd.level(), samples));
-            circle.fill(0.0);
-            let tapered = &mut circle[self.bins - self.hop..][..2 * self.hop];
-            for ((tapered, sample), taper) in tapered.iter_mut().zip(samples).zip(&self.taper) {
-                *tapered = sample * scale * taper;
+        let (bins, size) = (self.bins, 2 * self.bins);
+        halves.iter_mut().for_each(|half| half.fill(0.0));
+        for (pair, circle) in circles.chunks_exact_mut(size).enumerate() {
+            let mut to_unit = [0.0; 2];
+            for (window, (half, to_unit)) in (2 * pair..self.windows).zip(halves.iter_mut().zip(&mut to_unit))
+            {
+                let samples = &padded[CARRIED + window * self.hop..][..2 * self.hop];
+                // Window by window, so that one wild sample does not erase the rest of its trace.
+                let (scale, tapered) =
+                    (unit_scale(peak_of(simd, samples)), &mut half[bins - self.hop..][..2 * self.hop]);
+                for ((tapered, sample), taper) in tapered.iter_mut().zip(samples).zip(&self.taper) {
+                    *tapered = sample * scale * taper;
+                }
+                let norm = (sum_products(simd, tapered, tapered) as f32).sqrt();
+                (out.norms[window], *to_unit) = (norm / scale, if norm > 0.0 { norm.recip() } else { 0.0 });
             }
-            let norm = dot(simd.level(), tapered, tapered).sqrt() as f32;
-            let to_unit = if norm > 0.0 { norm.recip() } else { 0.0 };
-            _ = self.fourier.forward.process_with_scratch(circle, spectrum, work);
-            for ((real, imaginary), value) in real.iter_mut().zip(imaginary).zip(&*spectrum) {
-                (*real, *imaginary) = (value.re * to_unit, value.im * to_unit);
+            for at in (0..size).step_by(LANES) {
+                join(
+                    load(simd, &halves[0], at) * to_unit[0],
+                    load(simd, &halves[1], at) * to_unit[1],
+                    circle,
+                    at,
+                );
             }
-            (out.nyquist[window], out.norms[window]) = (spectrum[self.bins].re * to_unit, norm / scale);
+        }
+        self.fourier.forward.process_with_scratch(circles, work);
+
+        for (pair, circle) in circles.chunks_exact(size).enumerate() {
+            let (real, imaginary) = (&mut out.real[2 * pair * bins..], &mut out.imaginary[2 * pair * bins..]);
+            let half =
+                |window: usize| if out.norms.get(window).is_some_and(|&norm| norm > 0.0) { 0.5 } else { 0.0 };
+            let (first, second, has_second) =
+                (half(2 * pair), half(2 * pair + 1), 2 * pair + 1 < self.windows);
+            let mut last = [splat(simd, circle[0].re), splat(simd, circle[0].im)];
+            for at in (0..bins).step_by(LANES) {
+                let ([a, b], [c, d]) = (part(simd, circle, at), part(simd, circle, size - LANES - at));
+                let next = [c.reverse(), d.reverse()];
+                let [c, d] =
+                    [last[0].slide::<{ LANES - 1 }>(next[0]), last[1].slide::<{ LANES - 1 }>(next[1])];
+                last = next;
+                store((a + c) * first, real, at);
+                store((b - d) * first, imaginary, at);
+                if has_second {
+                    store((b + d) * second, real, bins + at);
+                    store((c - a) * second, imaginary, bins + at);
+                }
+            }
+            let values = [2.0 * first * circle[bins].re, 2.0 * second * circle[bins].im];
+            out.nyquist[2 * pair..].iter_mut().zip(values).for_each(|(nyquist, value)| *nyquist = value);
         }
     }
 
@@ -124,7 +161,7 @@ impl Gabor {
     ) {
         self.prepare(scratch);
         scratch.padded.clear();
-        scratch.padded.resize(self.windows * self.hop + self.fourier.size, 0.0);
+        scratch.padded.resize(self.windows * self.hop + 2 * self.bins, 0.0);
         dispatch!(level, simd => self.overlap_and_add(simd, spectra, gains, share, scratch));
         out.copy_from_slice(&scratch.padded[self.bins..][..out.len()]);
     }
@@ -132,25 +169,64 @@ impl Gabor {
     #[inline(always)]
     fn overlap_and_add<S: Simd>(
         &self,
-        _: S,
+        simd: S,
         spectra: &Spectra,
         [from, to]: [&[f32]; 2],
         share: f32,
-        Scratch { padded, circle, spectrum, work }: &mut Scratch,
+        Scratch { padded, circles, work, .. }: &mut Scratch,
     ) {
-        let bins = self.bins;
-        for (window, &norm) in spectra.norms.iter().enumerate().filter(|(_, norm)| **norm > 0.0) {
-            let [real, imaginary, from, to] = [&spectra.real[..], &spectra.imaginary, from, to]
-                .map(|cells| &cells[window * bins..][..bins]);
-            let gain = |bin: usize| from[bin] + share * (to[bin] - from[bin]);
-            for (bin, value) in spectrum[..bins].iter_mut().enumerate() {
-                *value = Complex32::new(real[bin] * gain(bin), imaginary[bin] * gain(bin));
+        let (bins, size) = (self.bins, 2 * self.bins);
+        for (pair, circle) in circles.chunks_exact_mut(size).enumerate() {
+            // A last window alone is its own partner, whose result is not used.
+            let windows = [2 * pair, (2 * pair + 1).min(self.windows - 1)];
+            let mut last = [splat(simd, 0.0); 2];
+            for (nyquist, window) in last.iter_mut().zip(windows) {
+                let cell = (window + 1) * bins - 1;
+                *nyquist += spectra.nyquist[window] * (from[cell] + share * (to[cell] - from[cell]));
             }
-            spectrum[bins] = (spectra.nyquist[window] * gain(bins - 1)).into();
-            _ = self.fourier.inverse.process_with_scratch(spectrum, circle, work);
-            for ((sum, value), fade) in padded[window * self.hop..].iter_mut().zip(&*circle).zip(&self.fade) {
-                *sum += value * fade * norm;
+            for at in (0..bins).step_by(LANES).rev() {
+                let mut gained = [last; 2];
+                for (gained, window) in gained.iter_mut().zip(windows) {
+                    let cell = window * bins + at;
+                    let gain = (load(simd, to, cell) - load(simd, from, cell))
+                        .mul_add(share, load(simd, from, cell));
+                    *gained =
+                        [load(simd, &spectra.real, cell) * gain, load(simd, &spectra.imaginary, cell) * gain];
+                }
+                let [[a, b], [c, d]] = gained;
+                join(a - d, b + c, circle, at);
+                let next = [(a + d).reverse(), (c - b).reverse()];
+                let [re, im] =
+                    [last[0].slide::<{ LANES - 1 }>(next[0]), last[1].slide::<{ LANES - 1 }>(next[1])];
+                join(re, im, circle, size - LANES - at);
+                last = next;
+            }
+        }
+        self.fourier.inverse.process_with_scratch(circles, work);
+
+        for (window, &norm) in spectra.norms.iter().enumerate().filter(|(_, norm)| **norm > 0.0) {
+            let (circle, sums) =
+                (&circles[window / 2 * size..][..size], &mut padded[window * self.hop..][..size]);
+            for at in (0..size).step_by(LANES) {
+                let [first, second] = part(simd, circle, at);
+                let faded = if window % 2 == 0 { first } else { second } * load(simd, &self.fade, at);
+                store(faded.mul_add(norm, load(simd, sums, at)), sums, at);
             }
         }
     }
+}
+
+/// The real and imaginary parts of a vector of values.
+#[inline(always)]
+fn part<S: Simd>(simd: S, values: &[Complex32], at: usize) -> [Vector<S>; 2] {
+    let values = bytemuck::cast_slice(&values[at..][..LANES]);
+    load(simd, values, 0).deinterleave(load(simd, values, LANES)).into()
+}
+
+#[inline(always)]
+fn join<S: Simd>(real: Vector<S>, imaginary: Vector<S>, values: &mut [Complex32], at: usize) {
+    let (values, (early, late)) =
+        (bytemuck::cast_slice_mut(&mut values[at..][..LANES]), real.interleave(imaginary));
+    store(early, values, 0);
+    store(late, values, LANES);
 }

@@ -1,10 +1,11 @@
 //! From what is known of signal and noise to the gains of one strip.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::Estimate;
 use super::grid::{FLOOR, Grid, Noise};
-use crate::dsp::series::dot;
+use crate::dsp::series::{dot, sum};
+use crate::dsp::simd::dispatch;
 
 /// Signal that is too weak to measure most likely has the band that it has at other times. So this much of the
 /// strip's mean γ is added to each window's, and shapes those that show none.
@@ -54,7 +55,7 @@ fn shape_windows<S: Simd>(
         mean.iter_mut().zip(shares).for_each(|(mean, share)| *mean += share * (weight / heard));
     }
     let support = cut_off_islands(&mut mean, grid.along_frequency.len() * 3 / 2);
-    let trust = grid.trust(&mean, EVIDENCE);
+    let trust = grid.trust(simd, &mean, EVIDENCE);
     if trust <= 0.0 {
         return Outcome::NoSignal;
     }
@@ -71,7 +72,7 @@ fn shape_windows<S: Simd>(
             (*gain, *signal) = (share * shape / (total + FLOOR), share * share * (total + FLOOR));
         }
         // The signal keeps its energy, and so a reflection keeps its strength through the ground roll.
-        let scale = (signal.iter().sum::<f32>() as f64 / dot(simd.level(), &signal, gains)) as f32;
+        let scale = (f64::from(sum(simd, &signal)) / dot(simd.level(), &signal, gains)) as f32;
         gains.iter_mut().for_each(|gain| *gain = trust * (*gain * scale).sqrt() + (1.0 - trust));
     }
     Outcome::Shaped

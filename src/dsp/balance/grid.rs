@@ -1,7 +1,10 @@
 //! The windows, strips and smoothing on which signal and noise are measured.
 
+use fearless_simd::Simd;
+
 use super::gabor::Gabor;
 use crate::dsp::fourier::Fourier;
+use crate::dsp::series::sum;
 
 /// Power under this fraction of a window's mean is neither signal, nor lifted any further: 40 dB.
 pub const FLOOR: f32 = 1e-4;
@@ -87,8 +90,8 @@ impl Grid {
 
     /// From 0 to 1, as the width of `shares` grows between `widths`, in frequencies that a window tells apart.
     #[inline(always)]
-    pub(super) fn trust(&self, shares: &[f32], [least, enough]: [f32; 2]) -> f32 {
-        let width = shares.iter().sum::<f32>() * self.gabor.hop as f32 / self.gabor.bins as f32;
+    pub(super) fn trust<S: Simd>(&self, simd: S, shares: &[f32], [least, enough]: [f32; 2]) -> f32 {
+        let width = sum(simd, shares) * self.gabor.hop as f32 / self.gabor.bins as f32;
         ((width - least) / (enough - least)).clamp(0.0, 1.0)
     }
 

@@ -1,11 +1,13 @@
 //! Fu's own solver: steepest descent, with Newton's step on the linearised result, halved until it gains.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 use super::logarithm::{Logarithm, exponential};
 use crate::dsp::lanes::{LANES, Vector, splat};
-use crate::dsp::quasi_newton::{History, Objective, add_scaled};
+use crate::dsp::quasi_newton::{History, Objective};
+use crate::dsp::series::add_scaled;
+use crate::dsp::simd::dispatch;
 
 /// The penalty along a line is nearly a parabola, so more gain nothing.
 const NEWTON_STEPS: usize = 3;
@@ -20,7 +22,7 @@ pub fn minimise(objective: &mut Logarithm, lags: &mut Vec<f32>) -> History {
         let (penalty, step) = (history.last(), newton_step(objective, lags, &gradient));
         let lower = (0..HALVINGS).find_map(|halvings| {
             let mut trial = lags.clone();
-            add_scaled(&mut trial, step / f64::from(1 << halvings), &gradient);
+            add_scaled(&mut trial, (step / f64::from(1 << halvings)) as f32, &gradient);
             let reached = objective.evaluate(&trial, &mut new_gradient);
             (reached < penalty).then_some((trial, reached))
         });
@@ -45,7 +47,7 @@ fn newton_step(objective: &Logarithm, lags: &[f32], direction: &[f32]) -> f64 {
     // The white noise and the phase damping are parabolas in α, which three points give.
     let [behind, here, ahead] = [-1.0, 0.0, 1.0].map(|step: f32| {
         let (mut lags, mut unused) = (lags.to_vec(), direction.to_vec());
-        add_scaled(&mut lags, step.into(), direction);
+        add_scaled(&mut lags, step, direction);
         let power =
             setup.transforms.real.mean(filter.iter().zip(&change).map(|(a, b)| (a + step * b).norm_sqr()));
         f64::from(sparseness.noise_cost * power) + objective.damp_phase(&lags, &mut unused)

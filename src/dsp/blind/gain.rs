@@ -16,6 +16,7 @@ const SHORTEST_BLOCK: usize = 16;
 const MOST_TRACES: usize = 16;
 /// The share of the loudest block's energy. More would skip real events above one bright reflector.
 const FIRST_ARRIVAL: f64 = 0.01;
+const QUARTERS: usize = 13;
 
 /// The power of time that makes the gained amplitudes most even, from 0 to 3. It is found in quarters,
 /// so that rounding cannot move it.
@@ -24,9 +25,9 @@ pub fn fitted_power(level: Level, traces: &[Trace]) -> f64 {
         .map(|trace| log_envelope(level, trace))
         .filter(|envelope| envelope.len() >= FEWEST_BLOCKS)
         .collect();
-    let total = |power| envelopes.iter().map(|envelope| unevenness(envelope, power)).sum::<f64>();
-    let costs = (0..=12).map(|quarters| f64::from(quarters) / 4.0).map(|power| (power, total(power)));
-    costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |(power, _)| power)
+    let mut costs = [0.0; QUARTERS];
+    envelopes.iter().for_each(|envelope| add_unevenness(envelope, &mut costs));
+    (0..QUARTERS).min_by(|&a, &b| costs[a].total_cmp(&costs[b])).map_or(0.0, |quarters| quarters as f64 / 4.0)
 }
 
 /// The logarithms of time and amplitude, block by block from the first arrival on.
@@ -46,10 +47,16 @@ fn log_envelope(level: Level, trace: &Trace) -> Vec<(f64, f64)> {
 
 /// `n ln⟨a tᵖ⟩ - Σ ln(a tᵖ)`, which is Laplace's negative log likelihood of the gained amplitudes. How quiet a
 /// gap between events is does not move its minimum, as it would a line through the logarithms.
-fn unevenness(envelope: &[(f64, f64)], power: f64) -> f64 {
-    let count = envelope.len() as f64;
-    let gained = || envelope.iter().map(|(log_time, log_amplitude)| log_amplitude + power * log_time);
-    count * (gained().map(f64::exp).sum::<f64>() / count).ln() - gained().sum::<f64>()
+fn add_unevenness(envelope: &[(f64, f64)], costs: &mut [f64; QUARTERS]) {
+    let (count, mut sums) = (envelope.len() as f64, [0.0; QUARTERS]);
+    for &(log_time, log_amplitude) in envelope {
+        let (mut gained, quarter) = (log_amplitude.exp(), (log_time / 4.0).exp());
+        for (quarters, (sum, cost)) in sums.iter_mut().zip(&mut *costs).enumerate() {
+            (*sum, gained) = (*sum + gained, gained * quarter);
+            *cost -= log_amplitude + quarters as f64 / 4.0 * log_time;
+        }
+    }
+    costs.iter_mut().zip(sums).for_each(|(cost, sum)| *cost += count * (sum / count).ln());
 }
 
 /// Time to the `power`, as 1 at the end of the trace.

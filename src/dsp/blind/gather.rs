@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 use rayon::prelude::*;
 
@@ -14,6 +14,7 @@ use super::{Setup, Trace, gain};
 use crate::dsp::fourier::{Spectrum, ramp};
 use crate::dsp::lanes::{peak, unit_scale};
 use crate::dsp::series::{dot, make_room};
+use crate::dsp::simd::dispatch;
 
 /// Few enough that a shot of 48 traces keeps three threads busy.
 pub const BLOCK_PAIRS: usize = 8;
@@ -55,20 +56,19 @@ pub struct Bench<'a> {
 impl<'a> Bench<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         let transforms = &setup.transforms;
-        let scratch =
-            transforms.forward.get_inplace_scratch_len().max(transforms.inverse.get_inplace_scratch_len());
         let [work, scratch, sum] =
-            [transforms.real.size, scratch, transforms.real.size].map(|n| vec![Complex32::ZERO; n]);
+            [transforms.real.size, transforms.pairs.scratch_size(), transforms.real.size]
+                .map(|n| vec![Complex32::ZERO; n]);
         Self { setup, work, scratch, sum }
     }
 
     pub fn transform(&mut self) {
-        self.setup.transforms.forward.process_with_scratch(&mut self.work, &mut self.scratch);
+        self.setup.transforms.pairs.forward.process_with_scratch(&mut self.work, &mut self.scratch);
     }
 
     /// Without the division by the size.
     pub fn transform_back(&mut self) {
-        self.setup.transforms.inverse.process_with_scratch(&mut self.work, &mut self.scratch);
+        self.setup.transforms.pairs.inverse.process_with_scratch(&mut self.work, &mut self.scratch);
     }
 
     /// Leaves the filtered pair in `work`. `filter` comes from [`whole_circle`].

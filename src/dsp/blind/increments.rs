@@ -5,7 +5,8 @@ use num_complex::Complex32;
 use super::Estimator;
 use super::parsimony::{Parsimony, reassigned};
 use crate::dsp::fourier::Spectrum;
-use crate::dsp::quasi_newton::{History, add_scaled};
+use crate::dsp::quasi_newton::History;
+use crate::dsp::series::add_scaled;
 
 /// The longest step, against the wavelet. A longer one leaps to another minimum, with a shift or a flip.
 const LONGEST_STEP: f64 = 0.2;
@@ -61,11 +62,7 @@ impl Point {
             let change =
                 |b: &Complex32| if is_weak(b) { reassigned(*b, epsilon) - b } else { Complex32::ZERO };
             let mut wavelet = self.wavelet.clone();
-            add_scaled(
-                &mut wavelet,
-                self.norm.into(),
-                &parsimony.setup.values(self.spectrum.iter().map(change)),
-            );
+            add_scaled(&mut wavelet, self.norm, &parsimony.setup.values(self.spectrum.iter().map(change)));
             Self::new(parsimony, wavelet)
         })
     }
@@ -87,7 +84,7 @@ impl Point {
             change.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>().sqrt() / f64::from(self.norm);
         (0..HALVINGS).map(|halvings| longest * 0.5f64.powi(halvings)).find_map(|step| {
             let mut wavelet = self.wavelet.clone();
-            add_scaled(&mut wavelet, step / size, &change);
+            add_scaled(&mut wavelet, (step / size) as f32, &change);
             Some((Self::new(parsimony, wavelet), step)).filter(|(point, _)| point.measure < bar)
         })
     }

@@ -17,11 +17,8 @@ mod sparseness;
 mod time_domain;
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use rustfft::{Fft, FftPlanner};
-
-use super::fourier::{Fourier, Spectrum, Taps};
+use super::fourier::{Fourier, PairFourier, Spectrum, Taps};
 use super::quasi_newton::{History, Limits};
 pub use estimator::{Estimator, Inverter};
 pub use gain::fitted_power;
@@ -55,20 +52,13 @@ pub struct Transforms {
     /// The lags either way that the final filter keeps.
     pub reach: usize,
     pub real: Fourier,
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    pairs: PairFourier,
 }
 
 impl Transforms {
     pub fn new(samples: usize, reach: usize) -> Self {
-        let (real, mut planner) =
-            (Fourier::at_least((samples + reach / 2).max(2 * reach + 2)), FftPlanner::new());
-        Self {
-            reach,
-            forward: planner.plan_fft_forward(real.size),
-            inverse: planner.plan_fft_inverse(real.size),
-            real,
-        }
+        let real = Fourier::at_least((samples + reach / 2).max(2 * reach + 2));
+        Self { reach, pairs: PairFourier::new(real.size), real }
     }
 }
 

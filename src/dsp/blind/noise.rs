@@ -5,7 +5,6 @@
 //! band is easy to keep to.
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use fearless_simd::dispatch;
 use num_complex::Complex32;
 use rayon::prelude::*;
 
@@ -13,7 +12,9 @@ use super::gather::{BLOCK_PAIRS, Bench, fades, total, whole_circle};
 use super::logarithm::{Logarithm, exponential, start};
 use super::sparseness::{Sparseness, soft_clip, square};
 use super::{Gather, Setup, Trace};
-use crate::dsp::quasi_newton::{History, Objective, add_scaled, minimise};
+use crate::dsp::quasi_newton::{History, Objective, minimise};
+use crate::dsp::series::add_scaled;
+use crate::dsp::simd::dispatch;
 
 #[derive(Debug, Clone, Copy)]
 pub struct NoiseModel {

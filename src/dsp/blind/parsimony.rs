@@ -1,7 +1,7 @@
 //! Parsimonious deconvolution (Claerbout, 1977): the unknown is the wavelet, an estimator turns it into
 //! a filter, and the measure is the result's L1 norm over its L2 norm.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 use super::estimator::{Estimator, Inverter};
@@ -10,6 +10,7 @@ use super::{Gather, Setup, Solution, Transforms};
 use crate::dsp::fourier::{Spectrum, Taps};
 use crate::dsp::lanes::{LANES, Vector, peak, splat, unit_scale};
 use crate::dsp::quasi_newton::{History, Objective};
+use crate::dsp::simd::dispatch;
 
 /// The L1 norm is rounded off under this fraction of the rms.
 const ROUNDING: f32 = 0.2;

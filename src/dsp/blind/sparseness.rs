@@ -1,11 +1,12 @@
 //! The hyperbolic penalty: the mean of `√(1 + q²) - 1`, where `q` is the gained result over a threshold.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
 use super::{Gather, Setup};
 use crate::dsp::fourier::Spectrum;
 use crate::dsp::lanes::{LANES, Vector, splat};
+use crate::dsp::simd::dispatch;
 
 /// The threshold and the curvatures come from so many pairs, and every so many of their samples.
 const SAMPLED_PAIRS: usize = 6;

@@ -1,9 +1,11 @@
 //! The lattice along one trace: one reflection coefficient a stage, never beyond ±1.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
+use super::white_noise::WhiteNoise;
 use super::{LEAST_ENERGY, TINY, Tuning, smooth};
-use crate::dsp::lanes::{Row, Vector, sized, splat, zeroed};
+use crate::dsp::lanes::{Row, Vector, splat, zeroed};
+use crate::dsp::simd::dispatch;
 
 #[derive(Default)]
 pub struct Line {
@@ -15,14 +17,6 @@ pub struct Line {
     /// The reflection coefficient at each edge.
     reflections: Vec<Row>,
     noise: WhiteNoise,
-}
-
-/// What white noise in the input would add to a stage's sums. That takes the filter so far, at each edge.
-#[derive(Default)]
-struct WhiteNoise {
-    filters: Vec<Row>,
-    /// To the two sums.
-    added: Vec<[Row; 2]>,
 }
 
 impl Line {
@@ -55,7 +49,7 @@ impl Line {
         // With coefficients of zero, this only takes the first sums.
         self.step_between_edges(simd, tuning, stages, weights, errors);
         smooth(simd, tuning, &self.cells, &mut self.edges);
-        self.noise.start(simd, &self.edges, tuning.white_noise, stages);
+        self.noise.start(simd, &self.edges, tuning, stages);
         for stage in 1..=stages {
             if tuning.two_sided {
                 for ((reflection, sums), added) in
@@ -138,50 +132,4 @@ impl Line {
 #[inline(always)]
 fn ratio<S: Simd>(simd: S, cross: Vector<S>, energy: Vector<S>, added: &[Row; 2]) -> Vector<S> {
     -(cross + added[0].get(simd)) / (energy + added[1].get(simd))
-}
-
-impl WhiteNoise {
-    /// The filter's first coefficient is always 1, so its place holds the noise's energy.
-    #[inline(always)]
-    fn start<S: Simd>(&mut self, simd: S, edges: &[[Row; 2]], fraction: f32, stages: usize) {
-        self.added.resize(edges.len(), [Row::ZERO; 2]);
-        let filters = sized(&mut self.filters, edges.len() * stages).chunks_exact_mut(stages);
-        for ((filter, added), sums) in filters.zip(&mut self.added).zip(edges) {
-            filter[0].set(sums[1].get(simd).mul_add(fraction, LEAST_ENERGY));
-            *added = [Row::ZERO, filter[0]];
-        }
-    }
-
-    /// Levinson's step (equation 1). Noise through the forward filter and the delayed backward one has
-    /// the energy Σ a[i]² and the correlation Σ a[i]·a[stage + 1 - i].
-    #[inline(always)]
-    fn add_stage<S: Simd>(&mut self, simd: S, reflections: &[Row], stage: usize) {
-        let stages = self.filters.len() / reflections.len();
-        for ((filter, added), reflection) in
-            self.filters.chunks_exact_mut(stages).zip(&mut self.added).zip(reflections)
-        {
-            let (k, filter) = (reflection.get(simd), &mut filter[..=stage]);
-            for low in 1..=stage / 2 {
-                let (a, b) = (filter[low].get(simd), filter[stage - low].get(simd));
-                filter[low].set(k.mul_add(b, a));
-                filter[stage - low].set(k.mul_add(a, b));
-            }
-            filter[stage].set(k);
-            let mut correlation = splat(simd, 0.0);
-            for low in 1..=stage / 2 {
-                correlation = filter[low].get(simd).mul_add(filter[stage + 1 - low].get(simd), correlation);
-            }
-            correlation += correlation;
-            if stage % 2 == 1 {
-                let middle = filter[stage.div_ceil(2)].get(simd);
-                correlation = middle.mul_add(middle, correlation);
-            }
-            let (cross, energy) = (added[0].get(simd), added[1].get(simd));
-            let (cross, energy) =
-                (correlation * filter[0].get(simd), k.mul_add(k.mul_add(energy, cross + cross), energy));
-            added[0].set(cross);
-            // Only rounding could put the energy under the correlation, and a coefficient past 1.
-            added[1].set(energy.max(cross.abs()).max(LEAST_ENERGY));
-        }
-    }
 }

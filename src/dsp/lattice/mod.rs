@@ -6,6 +6,7 @@
 
 mod line;
 mod plane;
+mod white_noise;
 
 use fearless_simd::prelude::*;
 
@@ -32,6 +33,11 @@ impl Tuning {
     /// What is left of a sum after one cell.
     fn decay(&self) -> f32 {
         self.forgetting.powi(self.cell as i32).max(1e-6)
+    }
+
+    /// In cells. Two-sided sums are smooth over an eighth of the memory, and causal ones are not.
+    fn knot_spacing(&self) -> usize {
+        if self.two_sided { ((0.125 / (1.0 - self.forgetting)) as usize / self.cell).max(1) } else { 1 }
     }
 
     fn weight_of_cell<'a>(&self, weights: &'a [Row], cell: usize) -> &'a Row {

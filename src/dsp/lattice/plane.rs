@@ -3,10 +3,11 @@
 //!
 //! Those two differ in energy, so each gets a reflection coefficient of its own.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::{LEAST_ENERGY, TINY, Tuning, smooth};
 use crate::dsp::lanes::{Row, splat};
+use crate::dsp::simd::dispatch;
 
 #[derive(Default)]
 pub struct Plane {

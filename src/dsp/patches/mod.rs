@@ -3,14 +3,16 @@
 //! Each patch has one filter, which turns a source into a target: a model into the data, or a trace's
 //! past into its present. The tapers weight the design, and then blend the predictions.
 
+mod covariance;
 mod design;
 mod strip;
 mod tiling;
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::{Level, prelude::*};
 
 use super::lanes::LANES;
 use super::series::{SLACK, convolve, dot};
+use super::simd::dispatch;
 use design::Designer;
 use strip::Strip;
 pub use strip::{Member, Tuning};
@@ -39,19 +41,18 @@ impl Patches {
         };
         let samples = members[0].target.len();
         let stride = samples + tuning.length.max(tuning.reach) + LANES + SLACK;
-        let power_ratio = dispatch!(level, simd => self.load(simd, tuning, members, stride));
-
-        let designed_from = if self.evened.is_empty() { &self.sources } else { &self.evened };
+        let predicts_itself = members.iter().all(|member| std::ptr::eq(member.source, member.target));
+        let power_ratio = dispatch!(level, simd => self.load(simd, tuning, members, stride, predicts_itself));
+        let sources = if self.evened.is_empty() { &self.sources } else { &self.evened };
+        let targets = if predicts_itself { &sources[tuning.reach..] } else { &self.targets };
 
         for tile in Tile::spanning(first..end, tuning.patch_samples) {
-            let designed = tile.range();
-            tile.taper(designed.clone(), &mut self.taper);
-            let strip =
-                Strip { sources: designed_from, targets: &self.targets, stride, members, power_ratio };
-            let filter = self.designer.design(level, tuning, &strip, designed, &self.taper);
-
             let applied = tile.range_within(samples);
-            tile.taper(applied.clone(), &mut self.taper);
+            tile.taper_within(samples, &mut self.taper);
+            let strip = Strip { sources, targets, stride, members, power_ratio, predicts_itself };
+            let taper = &self.taper[tile.start - applied.start..][..tile.range().len()];
+            let filter = self.designer.design(level, tuning, &strip, &tile, taper);
+
             self.predicted.resize(applied.len().next_multiple_of(LANES), 0.0);
             for (member, source) in members.iter_mut().zip(self.sources.chunks_exact(stride)) {
                 let Some(prediction) = member.prediction.get_mut(applied.clone()) else { continue };
@@ -62,34 +63,50 @@ impl Patches {
         }
     }
 
+    /// Returns the sources' energy over the targets'.
     #[inline(always)]
-    fn load<S: Simd>(&mut self, simd: S, tuning: &Tuning, members: &[Member], stride: usize) -> f64 {
-        let mut energies = [0.0; 2];
-        for (side, (copies, margin)) in
-            [(&mut self.sources, tuning.reach), (&mut self.targets, 0)].into_iter().enumerate()
-        {
-            copies.resize(stride * members.len(), 0.0);
-            for (copy, member) in copies.chunks_exact_mut(stride).zip(members) {
-                let (samples, scale) = ([member.source, member.target][side], member.scales[side]);
-                copy[..margin].fill(0.0);
-                copy[margin + samples.len()..].fill(0.0);
-                for (copy, sample) in copy[margin..].iter_mut().zip(samples) {
-                    *copy = sample * scale;
-                }
-                let gated = &copy[margin..][member.gate.clone()];
-                energies[side] += dot(simd.level(), gated, gated);
-            }
+    fn load<S: Simd>(
+        &mut self,
+        simd: S,
+        tuning: &Tuning,
+        members: &[Member],
+        stride: usize,
+        predicts_itself: bool,
+    ) -> f64 {
+        let evened = members.iter().filter_map(|member| Some((member.evened?, 1.0)));
+        lay_out(evened, tuning.reach, stride, &mut self.evened);
+        lay_out(
+            members.iter().map(|member| (member.source, member.scales[0])),
+            tuning.reach,
+            stride,
+            &mut self.sources,
+        );
+        if predicts_itself {
+            return 1.0;
         }
-        self.evened.clear();
-        for (evened, target) in
-            members.iter().filter_map(|member| member.evened).zip(self.targets.chunks_exact_mut(stride))
-        {
-            let start = self.evened.len();
-            self.evened.resize(start + stride, 0.0);
-            self.evened[start + tuning.reach..][..evened.len()].copy_from_slice(evened);
-            target[..evened.len()].copy_from_slice(evened);
-        }
-        energies[0] / energies[1].max(f64::MIN_POSITIVE)
+        lay_out(members.iter().map(|member| (member.target, member.scales[1])), 0, stride, &mut self.targets);
+        let [sources, targets] = [&self.sources[tuning.reach..], &self.targets].map(|copies| {
+            let gated =
+                members.iter().zip(copies.chunks(stride)).map(|(member, copy)| &copy[member.gate.clone()]);
+            gated.map(|gated| dot(simd.level(), gated, gated)).sum::<f64>()
+        });
+        sources / targets.max(f64::MIN_POSITIVE)
+    }
+}
+
+/// Each trace times its scale, after `margin` zeros and `stride` apart.
+#[inline(always)]
+fn lay_out<'a>(
+    traces: impl Iterator<Item = (&'a [f32], f32)> + Clone,
+    margin: usize,
+    stride: usize,
+    copies: &mut Vec<f32>,
+) {
+    copies.resize(stride * traces.clone().count(), 0.0);
+    for (copy, (samples, scale)) in copies.chunks_exact_mut(stride).zip(traces) {
+        copy[..margin].fill(0.0);
+        copy[margin + samples.len()..].fill(0.0);
+        copy[margin..].iter_mut().zip(samples).for_each(|(copy, sample)| *copy = sample * scale);
     }
 }
 

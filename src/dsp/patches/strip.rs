@@ -39,4 +39,6 @@ pub struct Strip<'a> {
     pub members: &'a [Member<'a>],
     /// The sources' energy over the targets'.
     pub power_ratio: f64,
+    /// Whether the targets are the sources.
+    pub predicts_itself: bool,
 }

@@ -50,15 +50,33 @@ impl Tile {
     }
 
     pub fn weight(&self, at: usize) -> f32 {
+        self.exact_weight(at) as f32
+    }
+
+    pub fn exact_weight(&self, at: usize) -> f64 {
         match at < self.middle {
-            true if !self.is_first => ((at - self.start) as f32 + 0.5) / (self.middle - self.start) as f32,
-            false if !self.is_last => ((self.end - at) as f32 - 0.5) / (self.end - self.middle) as f32,
+            true if !self.is_first => ((at - self.start) as f64 + 0.5) / (self.middle - self.start) as f64,
+            false if !self.is_last => ((self.end - at) as f64 - 0.5) / (self.end - self.middle) as f64,
             _ => 1.0,
         }
     }
 
-    pub fn taper(&self, range: Range<usize>, weights: &mut Vec<f32>) {
+    /// With the outer tiles carried on to 0 and to `count`.
+    pub fn taper_within(&self, count: usize, weights: &mut Vec<f32>) {
+        let (range, middle) = (self.range_within(count), self.middle);
         weights.clear();
-        weights.extend(range.map(|at| self.weight(at)));
+        weights.resize(range.len(), 1.0);
+        let (rising, falling) = weights.split_at_mut(middle - range.start);
+        let ramp = |at: usize, steps: usize| (at as i32 as f32 + 0.5) / steps as f32;
+        if !self.is_first {
+            rising.iter_mut().enumerate().for_each(|(at, weight)| *weight = ramp(at, middle - self.start));
+        }
+        if !self.is_last {
+            falling
+                .iter_mut()
+                .rev()
+                .enumerate()
+                .for_each(|(at, weight)| *weight = ramp(at, self.end - middle));
+        }
     }
 }

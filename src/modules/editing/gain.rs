@@ -81,7 +81,7 @@ impl Gain {
 }
 
 fn control(chunk: &mut Chunk, traces: &[usize], reach: usize, [input, result]: &mut [Panel; 2]) {
-    let group = Group::new(chunk, traces);
+    let group = Group::with_faint(chunk, traces);
     group.load(chunk, reach, input);
     let live = group.spans(|trace| chunk.live[trace].clone());
     divide_by_local_rms(chunk.level, input, &live, reach, result.reset(input.samples(), 0).rows_mut());

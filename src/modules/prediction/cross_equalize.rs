@@ -210,10 +210,14 @@ struct ByTrace {
 impl ByTrace {
     fn process(&self, chunk: &mut Chunk, references: &[f32], emit: Emit, remute: bool) {
         let (level, samples, half) = (chunk.level, chunk.sampling.samples, self.half);
-        let margin = (2 * half).max(self.half_window);
+        let margin = (2 * half + 1).max(self.half_window);
         self.scratch.with(|([data, reference, gated, result], wiener, lms)| {
             for group in self.gate.usable_traces(chunk).chunks(LANES) {
-                let group = Group::new(chunk, group);
+                let group = if emit == Emit::Matched {
+                    Group::with_faint(chunk, group)
+                } else {
+                    Group::new(chunk, group)
+                };
                 group.load(chunk, margin, data);
                 let partners: [&[f32]; LANES] = std::array::from_fn(|lane| {
                     group.traces.get(lane).map_or(&[][..], |trace| &references[trace * samples..][..samples])
@@ -232,7 +236,7 @@ impl ByTrace {
                 );
 
                 let (regressors, errors) =
-                    (reference.padded(half, half), result.reset(samples, 0).rows_mut());
+                    (reference.padded(half, half + 1), result.reset(samples, 0).rows_mut());
                 if self.rate == 0.0 {
                     subtract_filtered(level, &wiener.weights, regressors, data.rows(), errors);
                 } else {

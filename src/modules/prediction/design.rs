@@ -90,7 +90,7 @@ impl Design {
         evened.resize(chunk.data.len(), 0.0);
         let live: Vec<usize> = (0..chunk.places.len()).filter(|&trace| chunk.is_live(trace)).collect();
         for group in live.chunks(LANES) {
-            let group = Group::new(chunk, group);
+            let group = Group::with_faint(chunk, group);
             group.load(chunk, reach, traces);
             let mut targets = group.slots(evened, chunk.sampling.samples, |_| true);
             self.traces(chunk, &group, traces, spare).store(chunk.level, &mut targets, &Row([1.0; LANES]));

@@ -132,7 +132,7 @@ impl Design {
                 if self.stencil.traces > 0 {
                     "lower `length` or `traces`"
                 } else {
-                    "shorten it, or use `lattice-pef`"
+                    "shorten it, or set `form = \"lattice\"`"
                 }
             ))),
         }
@@ -211,7 +211,11 @@ impl<K: Kernel> Step for Pef<K> {
             panels.resize_with(1 + stencil.traces, Panel::default);
             // From the last, so that a trace is replaced only when no other needs it.
             for group in chunk.live_traces().rchunks(LANES) {
-                let group = Group::new(chunk, group);
+                let group = if self.emit == Emit::Error {
+                    Group::new(chunk, group)
+                } else {
+                    Group::with_faint(chunk, group)
+                };
                 group.load(chunk, margin, &mut panels[0]);
                 (1..panels.len())
                     .for_each(|back| self.load_neighbours(chunk, &group, back, margin, &mut panels[back]));

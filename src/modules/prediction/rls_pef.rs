@@ -6,7 +6,9 @@ use super::operator::{GAP, LENGTH, read_operator};
 use super::pef::{self, Defaults, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES};
 use crate::dsp::lanes::{Panel, Row};
 use crate::dsp::rls::{Problem, Rls, Tuning};
+use crate::dsp::rls_lattice::RlsLattice;
 use crate::dsp::stencil::{Stencil, Weights};
+use crate::dsp::wiener::Operator;
 use crate::params::common::{self, REMUTE};
 use crate::params::{Bounds, Param, Settings};
 use crate::step::{Built, Context, Module};
@@ -15,11 +17,12 @@ pub static MODULE: Module = Module {
     name: "rls-pef",
     summary: "Time-variant predictive deconvolution by recursive least squares, or a 2-D prediction filter.",
     about: "Each sample is predicted by the exact least-squares filter of the samples before it (Akhmadiev). It \
-        adapts at the same pace at all frequencies, which `adaptive-decon` does not. Its cost goes with the square \
-        of the number of coefficients, of which there can be 256. In 2-D, `gap` is for the trace's own samples.",
+        adapts at the same pace at all frequencies, which `adaptive-decon` does not. As a matrix, its cost goes with \
+        the square of the number of coefficients, of which there can be 256. In 2-D, `gap` is for the trace's own samples.",
     params: &[
         &LENGTH.spec,
         &GAP.spec,
+        &FORM.spec,
         &MEMORY.spec,
         &FORGETTING.spec,
         &DELTA.spec,
@@ -33,6 +36,12 @@ pub static MODULE: Module = Module {
     build,
 };
 
+static FORM: Param<Form> = Param::choice(
+    "form",
+    &[("matrix", Form::Matrix), ("lattice", Form::Lattice)],
+    "`lattice` costs in proportion to `length`, and is the faster from about 12 coefficients on. It evens the trace by a \
+     smooth gain in place of weights, so its result is as good but not the same. It is 1-D only.",
+);
 static MEMORY: Param<usize> = pef::memory("400 ms, and at least 8 samples a coefficient");
 static WHITE_NOISE: Param<f64> =
     common::white_noise("").derived("0.1, or 0.003 in 2-D, or 0 without `safeguards`");
@@ -50,6 +59,12 @@ static SAFEGUARDS: Param<bool> = Param::flag(
      Off, the recursion is the paper's, and can burst on field records.",
 );
 
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Matrix,
+    Lattice,
+}
+
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (operator, safeguards) = (read_operator(settings, context)?, settings.get(&SAFEGUARDS)?);
     let design = Design::read(
@@ -59,9 +74,15 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         safeguards,
         &Defaults { memory: &MEMORY, per_coefficient: 8.0, white_noise: &WHITE_NOISE, percent: [0.1, 0.003] },
     )?;
-    design.check_size()?;
+    let form = settings.get(&FORM)?;
+    if form == Form::Matrix {
+        design.check_size()?;
+    } else if design.stencil.traces > 0 {
+        return Err(FORM.mistake("a lattice cannot predict from other traces; leave out `form`, or `traces`"));
+    }
     // Long enough to settle the filter, and no more, since it is all extra work.
-    let settled = 10 * design.stencil.coefficients() + operator.reach() + design.half_window;
+    let per_coefficient = if form == Form::Matrix { 10 } else { 5 };
+    let settled = per_coefficient * design.stencil.coefficients() + operator.reach() + design.half_window;
     let tuning = Tuning {
         forgetting: design.forgetting as f32,
         delta: settings.get(&DELTA)? as f32,
@@ -69,7 +90,12 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         warm_start: if safeguards { settled } else { 0 },
         limits_surprise: safeguards,
     };
-    pef::step(settings, design, RecursiveLeastSquares { stencil: design.stencil, tuning })
+    match form {
+        Form::Matrix => {
+            pef::step(settings, design, RecursiveLeastSquares { stencil: design.stencil, tuning })
+        }
+        Form::Lattice => pef::step(settings, design, AsLattice { operator, tuning }),
+    }
 }
 
 struct RecursiveLeastSquares {
@@ -88,5 +114,29 @@ impl Kernel for RecursiveLeastSquares {
         let problem =
             Problem { regressors: &self.stencil.regressors(panels), wanted: panels[0].rows(), weights };
         rls.filter(level, &self.tuning, &problem, errors);
+    }
+}
+
+struct AsLattice {
+    operator: Operator,
+    tuning: Tuning,
+}
+
+impl Kernel for AsLattice {
+    type Scratch = RlsLattice;
+
+    fn rows(&self, samples: usize) -> usize {
+        2 * (self.tuning.warm_start + samples) + 9 * self.operator.length
+    }
+
+    fn filter(
+        &self,
+        level: Level,
+        panels: &[Panel],
+        weights: &Weights,
+        lattice: &mut RlsLattice,
+        errors: &mut [Row],
+    ) {
+        lattice.filter(level, &self.tuning, self.operator, (&panels[0], weights), errors);
     }
 }

@@ -2,8 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::dsp::convolver::Convolver;
-use crate::dsp::fourier::{Fourier, Spectrum};
+use crate::dsp::convolver::{Convolver, Filter, Transform};
 use crate::dsp::trend::Trend;
 use crate::error::Result;
 use crate::params::common::REMUTE;
@@ -38,19 +37,20 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let narrowest =
         ramps.iter().filter(|(cuts, _)| *cuts).fold(nyquist, |least, (_, width)| least.min(*width));
     let samples_of = |seconds: f64| ((2.0 * nyquist * seconds).round() as usize).clamp(1, sampling.samples);
-    let fourier = Convolver::fourier(sampling.samples, samples_of(RINGING / narrowest));
+    let transform = Transform::new(sampling.samples, samples_of(RINGING / narrowest));
     let level_window = if pass_low > 0.0 { samples_of(2.0 * RINGING / (stop_low + pass_low)) } else { 128 };
     let rise = |past: f64, width: f64| {
         if past >= width { 1.0 } else { (FRAC_PI_2 * (past / width).max(0.0)).sin().powi(2) }
     };
     let gain = |bin: usize| {
-        let hertz = nyquist * (2.0 * bin as f64 / fourier.size as f64);
+        let hertz = nyquist * (2.0 * bin as f64 / transform.real.size as f64);
         (rise(hertz - stop_low, pass_low - stop_low) * rise(stop_high - hertz, stop_high - pass_high)) as f32
     };
-    let filter = (0..fourier.bins()).map(|bin| gain(bin).into()).collect();
+    let spectrum: Vec<_> = (0..transform.real.bins()).map(|bin| gain(bin).into()).collect();
     Ok(Box::new(Bandpass {
-        fourier,
-        filter,
+        filter: transform.filter_of(&spectrum),
+        gain_at_zero: gain(0).into(),
+        transform,
         level_window,
         remute: settings.get(&REMUTE)?,
         scratch: Pool::default(),
@@ -58,8 +58,9 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
 }
 
 struct Bandpass {
-    fourier: Fourier,
-    filter: Spectrum,
+    transform: Transform,
+    filter: Filter,
+    gain_at_zero: f64,
     /// The samples at each end that show a bias: three periods of the lowest frequency kept.
     level_window: usize,
     remute: bool,
@@ -75,17 +76,17 @@ impl Step for Bandpass {
                 let trend = Trend::of(&samples[live.clone()], self.level_window)
                     .filter(|_| 8 * live.len() > samples.len());
                 let Some(trend) = trend else {
-                    let result = convolver.apply(chunk.level, &self.fourier, &self.filter, samples, live);
+                    let result = convolver.apply(chunk.level, &self.transform, &self.filter, samples, live);
                     chunk.replace(trace, result, self.remute);
                     continue;
                 };
                 samples.clone_into(level);
                 trend.add(-1.0, &mut level[live.clone()]);
                 convolver
-                    .apply(chunk.level, &self.fourier, &self.filter, level, live.clone())
+                    .apply(chunk.level, &self.transform, &self.filter, level, live.clone())
                     .clone_into(level);
                 // A zero-phase filter scales a straight line by its gain at zero frequency.
-                trend.add(self.filter[0].re.into(), &mut level[live]);
+                trend.add(self.gain_at_zero, &mut level[live]);
                 chunk.replace(trace, level, self.remute);
             }
         });

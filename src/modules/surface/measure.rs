@@ -1,11 +1,12 @@
 //! The design pass: each trace's log amplitude spectrum, as the cepstrum of the wavelet that its spiking filter finds.
 
-use fearless_simd::{dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::geometry::{Geometry, Site};
 use crate::dsp::cepstrum;
 use crate::dsp::lanes::{LANES, Panel, Row, sized, splat};
 use crate::dsp::power::divide_by_local_rms;
+use crate::dsp::simd::dispatch;
 use crate::dsp::wiener::{Operator, Wiener};
 use crate::step::gate::Gate;
 use crate::step::{Chunk, Group, Pool};

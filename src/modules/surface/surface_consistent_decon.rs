@@ -233,7 +233,7 @@ impl Step for SurfaceConsistent {
         self.scratch.with(|([traces, result], [cepstrum, inverse, weights])| {
             for group in chunk.live_traces().chunks(LANES) {
                 let gains = self.sum_terms(terms, chunk, group, zeroed(cepstrum, 1 + lags));
-                let group = Group::new(chunk, group);
+                let group = Group::with_faint(chunk, group);
                 group.load(chunk, reach, traces);
                 if reach > 0 {
                     exponential(level, cepstrum, -1.0, sized(inverse, 1 + lags));

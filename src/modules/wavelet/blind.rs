@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::method::{FEWEST_SAMPLES, Method, SideOutputs, doubts, is_finite};
 use crate::dsp::blind::{Gather, Setup, Solution, Trace, Transforms};
-use crate::dsp::convolver::Convolver;
-use crate::dsp::fourier::{Fourier, Taps};
+use crate::dsp::convolver::{Convolver, Transform};
+use crate::dsp::fourier::Taps;
 use crate::dsp::quasi_newton::Limits;
 use crate::dsp::series::make_room;
 use crate::error::Result;
@@ -94,7 +94,7 @@ pub fn step(
     Ok(Box::new(Blind {
         gate: Gate::read(settings, context, setup.causal + setup.anticausal + 1)?,
         remute: settings.get(&REMUTE)?,
-        fourier: Convolver::fourier(context.sampling().samples, setup.transforms.reach),
+        transform: Transform::new(context.sampling().samples, setup.transforms.reach),
         setup,
         method,
         outputs,
@@ -107,7 +107,7 @@ struct Blind<M> {
     method: M,
     gate: Gate,
     remute: bool,
-    fourier: Fourier,
+    transform: Transform,
     outputs: SideOutputs,
     scratch: Pool<(Gather, Vec<f32>)>,
 }
@@ -195,10 +195,7 @@ impl<M: Method> Blind<M> {
 
     fn apply(&self, chunk: &mut Chunk, live: &[usize], solution: &Solution, results: &mut Vec<f32>) {
         const BATCH: usize = 16;
-        let (samples, filter) = (
-            chunk.sampling.samples,
-            self.fourier.spectrum(&solution.filter.values, solution.filter.first_lag),
-        );
+        let (samples, filter) = (chunk.sampling.samples, self.transform.filter(&solution.filter));
         make_room(results, live.len() * samples);
         results.par_chunks_mut(BATCH * samples).enumerate().for_each(|(batch, results)| {
             let mut convolver = Convolver::default();
@@ -213,7 +210,7 @@ impl<M: Method> Blind<M> {
                     input = result;
                 }
                 let filtered =
-                    convolver.apply(chunk.level, &self.fourier, &filter, input, chunk.live[trace].clone());
+                    convolver.apply(chunk.level, &self.transform, &filter, input, chunk.live[trace].clone());
                 result.copy_from_slice(filtered);
             }
         });

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-use crate::dsp::convolver::Convolver;
-use crate::dsp::fourier::{Fourier, Spectrum, Taps};
+use crate::dsp::convolver::{Convolver, Filter, Transform};
+use crate::dsp::fourier::Taps;
 use crate::error::{Error, Result};
 use crate::input::{Gathers, Input, Sequence};
 use crate::params::common::REMUTE;
@@ -178,7 +178,7 @@ pub fn step(
         wavelets,
         to_filter: Box::new(to_filter),
         reach,
-        fourier: Convolver::fourier(samples, reach),
+        transform: Transform::new(samples, reach),
         remute: settings.get(&REMUTE)?,
         scratch: Pool::default(),
     }))
@@ -188,10 +188,10 @@ struct ApplySaved {
     wavelets: Wavelets,
     to_filter: Box<dyn Fn(Taps) -> Taps + Send + Sync>,
     reach: usize,
-    fourier: Fourier,
+    transform: Transform,
     remute: bool,
     /// With the last filter, and the number of its trace.
-    scratch: Pool<(Convolver, Spectrum, Option<u64>)>,
+    scratch: Pool<(Convolver, Filter, Option<u64>)>,
 }
 
 impl Step for ApplySaved {
@@ -214,11 +214,11 @@ impl Step for ApplySaved {
                         Wavelets::Saved(saved) => saved.read(number)?,
                     };
                     let taps = (self.to_filter)(wavelet).window(-(self.reach as isize), 2 * self.reach + 1);
-                    (*filter, *held) = (self.fourier.spectrum(&taps.values, taps.first_lag), Some(number));
+                    (*filter, *held) = (self.transform.filter(&taps), Some(number));
                 }
                 let result = convolver.apply(
                     chunk.level,
-                    &self.fourier,
+                    &self.transform,
                     filter,
                     chunk.trace(trace),
                     chunk.live[trace].clone(),

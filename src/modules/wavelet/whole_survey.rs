@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::method::{FEWEST_SAMPLES, Method, SideOutputs, doubts, is_finite};
 use crate::dsp::blind::{Gather, Setup, Trace};
-use crate::dsp::convolver::Convolver;
-use crate::dsp::fourier::{Fourier, Spectrum, Taps};
+use crate::dsp::convolver::{Convolver, Filter, Transform};
+use crate::dsp::fourier::Taps;
 use crate::error::{Error, Result};
 use crate::input::{Input, Sequence};
 use crate::params::common::REMUTE;
@@ -51,7 +51,7 @@ pub fn step(
             Gate::read(settings, context, setup.causal + setup.anticausal + 1)?
         },
         remute: settings.get(&REMUTE)?,
-        fourier: Convolver::fourier(samples, setup.transforms.reach),
+        transform: Transform::new(samples, setup.transforms.reach),
         named,
         samples,
         share: 1.0,
@@ -72,7 +72,7 @@ struct WholeSurvey {
     method: Box<dyn Method>,
     gate: Gate,
     remute: bool,
-    fourier: Fourier,
+    transform: Transform,
     outputs: SideOutputs,
     adopted: OnceLock<Adopted>,
     scratch: Pool<Convolver>,
@@ -89,7 +89,7 @@ struct Facts {
 
 struct Adopted {
     filter: Taps,
-    spectrum: Spectrum,
+    applied: Filter,
     exhibit: Exhibit,
 }
 
@@ -116,8 +116,8 @@ impl Step for WholeSurvey {
             for trace in chunk.live_traces() {
                 let result = convolver.apply(
                     chunk.level,
-                    &self.fourier,
-                    &adopted.spectrum,
+                    &self.transform,
+                    &adopted.applied,
                     chunk.trace(trace),
                     chunk.live[trace].clone(),
                 );
@@ -177,7 +177,7 @@ impl SurveyDesign for WholeSurvey {
             ));
         }
         let mut gather = Gather::default();
-        gather.level = crate::dsp::lanes::chosen_level();
+        gather.level = crate::dsp::simd::chosen_level();
         gather.load(&self.setup, &traces);
         let solution = Some(self.method.design(&self.setup, &mut gather, &traces, None)?).filter(is_finite);
         let solution = solution.ok_or_else(|| {
@@ -219,11 +219,7 @@ impl SurveyDesign for WholeSurvey {
             .window(-(reach as isize), 2 * reach + 1);
         let exhibit =
             Exhibit { wavelet, lags: -(anticausal as isize)..=causal as isize, penalties: facts.penalties };
-        _ = self.adopted.set(Adopted {
-            spectrum: self.fourier.spectrum(&filter.values, filter.first_lag),
-            filter,
-            exhibit,
-        });
+        _ = self.adopted.set(Adopted { applied: self.transform.filter(&filter), filter, exhibit });
         Ok(())
     }
 
