@@ -54,6 +54,8 @@ pub fn hard_earths() {
         &[
             "parsimonious-decon; causal = 480; anticausal = 120; start = 'minimum-phase'; solver = 'increments'; estimator = 'lucky'",
         ],
+        &["rls-pef; length = 40"],
+        &["rls-pef; length = 40; form = 'lattice'"],
         &["lattice-pef; length = 40"],
         &["lattice-pef; length = 40", "spectral-balance"],
     ] {

@@ -21,8 +21,10 @@ fn main() {
     if !arguments.iter().any(|argument| argument == "--bench") {
         return;
     }
-    let parts: [(&str, fn()); 8] = [
+    let parts: [(&str, fn()); 10] = [
         ("runs", speed::whole_runs),
+        ("disk", speed::from_disk),
+        ("faint", speed::faint),
         ("stack", stack::beside_seismic_unix),
         ("kernels", speed::kernels),
         ("threads", speed::threads),

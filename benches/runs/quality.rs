@@ -52,14 +52,15 @@ pub fn known_answers() {
         "predictive-decon; length = 40",
         "adaptive-decon; length = 40",
         "rls-pef; length = 40",
+        "rls-pef; length = 40; form = 'lattice'",
         "lattice-pef; length = 40",
     ];
     table("Attenuation", CORRELATION, |seed| alone(earth::attenuation(seed)), Some([0.004, 0.04]), &steps);
 
-    let gapped = ["predictive-decon", "adaptive-decon", "rls-pef"]
+    let gapped = ["predictive-decon", "adaptive-decon", "rls-pef", "rls-pef; form = 'lattice'"]
         .map(|module| format!("{module}; length = 32; gap = 72"));
     let patched = format!("{}; patch_time = 600; patch_traces = 16", gapped[0]);
-    let steps = [&gapped[0], &gapped[1], &gapped[2], &patched].map(String::as_str);
+    let steps = [&gapped[0], &gapped[1], &gapped[2], &gapped[3], &patched].map(String::as_str);
     table(
         "Drifting reverberation",
         DECIBELS,

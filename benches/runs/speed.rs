@@ -5,7 +5,7 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::support::{Bench, Segy, misfit, put};
+use crate::support::{Bench, Segy, misfit, noise, put};
 use crate::{earth, heading, row, scalar, supef};
 
 const TRACES: usize = 89;
@@ -15,14 +15,18 @@ pub const SHOTS: usize = 900;
 const REPEATS: usize = 5;
 
 /// Each step, and the plain loop that does its job, with the length.
-const STEPS: [(&str, Option<(scalar::Filter, usize)>); 17] = [
+const STEPS: [(&str, Option<(scalar::Filter, usize)>); 21] = [
     ("predictive-decon; length = 160", Some((scalar::wiener, 40))),
     ("adaptive-decon; length = 160", Some((scalar::lms, 40))),
     ("cross-equalize; length = 44", None),
     ("lattice-pef; length = 80", Some((scalar::lattice, 20))),
+    ("lattice-pef; length = 640", None),
     ("rls-pef; length = 80", Some((scalar::rls, 20))),
+    ("rls-pef; length = 160; form = 'lattice'", None),
     ("bidirectional-decon; causal = 480; anticausal = 120", None),
     ("parsimonious-decon; causal = 480; anticausal = 120", None),
+    ("surface-consistent-decon; length = 160", None),
+    ("predictive-decon; length = 160; patch_traces = 32", None),
     ("predictive-decon; length = 160; patch_time = 1000; patch_traces = 16", None),
     ("cross-equalize; length = 44; method = 'patch'", None),
     ("cross-equalize; length = 44; method = 'patch'; norm = 'l1'", None),
@@ -50,7 +54,15 @@ fn shots() -> earth::Traces {
 
 /// With `count` shots in `in.sgy`, which move on by one station each.
 pub fn survey(count: usize) -> Bench {
-    let bench = Bench::with(&Segy::new(shots(), TRACES));
+    survey_in(Bench::new(), count, shots())
+}
+
+pub fn survey_on_disk() -> Bench {
+    survey_in(Bench::on_disk(), SHOTS, shots())
+}
+
+fn survey_in(bench: Bench, count: usize, shots: earth::Traces) -> Bench {
+    bench.write("in.sgy", Segy::new(shots, TRACES).bytes());
     bench.through(&[]).run(&["--set", "output.format=ibm"]).exits(0);
     let (mut stored, mut file) = (bench.read("out.sgy"), File::create(bench.path("in.sgy")).unwrap());
     let (head, traces) = stored.split_at_mut(3600);
@@ -90,10 +102,16 @@ pub fn shell(bench: &Bench, script: &str) -> Command {
 }
 
 pub fn seconds(bench: &Bench, command: &mut Command) -> f64 {
-    _ = fs::remove_file(bench.path("out.sgy"));
+    ["out.sgy", "out.sgy.design"].into_iter().for_each(|name| _ = fs::remove_file(bench.path(name)));
     let began = Instant::now();
     assert!(command.status().unwrap().success(), "{command:?}");
     began.elapsed().as_secs_f64()
+}
+
+/// With no input in the page cache.
+pub fn cold_seconds(bench: &Bench, command: &mut Command) -> f64 {
+    bench.shell("rm -f out.sgy; sync; for file in in.*; do dd if=$file iflag=nocache count=0; done").exits(0);
+    seconds(bench, command)
 }
 
 pub fn median(mut measure: impl FnMut() -> f64) -> f64 {
@@ -135,6 +153,7 @@ pub fn whole_runs() {
         let ours = ratio(&bench, &mut run, &mut copy);
         let speed_up = peer_ratio.map_or(String::new(), |theirs| format!("{:.1}", theirs / ours));
         let name = if step.is_empty() { "none".into() } else { format!("`{step}`") };
+        _ = fs::remove_file(bench.path("out.sgy.design"));
         row(&name, [format!("{ours:.1}"), speed_up, peak_mib(&mut run)]);
     }
     let Some((script, theirs)) = peer.zip(peer_ratio) else { return };
@@ -163,7 +182,8 @@ fn kernel_rate(bench: &Bench, step: &str, level: &str) -> String {
 pub fn kernels() {
     let (bench, traces) = (survey(18), shots());
     heading(&["Million samples a second", "Scalar loop", "baseline", "avx2", "best"]);
-    for (step, plain) in STEPS {
+    // The record of a step with a design leaves out its first pass.
+    for (step, plain) in STEPS.into_iter().filter(|(step, _)| !step.starts_with("surface")) {
         let plain_rate = plain.map(|(filter, length)| {
             let mut errors = vec![0.0; SAMPLES];
             fastest(|| {
@@ -183,7 +203,7 @@ pub fn kernels() {
 pub fn threads() {
     let (large, small) = (survey(SHOTS / 2), survey(90));
     heading(&["Two threads over one", "Gathers of 89", "One gather"]);
-    for index in [1, 3, 4, 5, 8, 11] {
+    for index in [1, 3, 5, 7, 12, 15] {
         let (step, is_blind) = (STEPS[index].0, STEPS[index].0.contains("causal"));
         let speed_up = |bench: &Bench, gather: &str| {
             let [mut one, mut two] =
@@ -196,6 +216,31 @@ pub fn threads() {
             &format!("`{step}`"),
             [speed_up(&large, "input.gather=FFID"), speed_up(whole, "input.gather=1000000")],
         );
+    }
+}
+
+pub fn from_disk() {
+    let bench = survey_on_disk();
+    let mut copy = shell(&bench, "cp in.sgy out.sgy; sync out.sgy");
+    println!("\n`cp` and `sync` take {:.2} s.", median(|| cold_seconds(&bench, &mut copy)));
+    heading(&["Step", "Time over that of `cp` and `sync`"]);
+    for step in [1, 3].map(|index| STEPS[index].0) {
+        let mut run = flow(&bench, step, &[]);
+        let ratio = median(|| cold_seconds(&bench, &mut run) / cold_seconds(&bench, &mut copy));
+        row(&format!("`{step}`"), [format!("{ratio:.2}")]);
+    }
+}
+
+/// On noise that falls by e in 13 samples, and so passes through the subnormal numbers.
+pub fn faint() {
+    let even = noise(1, 6 * TRACES, SAMPLES);
+    let fade = |trace: &Vec<f32>| (0..).zip(trace).map(|(t, x)| x * (-t as f32 / 13.0).exp()).collect();
+    let benches =
+        [even.iter().map(fade).collect(), even].map(|shots| survey_in(Bench::new(), SHOTS / 5, shots));
+    heading(&["Step", "Time over that on even noise"]);
+    for step in [0, 1, 3, 5].map(|index| STEPS[index].0) {
+        let time = |bench: &Bench| seconds(bench, &mut flow(bench, step, &[]));
+        row(&format!("`{step}`"), [format!("{:.1}", median(|| time(&benches[0]) / time(&benches[1])))]);
     }
 }
 
@@ -213,7 +258,9 @@ pub fn sizes() {
 pub fn lengths() {
     let bench = survey(12);
     heading(&["Million samples a second, by coefficients", "10", "20", "40", "80", "160"]);
-    for module in ["predictive-decon", "adaptive-decon", "lattice-pef", "rls-pef"] {
+    for module in
+        ["predictive-decon", "adaptive-decon", "lattice-pef", "rls-pef", "rls-pef; form = 'lattice'"]
+    {
         let rate = |length: u32| kernel_rate(&bench, &format!("{module}; length = '{length} samples'"), "");
         row(&format!("`{module}`"), [10, 20, 40, 80, 160].map(rate));
     }

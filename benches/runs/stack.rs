@@ -2,7 +2,7 @@
 
 use std::process::Stdio;
 
-use crate::speed::{SHOTS, median, peak_mib, seconds, shell, survey};
+use crate::speed::{cold_seconds, median, peak_mib, seconds, shell, survey_on_disk};
 use crate::support::correlation;
 use crate::{heading, row, supef_result};
 
@@ -11,7 +11,7 @@ const PEER: &str =
     "susort cdp offset <in.su | sunmo tnmo=0,6 vnmo=1500,3000 smute=1.3 lmute=1 sscale=0 | sustack >out.su";
 
 pub fn beside_seismic_unix() {
-    let bench = survey(SHOTS);
+    let bench = survey_on_disk();
     let nmo = "nmo; velocity = [[0, 1500], ['6s', 3000]]";
     bench.flow(&[
         "input; path = 'in.sgy'; sort = ['CDP', 'OFFSET']",
@@ -21,10 +21,8 @@ pub fn beside_seismic_unix() {
     ]);
     let mut run = bench.command(&["run", "flow.toml"]);
     run.stderr(Stdio::null());
-    let cold = || bench.shell("sync; for file in in.*; do dd if=$file iflag=nocache count=0; done").exits(0);
     let time = |name: &str, command: &mut std::process::Command, peak: String| {
-        let (warm, cold) =
-            (median(|| seconds(&bench, command)), median(|| (cold(), seconds(&bench, command)).1));
+        let (warm, cold) = (median(|| seconds(&bench, command)), median(|| cold_seconds(&bench, command)));
         row(name, [format!("{warm:.2}"), format!("{cold:.2}"), peak]);
     };
     heading(&["Seconds", "From the page cache", "From the disk", "Peak MiB"]);

@@ -154,6 +154,8 @@ class Traces:
         return len(self.data)
 
     def __getitem__(self, which: int | slice | ArrayLike) -> Traces:
+        if isinstance(which, tuple):
+            raise IndexError("an index picks whole traces; for times, apply `trim`, or index `traces.data`")
         rows, interval_ms, headers = self._parts()
         picked = np.atleast_1d(np.arange(len(rows))[which])  # type: ignore[index]
         if picked.size == 0:
@@ -164,7 +166,7 @@ class Traces:
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)
 
     def __repr__(self) -> str:
-        return f"<{len(self)} traces of {np.shape(self.data)[-1]} samples at {self.interval_ms:g} ms>"
+        return f"<{len(self)} trace{'s' * (len(self) != 1)} of {np.shape(self.data)[-1]} samples at {self.interval_ms:g} ms>"
 
     def _repr_png_(self) -> bytes:
         return _native.picture(self[:: -(-len(self) // _MOST_DRAWN)]._parts())

@@ -91,6 +91,9 @@ impl Scan {
         let mut subject = Subject::new(self.gather.as_ref(), &pool);
         let (input_name, mut reference) =
             (if plans[0].1.stack().is_some() { "no decon" } else { "input" }, self.load(&plans[0].0)?);
+        if reference.stack().is_some() {
+            console::say("note: panel 1 has the settings of panel 2, without any deconvolution or whitening");
+        }
         subject::bypass_for_reference(&mut reference);
         let Tried { section: input, caption: gather, .. } = subject.try_out(&mut reference)?;
         let input = self.display.labelled(input, &reference.input)?;

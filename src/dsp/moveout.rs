@@ -34,17 +34,6 @@ pub struct Recorded<'a> {
     pub squared_slowness: &'a [f64],
 }
 
-impl Recorded<'_> {
-    #[inline(always)]
-    fn arrivals(&self, first: usize, arrivals: &mut [f64]) {
-        let slowness = &self.squared_slowness[first..][..arrivals.len()];
-        for (at, (arrival, slowness)) in arrivals.iter_mut().zip(slowness).enumerate() {
-            let time = self.delay + f64::from(first as i32 - 1 + at as i32);
-            *arrival = (time * time + self.offset * self.offset * slowness).sqrt() - self.delay;
-        }
-    }
-}
-
 #[derive(Default)]
 pub struct Scratch {
     /// t for each t₀ from the one before the first, counted from the first sample.
@@ -73,7 +62,7 @@ impl Moveout {
 
     pub fn apply(&self, level: Level, trace: &Recorded, scratch: &mut Scratch) {
         let (samples, before) = (trace.samples.len(), self.sinc.before());
-        scratch.arrivals.resize(samples.next_multiple_of(LANES) + 1, 0.0);
+        scratch.arrivals.resize(samples + 1, 0.0);
         scratch.sources.resize(samples.next_multiple_of(LANES), 0);
         scratch.result.resize(scratch.sources.len(), 0.0);
         scratch.padded.resize(samples + 2 * LANES, 0.0);
@@ -89,41 +78,29 @@ impl Moveout {
         trace: &Recorded,
         Scratch { arrivals, sources, padded, result }: &mut Scratch,
     ) {
-        let (samples, blocks) = (trace.samples.len(), result.len() / LANES);
+        let (delay, squared_offset) = (trace.delay, trace.offset * trace.offset);
+        for (t, (arrival, slowness)) in arrivals.iter_mut().zip(trace.squared_slowness).enumerate() {
+            let time = delay + f64::from(t as i32 - 1);
+            *arrival = (time * time + squared_offset * slowness).sqrt() - delay;
+        }
         // Half a phase of slack keeps a sample that rounding has moved off the edge.
         let slack = 0.5 / PHASES as f64;
         let live = [(trace.live.start as f64 - slack).max(0.0), (trace.live.end - 1) as f64 + slack];
         // A muted sample is read from the zeros under the trace.
-        let muted = in_phases((samples + LANES) as f64);
-        let ahead = if self.inverse { samples + 1 } else { (samples + 1).min(2 * LANES + 1) };
-        trace.arrivals(0, &mut arrivals[..ahead]);
+        let muted = in_phases((trace.samples.len() + LANES) as f64);
         if self.inverse {
             sources.fill(muted);
-            self.undo(&arrivals[1..=samples], &trace.live, sources);
-        }
-        // The roots are taken two blocks ahead, so that the divider works while the rest is done.
-        let (values, sources) = (result.as_chunks_mut::<LANES>().0, sources.as_chunks_mut::<LANES>().0);
-        for block in 0..=blocks {
-            if !self.inverse && block < blocks {
-                let first = (ahead + block * LANES).min(samples + 1);
-                match arrivals[first..=samples].first_chunk_mut::<LANES>() {
-                    Some(whole) => trace.arrivals(first, whole),
-                    None => trace.arrivals(first, &mut arrivals[first..=samples]),
-                }
-                let times = &arrivals[block * LANES..][..LANES + 1];
-                for (at, source) in sources[block].iter_mut().enumerate() {
-                    let t = times[at + 1];
-                    let is_kept = (t - times[at] >= self.least_slope) & (t >= live[0]) & (t <= live[1]);
-                    *source = if is_kept { in_phases(t) } else { muted };
-                }
-            }
-            let Some(done) = block.checked_sub(1) else { continue };
-            if sources[done] == [muted; LANES] {
-                values[done] = [0.0; LANES];
-            } else {
-                self.sinc.values::<S, PHASES>(simd, padded, &sources[done]).store_array(&mut values[done]);
+            self.undo(&arrivals[1..], &trace.live, sources);
+        } else {
+            for ((source, &above), &t) in sources.iter_mut().zip(&*arrivals).zip(&arrivals[1..]) {
+                let is_kept = (t - above >= self.least_slope) & (t >= live[0]) & (t <= live[1]);
+                *source = if is_kept { in_phases(t) } else { muted };
             }
         }
+        let heard =
+            sources.as_chunks().0.iter().take_while(|sources| **sources == [muted; LANES]).count() * LANES;
+        result[..heard].fill(0.0);
+        self.sinc.values::<S, PHASES>(simd, padded, &sources[heard..], &mut result[heard..]);
     }
 
     /// Each step of t₀ that is within the stretch limit serves the recorded samples that it spans.

@@ -1,12 +1,13 @@
 //! Recursive least squares along one trace, as a lattice: the cost goes with the length, and not with its square.
 //!
 //! This is the form with errors before the update and with error feedback (Ling, Manolakis and Proakis, 1986). It needs
-//! each equation to be the last one shifted, and so can take no weights. Instead it learns from a copy that a smooth gain
-//! has evened, with white noise added to it. The trace itself passes through the same coefficients beside that copy.
+//! each equation to be the last one shifted, and so can take no weights. Instead the trace is evened by a smooth gain,
+//! which is taken out of the error again. The coefficients are learnt from a noisy copy, and the clean one passes
+//! through them beside it.
 
 use fearless_simd::{Level, prelude::*};
 
-use super::lanes::{LANES, Panel, Part, Row, parts, sized, splat};
+use super::lanes::{LANES, Panel, Part, Row, parts, sized, splat, zeroed};
 use super::rls::{MOST_SURPRISE, Tuning};
 use super::simd::dispatch;
 use super::stencil::Weights;
@@ -16,8 +17,11 @@ use super::wiener::Operator;
 const TILE: usize = 32;
 /// Keeps an energy from vanishing where the stages before have predicted everything. The evened power is 1.
 const LEAST_POWER: f32 = 1e-12;
+/// The rms rises by at most this over the operator's reach. A prediction is scaled by it, and one from the noise above a
+/// first break would otherwise come out as loud as that.
+const MOST_RISE: f32 = 2.0;
 
-/// What one stage hands to the next at one sample. Pairs are of the evened copy and of the trace itself.
+/// What one stage hands to the next at one sample. Pairs are of the noisy copy and of the clean one.
 #[derive(Clone, Copy, Default)]
 struct Errors {
     forward: [Row; 2],
@@ -48,8 +52,11 @@ struct Stage {
 pub struct RlsLattice {
     stages: Vec<Stage>,
     tile: Vec<Errors>,
-    /// From `warm_start` samples before the trace on.
+    /// The local rms, or zero in silence.
+    rms: Vec<Row>,
+    /// These begin `warm_start` samples before the trace. A sample is learnt from where `learns` is not zero.
     evened: Vec<Row>,
+    noisy: Vec<Row>,
     learns: Vec<Row>,
     /// γ after the last stage, at the last sample.
     conversion: Row,
@@ -71,29 +78,58 @@ impl RlsLattice {
         self.tile.resize(TILE, Errors::default());
         self.conversion = Row::ZERO;
         dispatch!(level, simd => {
-            self.even_out(simd, tuning, traces.rows(), weights);
+            self.even_out(simd, tuning.warm_start, operator.reach(), traces.rows(), weights);
+            self.mirror(tuning.warm_start, operator.reach(), weights);
+            self.add_noise(simd, tuning.white_noise);
             for start in (0..self.evened.len()).step_by(TILE) {
                 self.pass_tile(simd, tuning, operator.gap, start, traces.rows(), errors);
             }
         });
     }
 
-    /// Above its onset the copy is its own mirror image, which has the same autocorrelation. So the filter is settled
-    /// when it meets the first break, and the noise above that has no say in it.
     #[inline(always)]
-    fn even_out<S: Simd>(&mut self, simd: S, tuning: &Tuning, traces: &[Row], weights: &Weights) {
-        let (warm, count) = (tuning.warm_start, tuning.warm_start + traces.len());
-        let (evened, learns) = (sized(&mut self.evened, count), sized(&mut self.learns, count));
-        for ((evened, trace), weight) in evened[warm..].iter_mut().zip(traces).zip(&weights.rows) {
-            evened.set(trace.get(simd) * weight.get(simd).sqrt());
+    fn even_out<S: Simd>(&mut self, simd: S, warm: usize, reach: usize, traces: &[Row], weights: &Weights) {
+        let (zero, kept) = (splat(simd, 0.0), MOST_RISE.powf(-1.0 / reach as f32));
+        let evened = &mut zeroed(&mut self.evened, warm + traces.len())[warm..];
+        let (rows, mut envelope) = (evened.iter_mut().zip(sized(&mut self.rms, traces.len())), zero);
+        for ((evened, rms), (trace, weight)) in rows.zip(traces.iter().zip(&weights.rows)).rev() {
+            let is_heard = weight.get(simd).simd_gt(0.0);
+            envelope = (envelope * kept)
+                .max(is_heard.select(weight.get(simd).sqrt().recip(), splat(simd, LEAST_POWER)));
+            rms.set(is_heard.select(envelope, zero));
+            evened.set(is_heard.select(trace.get(simd) / envelope, zero));
         }
-        learns[warm..].copy_from_slice(&weights.rows);
+    }
+
+    /// Above its onset the copy is its own mirror image, which has the same autocorrelation. So the filter is settled
+    /// when it meets the first break, and the noise above that has no say in it. Nothing is learnt over the `reach`
+    /// between the two, or the first break would be predicted from its image.
+    fn mirror(&mut self, warm: usize, reach: usize, weights: &Weights) {
+        self.noisy.clone_from(&self.evened);
+        zeroed(&mut self.learns, self.evened.len())[warm..].copy_from_slice(&weights.rows);
         for (lane, onset) in weights.onsets.0.into_iter().map(|onset| warm + onset as usize).enumerate() {
-            for rows in [&mut *evened, &mut *learns] {
-                (0..onset).for_each(|t| {
-                    rows[t].0[lane] = rows.get(2 * onset - 1 - t).map_or(0.0, |row| row.0[lane])
-                });
+            let end = onset.saturating_sub(reach);
+            self.learns[end..onset].iter_mut().for_each(|learns| learns.0[lane] = 0.0);
+            for rows in [&mut self.noisy, &mut self.learns] {
+                let (above, below) = rows.split_at_mut(onset);
+                let mut image = below.iter().map(|row| row.0[lane]);
+                above[..end].iter_mut().rev().for_each(|row| row.0[lane] = image.next().unwrap_or(0.0));
             }
+        }
+    }
+
+    /// White noise as a share of each sample, with a random sign, so that there is none between spikes. The signs of the
+    /// last few samples turn it again. So neighbours do not share it, yet it depends on no trace's place or company.
+    #[inline(always)]
+    fn add_noise<S: Simd>(&mut self, simd: S, power: f32) {
+        const SAMPLES: usize = 32;
+        let (mut random, mut shares) = (fastrand::Rng::with_seed(0), splat(simd, power.sqrt()));
+        for t in 0..self.noisy.len() {
+            for row in [t, t.wrapping_sub(SAMPLES)].into_iter().filter_map(|t| self.noisy.get(t)) {
+                shares = row.get(simd).simd_lt(0.0).select(-shares, shares);
+            }
+            let sample = self.noisy[t].get(simd);
+            self.noisy[t].set((sample * shares).mul_add(if random.bool() { 1.0 } else { -1.0 }, sample));
         }
     }
 
@@ -107,17 +143,14 @@ impl RlsLattice {
         traces: &[Row],
         errors: &mut [Row],
     ) {
-        let (zero, one, noise) = (splat(simd, 0.0), splat(simd, 1.0), tuning.white_noise.sqrt());
+        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
         let tile = &mut self.tile[..TILE.min(self.evened.len() - start)];
         let delay = if gap > 1 { gap } else { 0 };
         let row = |rows: &[Row], t: usize, back: usize| *rows.get(t.wrapping_sub(back)).unwrap_or(&Row::ZERO);
         for (t, first) in (start..).zip(tile.iter_mut()) {
             let learns = self.learns[t].get(simd).simd_gt(0.0);
-            let noise = if fastrand::Rng::with_seed(t as u64).bool() { noise } else { -noise };
-            first.forward = [row(&self.evened, t, delay), row(traces, t, tuning.warm_start + delay)];
-            first.forward[0].set(first.forward[0].get(simd) + learns.select(splat(simd, noise), zero));
-            (first.backward, first.left) =
-                (first.forward, [self.evened[t], row(traces, t, tuning.warm_start)]);
+            first.forward = [row(&self.noisy, t, delay), row(&self.evened, t, delay)];
+            (first.backward, first.left) = (first.forward, [self.noisy[t], self.evened[t]]);
             first.conversion.set(learns.select(one, zero));
             first.forgetting.set(learns.select(splat(simd, tuning.forgetting), one));
         }
@@ -138,7 +171,9 @@ impl RlsLattice {
                 continue;
             };
             let limit = conversion.simd_gt(0.0).select((conversion * MOST_SURPRISE).min(1.0).sqrt(), one);
-            errors[t].set(error.get(simd) * if tuning.limits_surprise { limit } else { one });
+            let (error, rms) =
+                (error.get(simd) * if tuning.limits_surprise { limit } else { one }, self.rms[t].get(simd));
+            errors[t].set(rms.simd_gt(0.0).select(error * rms, traces[t].get(simd)));
         }
     }
 }
@@ -252,12 +287,12 @@ mod tests {
         let trace: Vec<f64> =
             (0..).zip(resonance(2, 900)).map(|(t, sample)| sample * 0.995f64.powi(t)).collect();
         // Noise that is really added moves the coefficients about, which the matrix form's doses do not.
-        for (white_noise, tolerance) in [(0.0, 0.05), (0.2, 0.15)] {
+        for (white_noise, tolerance) in [(0.0, 0.02), (0.2, 0.15)] {
             let tuning =
                 Tuning { forgetting: 0.997, delta: 1.0, white_noise, warm_start: 300, limits_surprise: true };
             let [ours, theirs] = both(Level::new(), &trace, Operator { length: 4, gap: 1 }, tuning);
             let [early, late] = [0..40, 600..900].map(|times| misfit(&ours[times.clone()], &theirs[times]));
-            assert!(early < tolerance && late < tolerance, "{white_noise}: {early} {late}");
+            assert!(early < 0.1 && late < tolerance, "{white_noise}: {early} {late}");
         }
     }
 }

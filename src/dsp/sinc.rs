@@ -2,10 +2,9 @@
 
 use std::f64::consts::PI;
 
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x4, f32x8, prelude::*};
 
-use super::lanes::{LANES, Row, Vector, splat};
-use super::series::load;
+use super::lanes::{LANES, Row, Vector};
 
 pub struct Sinc {
     /// The vectors of weights for one value.
@@ -61,26 +60,31 @@ impl Sinc {
         sum.reduce_sum()
     }
 
-    /// Sixteen values at once, if the window is one vector wide. Each place is a count of phases.
+    /// Values in fours, if the window is one vector wide. Each place is a count of phases.
     #[inline(always)]
     pub fn values<S: Simd, const PHASES: usize>(
         &self,
         simd: S,
         samples: &[f32],
-        places: &[u32; LANES],
-    ) -> Vector<S> {
-        let (table, mut sums) = (&self.table[..PHASES], [splat(simd, 0.0); LANES]);
-        for (product, &place) in sums.iter_mut().zip(places) {
-            *product =
-                load(simd, samples, place as usize / PHASES) * table[place as usize % PHASES].get(simd);
-        }
-        // Each round adds neighbouring lanes of two vectors, which costs far less than sixteen sums across one.
-        for count in [8, 4, 2, 1] {
-            for at in 0..count {
-                let (even, odd) = sums[2 * at].deinterleave(sums[2 * at + 1]);
-                sums[at] = even + odd;
+        places: &[u32],
+        values: &mut [f32],
+    ) {
+        let (table, last) = (&self.table[..PHASES], samples.len() - LANES);
+        for (values, places) in values.as_chunks_mut().0.iter_mut().zip(places.as_chunks::<4>().0) {
+            let mut sums = [f32x4::splat(simd, 0.0); 4];
+            for (sum, &place) in sums.iter_mut().zip(places) {
+                let window = &samples[(place as usize / PHASES).min(last)..][..LANES];
+                let weights = &table[place as usize % PHASES].0;
+                let early = f32x8::from_slice(simd, &window[..8]) * f32x8::from_slice(simd, &weights[..8]);
+                let (low, high) = f32x8::from_slice(simd, &window[8..])
+                    .mul_add(f32x8::from_slice(simd, &weights[8..]), early)
+                    .split();
+                *sum = low + high;
             }
+            // Adding neighbouring lanes of two vectors costs less than a sum across each.
+            let ((a, b), (c, d)) = (sums[0].deinterleave(sums[1]), sums[2].deinterleave(sums[3]));
+            let (even, odd) = (a + b).deinterleave(c + d);
+            (even + odd).store_array(values);
         }
-        sums[0]
     }
 }

@@ -15,6 +15,8 @@ const SPECTRUM_SAMPLES: [usize; 2] = [256, 4096];
 pub struct Probes {
     /// For each live trace, samples and their places, from the first that is live to the last.
     samples: Vec<(usize, [(usize, f32); 6])>,
+    /// Of the whole trace, if any of those is zero: between spikes they tell nothing.
+    digests: Vec<Option<u64>>,
     spectra: Vec<(usize, Fourier, Vec<f32>)>,
 }
 
@@ -37,17 +39,23 @@ impl Probes {
             let power = band::power(&fourier, window(chunk, trace));
             (trace, fourier, power)
         };
+        let samples: Vec<(usize, [(usize, f32); 6])> = live().map(samples).collect();
+        let digests = samples.iter().map(|(trace, samples)| {
+            samples.iter().any(|(_, sample)| *sample == 0.0).then(|| digest(chunk, *trace))
+        });
         Self {
-            samples: live().map(samples).collect(),
+            digests: digests.collect(),
+            samples,
             spectra: live().filter(is_picked).map(spectrum).collect(),
         }
     }
 
     /// Enters in the chunk's tally what the step did.
     pub fn after(self, chunk: &mut Chunk) {
-        for (trace, samples) in self.samples {
+        for ((trace, samples), before) in self.samples.into_iter().zip(self.digests) {
             let is_same =
-                samples.iter().all(|&(t, was)| (chunk.trace(trace)[t] - was).abs() <= 1e-6 * was.abs());
+                samples.iter().all(|&(t, was)| (chunk.trace(trace)[t] - was).abs() <= 1e-6 * was.abs())
+                    && before.is_none_or(|before| before == digest(chunk, trace));
             *if is_same { &mut chunk.tally.unchanged } else { &mut chunk.tally.changed } += 1;
         }
         for (trace, fourier, before) in self.spectra {
@@ -70,6 +78,10 @@ fn transform_for(samples: usize) -> Fourier {
         planned.push(fourier.clone());
         fourier
     })
+}
+
+fn digest(chunk: &Chunk, trace: usize) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(chunk.trace(trace)))
 }
 
 fn window(chunk: &Chunk, trace: usize) -> &[f32] {

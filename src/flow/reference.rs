@@ -51,7 +51,8 @@ fn wrapped(text: &str, indent: &str) -> String {
 
 /// For `segyflow modules`.
 pub fn list() -> String {
-    let lines = REGISTRY.iter().map(|module| format!("{:21}{}\n", module.name, module.summary));
+    let width = REGISTRY.iter().map(|module| module.name.len() + 2).max().unwrap_or(0);
+    let lines = REGISTRY.iter().map(|module| format!("{:width$}{}\n", module.name, module.summary));
     lines.collect::<String>() + "\n`segyflow modules NAME` gives a module's parameters.\n"
 }
 

@@ -96,11 +96,16 @@ impl Table {
                 None => "the file holds no numbers; copy or export it again".into(),
             });
         };
+        let is_mistyped = |cells: &[String]| {
+            cells.len() == width
+                && cells[0].contains(|sign: char| sign.is_ascii_digit())
+                && is_numbers(&cells[1..])
+        };
         // A spoilt row at either end must not pass for a heading or a footer.
         let is_row = |(.., cells): &(usize, &str, Vec<String>)| {
             cells.len() == width
                 && cells.iter().any(|cell| number(cell).is_some())
-                && (width == 1 || number(&cells[0]).is_some())
+                && (width == 1 || number(&cells[0]).is_some() || is_mistyped(cells))
         };
         let mut first = lines.iter().position(is_row).unwrap_or(0);
         if let [.., (.., headings), (.., spoilt)] = &lines[..first]
@@ -112,7 +117,9 @@ impl Table {
         }
         let last = lines
             .iter()
-            .rposition(|(.., cells)| cells.first().is_some_and(|cell| number(cell).is_some()))
+            .rposition(|(.., cells)| {
+                cells.first().is_some_and(|cell| number(cell).is_some()) || is_mistyped(cells)
+            })
             .unwrap_or(0);
 
         let preamble: Vec<&str> =

@@ -87,6 +87,11 @@ fn every_choice_of_method_and_solver_takes_its_own_first_steps() {
             .saying(&["default `method`"]);
     }
     bench
+        .through(&[&format!("{BIDIRECTIONAL}; design_file = 'a.design'")])
+        .run(&[])
+        .exits(2)
+        .saying(&["`scope"]);
+    bench
         .through(&[&format!("{BIDIRECTIONAL}; noise_out = 'n.sgy'")])
         .run(&[])
         .exits(2)
@@ -177,17 +182,20 @@ fn a_result_outside_the_inputs_band_gets_a_warning() {
         assert_eq!(said.contains("outside the input's band"), warns, "{said}");
     }
 
-    // The wavelet itself, so that its inverse lifts nothing but the noise.
-    let binomial =
-        (0..48).fold(vec![[vec![1.0], vec![0.0; 63]].concat()], |pulse, _| filtered(&pulse, &[0.5, 0.5], 0));
-    bench.write("wavelet.sgy", Segy::new(binomial, 1).at_interval(1000).bytes());
-    for step in [
-        "predictive-decon; length = 20; white_noise = 0; patch_time = 300",
-        "lattice-pef; length = 20; white_noise = 0",
-        "q-compensate; q = 10; gain_limit = 80",
-        "designature; signature = 'wavelet.sgy'; white_noise = 1e-8",
+    bench.write("wavelet.sgy", Segy::new(vec![vec![1.0, 0.5]], 1).at_interval(1000).bytes());
+    for (step, is_watched) in [
+        ("predictive-decon; length = 20", true),
+        ("predictive-decon; length = 20; patch_time = 300", true),
+        ("lattice-pef; length = 20", true),
+        ("bidirectional-decon; causal = 20; anticausal = 10", true),
+        ("spectral-balance; noise = 'ignore'", true),
+        ("q-compensate; q = 100", true),
+        ("designature; signature = 'wavelet.sgy'", true),
+        ("bandpass", false),
     ] {
-        bench.through(&[step]).run(&[]).exits(0).saying(&["outside the input's band"]);
+        bench.apply(&[step]);
+        let record: serde_json::Value = serde_json::from_slice(&bench.read("out.sgy.run.json")).unwrap();
+        assert_eq!(record["totals"]["steps"][1]["spectra"].as_u64() > Some(0), is_watched, "{step}");
     }
 }
 

@@ -206,3 +206,13 @@ fn bandpass_has_its_stated_default_and_does_not_wrap_a_late_event_round() {
         assert!(wrapped < 1e-5, "{corners}: {wrapped}");
     }
 }
+
+#[test]
+fn a_step_that_changes_only_a_spike_between_others_is_not_called_idle() {
+    let mut trace = vec![0.0; 500];
+    (trace[0], trace[130], trace[499]) = (1.0, 1.0, 1.0);
+    trace[131] = 0.5;
+    let bench = Bench::with(&Segy::new(vec![trace], 1));
+    let is_idle = |step: &str| bench.through(&[step]).run(&[]).exits(0).said.contains("changed nothing");
+    assert!(!is_idle("predictive-decon; length = 8; design = 'plain'") && is_idle("gain; power = 0"));
+}

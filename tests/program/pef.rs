@@ -151,7 +151,36 @@ fn the_filter_is_settled_from_the_first_sample_on() {
     let early = |traces: &[Vec<f32>]| traces.iter().map(|trace| trace[..40].to_vec()).collect::<Vec<_>>();
     let bench = Bench::with(&Segy::new(data, 32));
     for method in ONE_DIMENSIONAL.iter().filter(|method| !method.contains("causal")) {
-        let left = misfit(&early(&bench.apply(&[&format!("{method}; length = 80; memory = 1600")])), &early(&truth));
+        let left =
+            misfit(&early(&bench.apply(&[&format!("{method}; length = 80; memory = 1600")])), &early(&truth));
         assert!(left < 0.4, "{method}: {left}");
+    }
+}
+
+#[test]
+fn samples_far_under_a_wild_one_pass_as_they_are_and_change_no_other_trace() {
+    let mut traces = filtered(&noise(1, 3, 400), &[1.0, 0.8], 0);
+    traces[2][50..60].fill(-0.0);
+    let tame = Bench::with(&Segy::new(traces.clone(), 3));
+    traces[1][20] = 1e30;
+    let wild = Bench::with(&Segy::new(traces.clone(), 3));
+    for method in ["predictive-decon", "adaptive-decon", "lattice-pef", "rls-pef"] {
+        let step = format!("{method}; length = 20");
+        let (ours, theirs) = (wild.apply(&[&step]), tame.apply(&[&step]));
+        assert_eq!(ours[1][30..], traces[1][30..], "{method}");
+        assert!(ours[2].iter().zip(&theirs[2]).all(|(a, b)| a.to_bits() == b.to_bits()), "{method}");
+    }
+}
+
+#[test]
+fn both_forms_leave_lone_spikes_and_make_no_echo_of_a_loud_one() {
+    let mut traces = [vec![0.0; 1000], noise(1, 1, 1000).concat()];
+    [300, 500, 800].into_iter().for_each(|t| traces[0][t] = 1.0);
+    traces[1][500] = 1000.0;
+    let bench = Bench::with(&Segy::new(traces.to_vec(), 2).at_interval(2000));
+    for (form, gap) in ["matrix", "lattice"].into_iter().flat_map(|form| [(form, 2), (form, 170)]) {
+        let result = bench.apply(&[&format!("rls-pef; form = '{form}'; length = 40; gap = {gap}")]);
+        let echo = result[1][570..].iter().fold(0.0, |peak: f32, sample| peak.max(sample.abs()));
+        assert!(misfit(&result[..1], &traces[..1]) < 0.05 && echo < 3.0, "{form} {gap}: {echo}");
     }
 }

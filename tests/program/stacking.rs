@@ -240,3 +240,16 @@ fn scan_shows_the_stack_of_each_setting_beside_that_of_no_decon_and_so_does_the_
         .exits(2)
         .saying(&["flow that stacks"]);
 }
+
+#[test]
+fn a_stack_by_a_header_that_is_blank_gets_a_warning() {
+    let bench = Bench::with(&rolling_line(noise(1, 12, 50), 4));
+    for (key, warns) in [("ILINE_NO", true), ("CDP", false)] {
+        bench.flow(&[
+            &format!("input; path = 'in.sgy'; sort = '{key}'"),
+            "stack",
+            "output; path = 'out.sgy'",
+        ]);
+        assert_eq!(bench.run(&[]).exits(0).said.contains("zero throughout"), warns, "{key}");
+    }
+}

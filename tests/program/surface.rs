@@ -235,7 +235,7 @@ fn missing_or_useless_geometry_is_refused_with_its_cure() {
     let result = bench.apply(&["set-header; set = 'grnors = FFID + CHAN'", &named]);
     assert!(scatter(&result, &truth) < 1.0);
     for (more, code, said) in [
-        ("receiver = 'tracl'", 1, "720 receivers have only 1 traces each"),
+        ("receiver = 'tracl'", 1, "720 receivers have a mean fold of only 1"),
         ("receiver = ['CHAN', 'FFID', 'CDP']", 2, "one or two headers"),
         ("terms = 'source'; apply = 'receiver'", 2, "add it to `terms`"),
         ("terms = ['source', 'ofset']", 2, "mean `offset`"),

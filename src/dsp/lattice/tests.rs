@@ -72,6 +72,35 @@ fn with_an_endless_memory_it_is_the_wiener_filter_with_the_same_white_noise() {
 }
 
 #[test]
+fn white_noise_between_knots_is_close_to_that_at_every_edge() {
+    let (trace, beta, noise, cell) = (resonance(6, 600), 0.997f64, 0.1, 5);
+    let (mut f, mut b, mut filters) = (trace.clone(), trace.clone(), vec![vec![1.0]; 600]);
+    let smoothed = |t: usize, values: &[f64]| -> f64 {
+        (0..600).map(|s| beta.powi(t.abs_diff(s) as i32) * values[s]).sum()
+    };
+    let powers: Vec<f64> = trace.iter().map(|x| 2.0 * noise * x * x).collect();
+    for _ in 0..4 {
+        b = delayed(&b, 1);
+        let (cross, energy): (Vec<_>, Vec<_>) =
+            f.iter().zip(&b).map(|(f, b)| (2.0 * f * b, f * f + b * b)).unzip();
+        for (t, filter) in filters.iter_mut().enumerate() {
+            filter.push(0.0);
+            let (reversed, power): (Vec<f64>, _) =
+                (filter.iter().rev().copied().collect(), smoothed(t, &powers));
+            let k = -(smoothed(t, &cross) + power * dot(filter, &reversed))
+                / (smoothed(t, &energy) + power * dot(filter, filter));
+            filter.iter_mut().zip(reversed).for_each(|(a, mirrored)| *a += k * mirrored);
+            (f[t], b[t]) = (f[t] + k * b[t], b[t] + k * f[t]);
+        }
+    }
+    let tuning = Tuning { forgetting: beta as f32, two_sided: true, white_noise: noise as f32, cell };
+    assert_eq!(tuning.knot_spacing(), 8);
+    for level in levels() {
+        assert!(misfit(&along_line(level, tuning, 4, &trace), &f) < 2e-3);
+    }
+}
+
+#[test]
 fn in_two_dimensions_an_endless_memory_gives_the_least_squares_error() {
     let beside = resonance(4, 3000);
     let trace: Vec<f64> =

@@ -41,7 +41,9 @@ impl Patches {
         };
         let samples = members[0].target.len();
         let stride = samples + tuning.length.max(tuning.reach) + LANES + SLACK;
-        let predicts_itself = members.iter().all(|member| std::ptr::eq(member.source, member.target));
+        let predicts_itself = members
+            .iter()
+            .all(|member| std::ptr::eq(member.source, member.target) && member.scales[0] == member.scales[1]);
         let power_ratio = dispatch!(level, simd => self.load(simd, tuning, members, stride, predicts_itself));
         let sources = if self.evened.is_empty() { &self.sources } else { &self.evened };
         let targets = if predicts_itself { &sources[tuning.reach..] } else { &self.targets };

@@ -73,6 +73,32 @@ fn it_blends_the_solutions_of_each_patchs_weighted_equations() {
 }
 
 #[test]
+fn a_trace_that_predicts_itself_gets_what_a_copy_of_it_would_give() {
+    let trace: Vec<f32> = resonance(5, 333).into_iter().map(|sample| sample as f32).collect();
+    let copy = trace.clone();
+    for (length, reach, patch_samples) in [(1, 1, 9), (13, 13, 100), (20, 27, 333), (4, 30, 50)] {
+        let tuning = Tuning { length, reach, patch_samples, balanced: true, ..TUNING };
+        for level in levels() {
+            let [own, copied] = [&trace, &copy].map(|target| {
+                let (mut sum, scales) = (vec![0.0; 333], [0.25; 2]);
+                let member = Member {
+                    source: &trace,
+                    target,
+                    scales,
+                    evened: None,
+                    gate: 0..333,
+                    weight: 1.0,
+                    prediction: &mut sum,
+                };
+                Patches::default().predict(level, &tuning, &mut [member]);
+                sum.into_iter().map(f64::from).collect::<Vec<_>>()
+            });
+            assert!(misfit(&own, &copied) < 1e-4, "{length} {reach}");
+        }
+    }
+}
+
+#[test]
 fn least_absolute_error_ignores_strong_events_that_the_source_lacks() {
     let sources = [1, 2].map(|seed| noise(seed, 400));
     let clean =

@@ -81,8 +81,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         return Err(FORM.mistake("a lattice cannot predict from other traces; leave out `form`, or `traces`"));
     }
     // Long enough to settle the filter, and no more, since it is all extra work.
-    let per_coefficient = if form == Form::Matrix { 10 } else { 5 };
-    let settled = per_coefficient * design.stencil.coefficients() + operator.reach() + design.half_window;
+    let settled = 10 * design.stencil.coefficients() + operator.reach() + design.half_window;
     let tuning = Tuning {
         forgetting: design.forgetting as f32,
         delta: settings.get(&DELTA)? as f32,
@@ -126,7 +125,7 @@ impl Kernel for AsLattice {
     type Scratch = RlsLattice;
 
     fn rows(&self, samples: usize) -> usize {
-        2 * (self.tuning.warm_start + samples) + 9 * self.operator.length
+        4 * (self.tuning.warm_start + samples) + 9 * self.operator.length
     }
 
     fn filter(

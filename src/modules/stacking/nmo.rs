@@ -19,7 +19,7 @@ pub static MODULE: Module = Module {
         not scaled by the stretch, and the mute has no taper, so that `stack` counts the fold truly.\n\n\
         A velocity file is text as spreadsheets save it, with a line for each pick: CDP, time and velocity, in that \
         order or under such headings. Without CDPs, one function serves the whole line. Times are in the unit of their \
-        heading, or else in whichever of seconds and milliseconds fits the traces. Velocities are straight between \
+        heading, or else in whichever of seconds and milliseconds fits the traces. Velocities headed km/s become m/s, and feet are not converted. They are straight between \
         times and between CDPs, and constant beyond them.",
     params: &[&VELOCITY.spec, &STRETCH_LIMIT.spec, &INVERSE.spec],
     build,
@@ -88,6 +88,11 @@ fn read(
         let [theirs, ours] = [theirs, ours].map(|in_feet| if in_feet { "feet" } else { "metres" });
         settings.warnings.push(format!(
             "{name} is in {theirs}, and the input says that its offsets are in {ours}; nothing is converted"
+        ));
+    }
+    if in_feet == Some(true) && context.input.is_in_feet()?.is_none() {
+        settings.warnings.push(format!(
+            "{name} is in feet, and the input does not say what its offsets are in; nothing is converted"
         ));
     }
     Ok(functions)

@@ -38,8 +38,9 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             "the whole input becomes one trace; for one at each CDP, set `sort = [\"CDP\", \"OFFSET\"]` in the input step".into(),
         );
     }
-    for (name, field) in input.gathers.keys().iter().filter(|(_, field)| *field == rules.cdp) {
-        if context.sampled_range(field)? == Some([0.0; 2]) {
+    for (name, field) in input.gathers.keys().iter() {
+        let is_blank = context.sampled_range(field)? == Some([0.0; 2]);
+        if is_blank && (*field == rules.cdp || input.gathers.keys().len() == 1) {
             settings.warnings.push(format!(
                 "{name} seems to be zero throughout; give the file its geometry first, with `set-header`"
             ));

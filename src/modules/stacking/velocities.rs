@@ -72,6 +72,13 @@ pub fn parse(text: &str, end_ms: f64) -> Result<Velocities, String> {
             heading(velocities)
         ));
     }
+    let says_of_times = |any: &[&str]| words(heading(times)).iter().any(|word| any.contains(&word.as_str()));
+    if says_of_times(&["depth", "z", "tvd", "tvdss", "m", "km", "ft", "feet", "owt", "one", "oneway"]) {
+        return Err(format!(
+            "`{}` does not head two-way times, which moveout needs; convert them",
+            heading(times)
+        ));
+    }
     // The two units are a thousand apart, and picks that end in the first hundredth of a trace are no use.
     let latest = table.columns[times].iter().fold(0.0, |latest: f64, time| latest.max(*time));
     let time_unit = unit_ms(heading(times)).unwrap_or(if latest < 0.01 * end_ms { 1000.0 } else { 1.0 });
@@ -151,6 +158,9 @@ mod tests {
             ("0.5 1500 10\n", "line 1"),
             ("1 2 3 1500", "4 columns"),
             ("CDP,Time,Vint\n1,0,1500", "interval velocities"),
+            ("CDP,Depth (m),Velocity\n1,900,1500", "two-way times"),
+            ("CDP,One-way time,Vrms\n1,900,1500", "two-way times"),
+            ("3O,200,2090\n30,1000,2450\n30,2400,3080", "line 1: `3O` is not a number"),
             ("CDP,Time (ms),V\n1,0,1500\n1,2,1900", "end at 2 ms"),
         ] {
             let problem = parse(text, 3000.0).err().unwrap();

@@ -120,7 +120,7 @@ impl Layout {
         {
             let (name, count) = (term.name(), self.registers[term as usize].members.len());
             let fold = self.members.len() as f64 / count as f64;
-            let problem = format!("the {count} {name}s have only {} traces each", rounded(fold, 2));
+            let problem = format!("the {count} {name}s have a mean fold of only {}", rounded(fold, 2));
             if fold < FOLDS[0] {
                 return Err(Error::data(format!(
                     "{problem}, so their terms would erase the amplitudes; give it more shots, or set `{name}` to a header that \

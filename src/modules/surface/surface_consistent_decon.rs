@@ -158,7 +158,7 @@ fn station_headers(
     if is_needed && !blanks.is_empty() && blanks.iter().all(|&is_blank| is_blank) {
         let names: Vec<&str> = headers.iter().map(|(name, _)| name.as_str()).collect();
         return Err(param.mistake(format!(
-            "{} has no {} positions: {} is zero throughout; set `source` and `receiver` to headers that name the stations, as in \
+            "{} has no {} positions, with {} zero throughout; set `source` and `receiver` to headers that name the stations, as in \
              source = \"FFID\" and, for a fixed spread, receiver = \"CHAN\", or work them out with `set-header`",
             context.input.name(),
             term.name(),

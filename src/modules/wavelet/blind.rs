@@ -13,7 +13,7 @@ use crate::dsp::quasi_newton::Limits;
 use crate::dsp::series::make_room;
 use crate::error::Result;
 use crate::input::Input;
-use crate::params::common::REMUTE;
+use crate::params::common::{DESIGN_FILE, REMUTE};
 use crate::params::{Bounds, Mistake, Param, Settings};
 use crate::step::gate::Gate;
 use crate::step::{Built, Chunk, Context, Exhibit, METHOD_FAILED, Pool, Reach, Step};
@@ -91,6 +91,11 @@ pub fn step(
     method: impl Method,
     outputs: SideOutputs,
 ) -> Built {
+    if settings.is_given(&DESIGN_FILE) {
+        return Err(DESIGN_FILE.mistake(
+            "a design serves a whole survey; add `scope = \"survey\"`, or leave out `design_file`",
+        ));
+    }
     Ok(Box::new(Blind {
         gate: Gate::read(settings, context, setup.causal + setup.anticausal + 1)?,
         remute: settings.get(&REMUTE)?,

@@ -72,6 +72,12 @@ impl Bench {
         Self(tempfile::tempdir().unwrap())
     }
 
+    /// In the build's folder, which unlike `$TMPDIR` is seldom in memory.
+    #[allow(dead_code, reason = "the benchmark needs it")]
+    pub fn on_disk() -> Self {
+        Self(tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap())
+    }
+
     /// With `data` saved as `in.sgy`.
     pub fn with(data: &Segy) -> Self {
         let bench = Self::new();
