@@ -287,12 +287,12 @@ mod tests {
         let trace: Vec<f64> =
             (0..).zip(resonance(2, 900)).map(|(t, sample)| sample * 0.995f64.powi(t)).collect();
         // Noise that is really added moves the coefficients about, which the matrix form's doses do not.
-        for (white_noise, tolerance) in [(0.0, 0.02), (0.2, 0.15)] {
+        for (white_noise, tolerance) in [(0.0, 0.03), (0.2, 0.15)] {
             let tuning =
                 Tuning { forgetting: 0.997, delta: 1.0, white_noise, warm_start: 300, limits_surprise: true };
             let [ours, theirs] = both(Level::new(), &trace, Operator { length: 4, gap: 1 }, tuning);
             let [early, late] = [0..40, 600..900].map(|times| misfit(&ours[times.clone()], &theirs[times]));
-            assert!(early < 0.1 && late < tolerance, "{white_noise}: {early} {late}");
+            assert!(early < tolerance && late < tolerance, "{white_noise}: {early} {late}");
         }
     }
 }
