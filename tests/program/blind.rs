@@ -294,6 +294,19 @@ fn a_saved_filter_gives_what_its_design_gave_and_is_found_by_key() {
 }
 
 #[test]
+fn each_gather_gets_the_known_wavelet_that_has_its_key() {
+    let (spikes, data) = spikes_and_data();
+    let mut wavelets = Segy::new(vec![WAVELET.map(|value| -value).to_vec(), WAVELET.to_vec()], 1);
+    wavelets.set_all(109, &(-4i16).to_be_bytes());
+    wavelets.headers.reverse();
+    let bench = Bench::with(&data);
+    bench.write("wavelets.sgy", wavelets.bytes());
+    let result = bench.apply(&["parsimonious-decon; wavelet = 'wavelets.sgy'; estimator = 'band-limited'"]);
+    let [first, second] = [0..24, 24..48].map(|traces| correlation(&result[traces.clone()], &spikes[traces]));
+    assert!(first > 0.9 && second < -0.9, "{first} {second}");
+}
+
+#[test]
 fn a_known_wavelet_is_taken_out_in_its_own_units() {
     let (spikes, data) = spikes_and_data();
     let mut signature = Segy::new(vec![WAVELET.to_vec()], 1);

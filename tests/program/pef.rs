@@ -184,3 +184,16 @@ fn both_forms_leave_lone_spikes_and_make_no_echo_of_a_loud_one() {
         assert!(misfit(&result[..1], &traces[..1]) < 0.05 && echo < 3.0, "{form} {gap}: {echo}");
     }
 }
+
+#[test]
+fn the_defaults_of_memory_and_white_noise_are_the_stated_ones() {
+    let bench = Bench::with(&Segy::new(dipping(4, true), 4).at_interval(2000));
+    for (step, stated) in [
+        ("rls-pef; length = 20", "memory = 400; white_noise = 0.1"),
+        ("rls-pef; length = 60", "memory = 480; white_noise = 0.1"),
+        ("rls-pef; length = 4; traces = 1", "memory = 400; white_noise = 0.003"),
+        ("lattice-pef; length = 120", "memory = 480; white_noise = 0.003"),
+    ] {
+        assert!(bench.apply(&[step]) == bench.apply(&[&format!("{step}; {stated}")]), "{step}");
+    }
+}

@@ -40,7 +40,7 @@ static FORM: Param<Form> = Param::choice(
     "form",
     &[("matrix", Form::Matrix), ("lattice", Form::Lattice)],
     "`lattice` costs in proportion to `length`, and is the faster from about 12 coefficients on. It evens the trace by a \
-     smooth gain in place of weights, so its result is as good but not the same. It is 1-D only.",
+     smooth gain in place of weights, so its result is about as good, but not the same. It is 1-D only.",
 );
 static MEMORY: Param<usize> = pef::memory("400 ms, and at least 8 samples a coefficient");
 static WHITE_NOISE: Param<f64> =
@@ -93,7 +93,11 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         Form::Matrix => {
             pef::step(settings, design, RecursiveLeastSquares { stencil: design.stencil, tuning })
         }
-        Form::Lattice => pef::step(settings, design, AsLattice { operator, tuning }),
+        Form::Lattice => {
+            // Its warm start is the trace's mirror image, of which there is no more.
+            let warm_start = tuning.warm_start.min(context.sampling().samples + operator.reach());
+            pef::step(settings, design, AsLattice { operator, tuning: Tuning { warm_start, ..tuning } })
+        }
     }
 }
 
