@@ -70,6 +70,19 @@ impl WhiteNoise {
             // Only rounding could put the energy under the correlation, and a coefficient past 1.
             gains[1].set(k.mul_add(k.mul_add(energy, cross + cross), energy).max(correlation.abs()).max(1.0));
         }
+        if self.spacing > 1 {
+            return self.interpolate(simd);
+        }
+        for ((added, gains), energy) in self.added.iter_mut().zip(&self.gains).zip(&self.energies) {
+            let [cross, power, energy] = [gains[0].get(simd), gains[1].get(simd), energy.get(simd)];
+            added[0].set(cross * energy);
+            added[1].set(power * energy);
+        }
+    }
+
+    #[inline(always)]
+    fn interpolate<S: Simd>(&mut self, simd: S) {
+        let last = self.added.len() - 1;
         let stretches = self.added.chunks_mut(self.spacing).zip(self.energies.chunks(self.spacing));
         for (knot, (added, energies)) in stretches.enumerate() {
             let (from, to) = (&self.gains[knot], self.gains.get(knot + 1).unwrap_or(&self.gains[knot]));
