@@ -162,7 +162,7 @@ impl Panel {
 
     /// Interleaves `traces` times `scales`. An empty trace gives a lane of zeros.
     pub fn load(&mut self, level: Level, traces: &[&[f32]; LANES], scales: &Row) {
-        dispatch!(level, simd => interleave(simd, traces, scales, self.rows_mut()));
+        load_rows(level, traces, scales, self.rows_mut());
     }
 
     /// The reverse of `load`. Lanes whose trace is empty are skipped.
@@ -174,6 +174,11 @@ impl Panel {
     pub fn peaks(&self, level: Level) -> Row {
         dispatch!(level, simd => peaks(simd, self.rows()))
     }
+}
+
+/// As [`Panel::load`].
+pub fn load_rows(level: Level, traces: &[&[f32]; LANES], scales: &Row, rows: &mut [Row]) {
+    dispatch!(level, simd => interleave(simd, traces, scales, rows));
 }
 
 #[inline(always)]

@@ -13,6 +13,7 @@ pub mod cholesky;
 pub mod convolver;
 pub mod ends;
 pub mod fourier;
+pub mod lane_fourier;
 pub mod lanes;
 pub mod lattice;
 pub mod lms;

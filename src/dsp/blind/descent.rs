@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 use super::logarithm::{Logarithm, exponential};
-use crate::dsp::lanes::{LANES, Vector, splat};
+use crate::dsp::lanes::{Row, splat};
 use crate::dsp::quasi_newton::{History, Objective};
 use crate::dsp::series::add_scaled;
 use crate::dsp::simd::dispatch;
@@ -43,7 +43,7 @@ fn newton_step(objective: &Logarithm, lags: &[f32], direction: &[f32]) -> f64 {
     let Logarithm { setup, gather, sparseness, .. } = objective;
     let filter = exponential(setup, lags);
     let change: Vec<Complex32> = filter.iter().zip(setup.spectrum(direction)).map(|(a, b)| a * b).collect();
-    let (result, result_change) = (gather.gained(setup, &filter, 1), gather.gained(setup, &change, 1));
+    let (result, result_change) = (gather.gained(setup, &filter), gather.gained(setup, &change));
     // The white noise and the phase damping are parabolas in α, which three points give.
     let [behind, here, ahead] = [-1.0, 0.0, 1.0].map(|step: f32| {
         let (mut lags, mut unused) = (lags.to_vec(), direction.to_vec());
@@ -76,13 +76,13 @@ fn newton_step(objective: &Logarithm, lags: &[f32], direction: &[f32]) -> f64 {
 
 /// With `q = r + α Δr` and `h = √(1 + q²)`: `Σ h - 1`, `Σ q Δr / h` and `Σ Δr² / h³`.
 #[inline(always)]
-fn derivatives<S: Simd>(simd: S, sharpness: f32, step: f32, result: &[f32], change: &[f32]) -> [f64; 3] {
+fn derivatives<S: Simd>(simd: S, sharpness: f32, step: f32, result: &[Row], change: &[Row]) -> [f64; 3] {
     let mut totals = [0.0; 3];
-    for (result, change) in result.chunks(256 * LANES).zip(change.chunks(256 * LANES)) {
+    for (result, change) in result.chunks(256).zip(change.chunks(256)) {
         let mut sums = [splat(simd, 0.0); 3];
-        for (result, change) in result.as_chunks::<LANES>().0.iter().zip(change.as_chunks::<LANES>().0) {
-            let change = Vector::load_array_ref(simd, change) * sharpness;
-            let q = Vector::load_array_ref(simd, result).mul_add(sharpness, change * step);
+        for (result, change) in result.iter().zip(change) {
+            let change = change.get(simd) * sharpness;
+            let q = result.get(simd).mul_add(sharpness, change * step);
             let root = q.mul_add(q, 1.0).sqrt();
             let relative = change / root;
             sums =

@@ -1,35 +1,24 @@
 //! A gather in the frequency domain, and the passes over it that every method needs.
 //!
-//! The filter is real, so two traces go through each complex transform, as its real and imaginary parts.
-//! Threads take fixed blocks of pairs, whose sums are added in order: the result does not depend on them.
+//! Threads take blocks of sixteen traces, whose sums are added in order: the result does not depend on them.
 
-use std::ops::Range;
-
-use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 use rayon::prelude::*;
 
+use super::bench::{Bench, by_lane, fade, lane_of, total, whole_circle};
 use super::{Setup, Trace, gain};
-use crate::dsp::fourier::{Spectrum, ramp};
-use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::series::{dot, make_room};
+use crate::dsp::fourier::Spectrum;
+use crate::dsp::lane_fourier::PAIRS;
+use crate::dsp::lanes::{LANES, Row, load_rows, peak, sized, splat, unit_scale};
 use crate::dsp::simd::dispatch;
-
-/// Few enough that a shot of 48 traces keeps three threads busy.
-pub const BLOCK_PAIRS: usize = 8;
-/// The ends of traces and gates fade over so many samples, or they would be the sparsest events.
-const FADE: usize = 12;
 
 /// Its storage serves one gather after another.
 pub struct Gather {
     pub level: Level,
     pub gain_power: f64,
-    pub(super) size: usize,
-    /// Pair after pair.
-    pub(super) spectra: Vec<Complex32>,
-    /// In time, laid out alike, and zero outside the gates.
-    pub(super) gains: Vec<Complex32>,
+    /// An earlier gather's may lie behind its own.
+    stored: Vec<Block>,
     /// What each trace was multiplied by, to give all the same gained power of 1.
     pub(super) scales: Vec<f64>,
     /// Samples in the gates.
@@ -38,77 +27,19 @@ pub struct Gather {
     pub(super) power: Vec<f32>,
 }
 
+/// Up to sixteen traces.
+#[derive(Default)]
+pub struct Block {
+    pub spectra: Vec<Row>,
+    /// For each sample, and zero outside the gates.
+    pub gains: Vec<Row>,
+}
+
 impl Default for Gather {
     fn default() -> Self {
-        let (spectra, gains, scales, power) = Default::default();
-        Self { level: Level::new(), gain_power: 0.0, size: 0, spectra, gains, scales, count: 0.0, power }
+        let (stored, scales, power) = Default::default();
+        Self { level: Level::new(), gain_power: 0.0, stored, scales, count: 0.0, power }
     }
-}
-
-/// One thread's buffers, and its share of a gradient.
-pub struct Bench<'a> {
-    setup: &'a Setup,
-    pub work: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-    pub sum: Vec<Complex32>,
-}
-
-impl<'a> Bench<'a> {
-    pub fn new(setup: &'a Setup) -> Self {
-        let transforms = &setup.transforms;
-        let [work, scratch, sum] =
-            [transforms.real.size, transforms.pairs.scratch_size(), transforms.real.size]
-                .map(|n| vec![Complex32::ZERO; n]);
-        Self { setup, work, scratch, sum }
-    }
-
-    pub fn transform(&mut self) {
-        self.setup.transforms.pairs.forward.process_with_scratch(&mut self.work, &mut self.scratch);
-    }
-
-    /// Without the division by the size.
-    pub fn transform_back(&mut self) {
-        self.setup.transforms.pairs.inverse.process_with_scratch(&mut self.work, &mut self.scratch);
-    }
-
-    /// Leaves the filtered pair in `work`. `filter` comes from [`whole_circle`].
-    #[inline(always)]
-    pub fn filter(&mut self, spectrum: &[Complex32], filter: &[Complex32]) {
-        for ((out, value), factor) in self.work.iter_mut().zip(spectrum).zip(filter) {
-            *out = value * factor;
-        }
-        self.transform_back();
-    }
-
-    /// The adjoint of `X = F Y`: with the derivative by each sample in `work`, adds `G Ȳ` to `sum`.
-    #[inline(always)]
-    pub fn correlate(&mut self, spectrum: &[Complex32]) {
-        self.transform();
-        for ((sum, slope), value) in self.sum.iter_mut().zip(&self.work).zip(spectrum) {
-            *sum += slope * value.conj();
-        }
-    }
-}
-
-/// A filter at negative frequencies too, and over the size.
-pub fn whole_circle(filter: &[Complex32]) -> Vec<Complex32> {
-    let (half, scale) = (filter.len() - 1, 0.5 / (filter.len() - 1) as f32);
-    let negative = filter[1..half].iter().rev().map(Complex32::conj);
-    filter.iter().copied().chain(negative).map(|value| value * scale).collect()
-}
-
-/// Adds up the blocks' penalties and sums, over `count`. Only the real part in time belongs to the pairs' own traces.
-pub fn total(blocks: Vec<(f64, Vec<Complex32>)>, count: f64) -> (f64, Spectrum) {
-    let (mut penalty, mut spectrum) = (0.0, vec![Complex32::ZERO; blocks[0].1.len() / 2 + 1]);
-    let scale = (0.5 / count) as f32;
-    for (part, sum) in blocks {
-        penalty += part / count;
-        spectrum[0] += 2.0 * sum[0].re * scale;
-        for ((total, positive), negative) in spectrum[1..].iter_mut().zip(&sum[1..]).zip(sum.iter().rev()) {
-            *total += (positive + negative.conj()) * scale;
-        }
-    }
-    (penalty, spectrum)
 }
 
 impl Gather {
@@ -121,36 +52,35 @@ impl Gather {
     }
 
     pub(super) fn load_with_gain(&mut self, setup: &Setup, traces: &[Trace], power: f64) {
-        let (level, size) = (self.level, setup.transforms.real.size);
-        (self.size, self.gain_power) = (size, power);
+        let (level, fourier) = (self.level, &setup.transforms.lanes);
+        self.gain_power = power;
         self.count = traces.iter().map(|trace| trace.gate.len()).sum::<usize>() as f64;
         self.scales.resize(traces.len(), 0.0);
-        for series in [&mut self.spectra, &mut self.gains] {
-            make_room(series, traces.len().div_ceil(2) * size);
-        }
-        let block = BLOCK_PAIRS * size;
-        let usual_gain = gain::curve(traces[0].delay, traces[0].samples.len(), power);
+        self.stored.resize_with(self.stored.len().max(traces.len().div_ceil(LANES)), Block::default);
+        let (usual_delay, samples) = (traces[0].delay, traces[0].samples.len());
+        let usual_gain = gain::curve(usual_delay, samples, power);
 
-        let stored = self.spectra.par_chunks_mut(block).zip(self.gains.par_chunks_mut(block));
-        let given = traces.par_chunks(2 * BLOCK_PAIRS).zip(self.scales.par_chunks_mut(2 * BLOCK_PAIRS));
-        let blocks = stored.zip(given).map(|((spectra, gains), (block, scales))| {
-            let (mut bench, mut pair) = (Bench::new(setup), [0; 2].map(|_| Prepared::new(size)));
-            for (index, (spectrum, gains)) in spectra.chunks_mut(size).zip(gains.chunks_mut(size)).enumerate() {
-                for (at, prepared) in (2 * index..).zip(&mut pair) {
-                    let Some(trace) = block.get(at) else {
-                        *prepared = Prepared::new(size);
-                        continue;
-                    };
-                    let own = (trace.delay != traces[0].delay).then(|| gain::curve(trace.delay, trace.samples.len(), power));
-                    scales[at] = dispatch!(level, simd => prepared.fill(simd, trace, own.as_ref().unwrap_or(&usual_gain)));
-                }
-                dispatch!(level, simd => pack(simd, &pair, &mut bench, spectrum, gains));
+        let given = traces.par_chunks(LANES).zip(self.scales.par_chunks_mut(LANES));
+        let blocks = self.stored.par_iter_mut().zip(given).map(|(block, (traces, scales))| {
+            let gains = sized(&mut block.gains, samples);
+            gains.iter_mut().zip(&usual_gain).for_each(|(row, gain)| *row = Row([*gain; LANES]));
+            for (index, trace) in traces.iter().enumerate().filter(|(_, trace)| trace.delay != usual_delay) {
+                let own = gain::curve(trace.delay, samples, power);
+                gains.iter_mut().zip(own).for_each(|(row, gain)| row.0[lane_of(index)] = gain);
             }
-            (0.0, bench.sum)
+            fade(level, &by_lane(traces, |trace| trace.gate.clone()), gains);
+            let mut bench = Bench::new(level, fourier);
+            block.fill(level, traces, scales, &mut bench.work);
+            fourier.forward(level, &mut block.spectra, &mut |_, _| {});
+            (0.0, bench.power())
         });
-        let power: Vec<f32> = total(blocks.collect(), self.count).1.iter().map(|value| value.re).collect();
-        let mean = setup.transforms.real.mean(power.iter().copied()).max(f32::MIN_POSITIVE);
-        self.power = power.iter().map(|value| value / mean).collect();
+        let power = total(fourier, blocks.collect(), self.count).1;
+        let mean = setup.transforms.real.mean(power.iter().map(|value| value.re)).max(f32::MIN_POSITIVE);
+        self.power = power.iter().map(|value| value.re / mean).collect();
+    }
+
+    pub(super) fn blocks(&self) -> &[Block] {
+        &self.stored[..self.scales.len().div_ceil(LANES)]
     }
 
     /// The mean power, or less if a narrow peak such as ground roll's holds most of it. An ε that is relative to
@@ -163,115 +93,101 @@ impl Gather {
         (4.0 * powers.iter().map(|power| power.min(cap)).sum::<f32>() / powers.len() as f32).min(1.0)
     }
 
-    /// Filters every pair, lets `judge` replace the samples by derivatives, and returns the mean of what
+    /// Filters every block, lets `judge` replace the samples by derivatives, and returns the mean of what
     /// it returns, with the spectrum of its gradient by the filter's lags.
-    pub(super) fn pass(
-        &self,
-        setup: &Setup,
-        filter: &[Complex32],
-        judge: impl Fn(&mut [f32], &[f32]) -> f64 + Sync,
-    ) -> (f64, Spectrum) {
-        let filter = whole_circle(filter);
-        let blocks = self.spectra.par_chunks(BLOCK_PAIRS * self.size).enumerate().map(|(block, spectra)| {
-            let (mut bench, mut penalty) = (Bench::new(setup), 0.0);
-            for (pair, spectrum) in (block * BLOCK_PAIRS..).zip(spectra.chunks(self.size)) {
-                dispatch!(self.level, _ => bench.filter(spectrum, &filter));
-                penalty += judge(
-                    cast_slice_mut(&mut bench.work),
-                    cast_slice(&self.gains[pair * self.size..][..self.size]),
-                );
-                dispatch!(self.level, _ => bench.correlate(spectrum));
-            }
-            (penalty, bench.sum)
+    pub(super) fn pass(&self, setup: &Setup, filter: &[Complex32], judge: Judge) -> (f64, Spectrum) {
+        let fourier = &setup.transforms.lanes;
+        let filter = whole_circle(fourier, filter);
+        let blocks = self.blocks().par_iter().map(|block| {
+            let mut bench = Bench::new(self.level, fourier);
+            bench.filter(&block.spectra, &filter);
+            (block.judge(&mut bench.work, judge), bench.correlate(&block.spectra))
         });
-        total(blocks.collect(), self.count)
+        total(fourier, blocks.collect(), self.count)
     }
 
-    /// The gained result of every `step`th pair, with its two traces interleaved.
-    pub(super) fn gained(&self, setup: &Setup, filter: &[Complex32], step: usize) -> Vec<f32> {
-        let (filter, size) = (whole_circle(filter), self.size);
-        let mut gained = vec![0.0; 2 * size * (self.spectra.len() / size).div_ceil(step)];
-        gained.par_chunks_mut(2 * size * BLOCK_PAIRS).enumerate().for_each(|(block, gained)| {
-            let mut bench = Bench::new(setup);
-            for (pair, gained) in (block * BLOCK_PAIRS..).zip(gained.chunks_mut(2 * size)) {
-                dispatch!(self.level, _ => bench.filter(&self.spectra[pair * step * size..], &filter));
-                let (samples, gains): (&[f32], &[f32]) =
-                    (cast_slice(&bench.work), cast_slice(&self.gains[pair * step * size..]));
-                gained
-                    .iter_mut()
-                    .zip(samples)
-                    .zip(gains)
-                    .for_each(|((gained, sample), gain)| *gained = sample * gain);
+    /// The gained result, block after block.
+    pub(super) fn gained(&self, setup: &Setup, filter: &[Complex32]) -> Vec<Row> {
+        let (fourier, samples) = (&setup.transforms.lanes, self.stored[0].gains.len());
+        let (filter, mut gained) =
+            (whole_circle(fourier, filter), vec![Row::ZERO; self.blocks().len() * samples]);
+        gained.par_chunks_mut(samples).zip(self.blocks()).for_each(|(gained, block)| {
+            let mut bench = Bench::new(self.level, fourier);
+            bench.filter(&block.spectra, &filter);
+            for ((gained, row), gain) in gained.iter_mut().zip(&bench.work).zip(&block.gains) {
+                *gained = Row::from_fn(|lane| row.0[lane] * gain.0[lane]);
             }
         });
         gained
     }
-}
 
-/// One trace on its way into a pair.
-struct Prepared {
-    samples: Vec<f32>,
-    gain: Vec<f32>,
-    gained: Vec<f32>,
-}
-
-impl Prepared {
-    fn new(size: usize) -> Self {
-        Self { samples: vec![0.0; size], gain: vec![0.0; size], gained: vec![0.0; size] }
-    }
-
-    /// Returns what the trace was multiplied by.
-    #[inline(always)]
-    fn fill<S: Simd>(&mut self, simd: S, trace: &Trace, gain: &[f32]) -> f64 {
-        let (gate, scale) = (trace.gate.clone(), unit_scale(peak(simd.level(), trace.samples)));
-        for (scaled, sample) in self.samples.iter_mut().zip(trace.samples) {
-            *scaled = sample * scale;
+    /// The gained result of up to `most` pairs, which must fit a block. A pair has its two traces interleaved, and
+    /// the length of the transform.
+    pub(super) fn sample(&self, setup: &Setup, filter: &[Complex32], most: usize) -> Vec<f32> {
+        let (fourier, pairs) = (&setup.transforms.lanes, self.scales.len().div_ceil(2));
+        let chosen =
+            (0..pairs).step_by(pairs.div_ceil(most)).map(|pair| (&self.stored[pair / PAIRS], pair % PAIRS));
+        let (mut bench, filter) = (Bench::new(self.level, fourier), whole_circle(fourier, filter));
+        bench.work.fill(Row::ZERO);
+        for (lane, (block, from)) in chosen.clone().enumerate() {
+            for ((row, values), factor) in bench.work.iter_mut().zip(&block.spectra).zip(&filter) {
+                let value = Complex32::new(values.0[from], values.0[from + PAIRS]) * factor;
+                (row.0[lane], row.0[lane + PAIRS]) = (value.re, value.im);
+            }
         }
-        self.gain.fill(0.0);
-        self.gain[gate.clone()].copy_from_slice(&gain[gate.clone()]);
-        fades(gate.clone()).for_each(|(t, weight)| self.gain[t] *= weight);
-        fades(trace.live.clone()).for_each(|(t, weight)| self.samples[t] *= weight);
-        for ((gained, sample), gain) in self.gained.iter_mut().zip(&self.samples).zip(&self.gain) {
-            *gained = sample * gain;
+        bench.transform_back();
+        let mut gained = vec![[0.0; 2]; chosen.len() * fourier.size];
+        for ((lane, (block, from)), gained) in chosen.enumerate().zip(gained.chunks_mut(fourier.size)) {
+            for ((gained, row), gain) in gained.iter_mut().zip(&bench.work).zip(&block.gains) {
+                *gained = [row.0[lane] * gain.0[from], row.0[lane + PAIRS] * gain.0[from + PAIRS]];
+            }
         }
-        let energy = dot(simd.level(), &self.gained, &self.gained);
-        let balance = if energy > 1e-20 { (gate.len() as f64 / energy).sqrt() as f32 } else { 0.0 };
-        for (sample, gained) in self.samples.iter_mut().zip(&mut self.gained) {
-            (*sample, *gained) = (*sample * balance, *gained * balance);
-        }
-        f64::from(scale) * f64::from(balance)
+        gained.into_flattened()
     }
 }
 
-/// The samples at both ends of `span`, and their weights.
-pub fn fades(span: Range<usize>) -> impl Iterator<Item = (usize, f32)> {
-    let length = FADE.min(span.len() / 4);
-    (0..length).flat_map(move |at| [span.start + at, span.end - 1 - at].map(|t| (t, ramp(at, length))))
-}
+/// Takes a result and its gains, returns the summed penalty, and replaces each sample by its derivative.
+pub type Judge<'a> = &'a (dyn Fn(&mut [Row], &[Row]) -> f64 + Sync);
 
-/// Stores the pair's spectrum and gains, and adds its gained power to the bench's sum.
-#[inline(always)]
-fn pack<S: Simd>(
-    _: S,
-    [first, second]: &[Prepared; 2],
-    bench: &mut Bench,
-    spectrum: &mut [Complex32],
-    gains: &mut [Complex32],
-) {
-    interleave(&first.gain, &second.gain, gains);
-    interleave(&first.samples, &second.samples, &mut bench.work);
-    bench.transform();
-    spectrum.copy_from_slice(&bench.work);
-    interleave(&first.gained, &second.gained, &mut bench.work);
-    bench.transform();
-    for (sum, value) in bench.sum.iter_mut().zip(&bench.work) {
-        sum.re += value.norm_sqr();
+impl Block {
+    /// Past the traces' end nothing counts.
+    pub fn judge(&self, result: &mut [Row], judge: Judge) -> f64 {
+        let (samples, beyond) = result.split_at_mut(self.gains.len());
+        beyond.fill(Row::ZERO);
+        judge(samples, &self.gains)
     }
-}
 
-#[inline(always)]
-fn interleave(real: &[f32], imaginary: &[f32], out: &mut [Complex32]) {
-    for ((out, re), im) in out.iter_mut().zip(real).zip(imaginary) {
-        *out = Complex32::new(*re, *im);
+    /// Puts the balanced traces where their spectra will be, and the same with their gain in `gained`.
+    fn fill(&mut self, level: Level, traces: &[Trace], scales: &mut [f64], gained: &mut [Row]) {
+        let (rows, beyond) = sized(&mut self.spectra, gained.len()).split_at_mut(self.gains.len());
+        beyond.fill(Row::ZERO);
+        gained[rows.len()..].fill(Row::ZERO);
+        let units = Row(by_lane(traces, |trace| unit_scale(peak(level, trace.samples))));
+        load_rows(level, &by_lane(traces, |trace| trace.samples), &units, rows);
+        fade(level, &by_lane(traces, |trace| trace.live.clone()), rows);
+
+        let mut energies = [0.0; LANES];
+        for (rows, gains) in rows.chunks(64).zip(self.gains.chunks(64)) {
+            let sums = dispatch!(level, simd => {
+                let mut sum = splat(simd, 0.0);
+                for (row, gain) in rows.iter().zip(gains) {
+                    let gained = row.get(simd) * gain.get(simd);
+                    sum = gained.mul_add(gained, sum);
+                }
+                sum.to_array()
+            });
+            energies.iter_mut().zip(sums).for_each(|(energy, sum)| *energy += f64::from(sum));
+        }
+        let mut balances = Row::ZERO;
+        for (index, (trace, scale)) in traces.iter().zip(scales).enumerate() {
+            let (lane, count) = (lane_of(index), trace.gate.len() as f64);
+            balances.0[lane] =
+                if energies[lane] > 1e-20 { (count / energies[lane]).sqrt() as f32 } else { 0.0 };
+            *scale = f64::from(units.0[lane]) * f64::from(balances.0[lane]);
+        }
+        dispatch!(level, simd => for ((row, gain), gained) in rows.iter_mut().zip(&self.gains).zip(gained) {
+            row.set(row.get(simd) * balances.get(simd));
+            gained.set(row.get(simd) * gain.get(simd));
+        });
     }
 }

@@ -3,6 +3,7 @@
 //! `gather` turns a filter's spectrum into a penalty and its gradient. Each method is another way
 //! to make that spectrum from unknowns.
 
+mod bench;
 mod descent;
 mod estimator;
 mod gain;
@@ -18,7 +19,8 @@ mod time_domain;
 
 use std::ops::Range;
 
-use super::fourier::{Fourier, PairFourier, Spectrum, Taps};
+use super::fourier::{Fourier, Spectrum, Taps};
+use super::lane_fourier::LaneFourier;
 use super::quasi_newton::{History, Limits};
 pub use estimator::{Estimator, Inverter};
 pub use gain::fitted_power;
@@ -52,13 +54,13 @@ pub struct Transforms {
     /// The lags either way that the final filter keeps.
     pub reach: usize,
     pub real: Fourier,
-    pairs: PairFourier,
+    lanes: LaneFourier,
 }
 
 impl Transforms {
     pub fn new(samples: usize, reach: usize) -> Self {
         let real = Fourier::at_least((samples + reach / 2).max(2 * reach + 2));
-        Self { reach, pairs: PairFourier::new(real.size), real }
+        Self { reach, lanes: LaneFourier::new(real.size), real }
     }
 }
 

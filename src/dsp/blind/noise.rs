@@ -1,20 +1,21 @@
 //! Noise as a model (Claerbout and Guitton): the result is `(d + n) * c`, and `n` pays a penalty of its own.
 //!
 //! With `H` the hyperbolic penalty, `g` the gain and `w` the weight, it minimises `⟨H(g r)⟩ + w ⟨P(g n)⟩`, where
-//! `P` is `H` or half the square. The unknowns are the lags of `u` and then each pair's noise spectrum, where a
+//! `P` is `H` or half the square. The unknowns are the lags of `u` and then each block's noise spectra, where a
 //! band is easy to keep to.
 
-use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 use rayon::prelude::*;
 
-use super::gather::{BLOCK_PAIRS, Bench, fades, total, whole_circle};
+use super::bench::{Bench, by_lane, fade, lane_of, total, whole_circle};
 use super::logarithm::{Logarithm, exponential, start};
 use super::sparseness::{Sparseness, soft_clip, square};
 use super::{Gather, Setup, Trace};
+use crate::dsp::fourier::Spectrum;
+use crate::dsp::lane_fourier::PAIRS;
+use crate::dsp::lanes::{LANES, Row};
 use crate::dsp::quasi_newton::{History, Objective, minimise};
 use crate::dsp::series::add_scaled;
-use crate::dsp::simd::dispatch;
 
 #[derive(Debug, Clone, Copy)]
 pub struct NoiseModel {
@@ -33,7 +34,7 @@ pub fn solve(
     traces: &[Trace],
     model: NoiseModel,
 ) -> (Vec<f32>, History, Vec<Vec<f32>>) {
-    gather.load(setup, &cleaner_half(gather, traces, model));
+    gather.load(setup, &cleaner_half(setup, gather, traces, model));
     let mut unknowns = start(setup, gather, setup.symmetric_lags);
     let mut joint = fit_noise(setup, gather, traces, model, &mut unknowns);
     joint.filter_is_free = true;
@@ -42,7 +43,7 @@ pub fn solve(
     // The filter is designed in the gates and under a gain, but the noise is wanted everywhere.
     let whole: Vec<Trace> =
         traces.iter().map(|trace| Trace { gate: trace.live.clone(), ..trace.clone() }).collect();
-    gather.load_with_gain(setup, &cleaner_half(gather, traces, model), 0.0);
+    gather.load_with_gain(setup, &cleaner_half(setup, gather, traces, model), 0.0);
     unknowns.truncate(setup.lags());
     let noise = fit_noise(setup, gather, &whole, model, &mut unknowns).noise(&unknowns);
     (unknowns, history, noise)
@@ -67,15 +68,24 @@ fn fit_noise<'a>(
 
 /// The traces with the least of their power in the noise's band, or all if that is the whole band. A start
 /// from all would have a notch there.
-fn cleaner_half<'a>(gather: &Gather, traces: &[Trace<'a>], model: NoiseModel) -> Vec<Trace<'a>> {
-    let (size, bins) = (gather.size, model.bins(gather.size));
+fn cleaner_half<'a>(
+    setup: &Setup,
+    gather: &Gather,
+    traces: &[Trace<'a>],
+    model: NoiseModel,
+) -> Vec<Trace<'a>> {
+    let (size, places) = (setup.transforms.lanes.size, &setup.transforms.lanes.places);
+    let bins = model.bins(size);
     if bins.len() == size {
         return traces.to_vec();
     }
     let share_in_band = |index: usize| {
-        let (pair, sign) = (&gather.spectra[index / 2 * size..][..size], [1.0, -1.0][index % 2]);
+        let (spectra, lane, sign) =
+            (&gather.blocks()[index / LANES].spectra, lane_of(index) % PAIRS, [1.0, -1.0][index % 2]);
+        let pair =
+            |bin: usize| Complex32::new(spectra[places[bin]].0[lane], spectra[places[bin]].0[lane + PAIRS]);
         // Two real traces share one transform: each is (Z[k] ± Z̄[-k]) / 2, but for its phase.
-        let power = |bin: usize| (pair[bin] + sign * pair[(size - bin) % size].conj()).norm_sqr();
+        let power = |bin: usize| (pair(bin) + sign * pair((size - bin) % size).conj()).norm_sqr();
         bins.iter().copied().map(power).sum::<f32>() / (0..size).map(power).sum::<f32>()
     };
     let mut ranked: Vec<(f32, &Trace)> = (0..traces.len())
@@ -114,44 +124,54 @@ impl<'a> Joint<'a> {
         unknowns: &mut Vec<f32>,
     ) -> Self {
         let Logarithm { setup, gather, .. } = logarithm;
-        let (filter, size) = (exponential(setup, unknowns), gather.size);
+        let (filter, size) = (exponential(setup, unknowns), setup.transforms.lanes.size);
         let folded = |bin: usize| bin.min(size - bin);
         let bins = model.bins(size);
-        let gain = gather.gains.iter().map(|gains| f64::from(gains.norm_sqr())).sum::<f64>() / gather.count;
+        let gains = gather.blocks().iter().flat_map(|block| &block.gains).flat_map(|row| row.0);
+        let gain = gains.map(|gain| f64::from(gain * gain)).sum::<f64>() / gather.count;
         let (sharpness, softness) = (logarithm.sparseness.sharpness, logarithm.sparseness.softness);
         let unit = (gain / gather.count / size as f64) as f32 * sharpness * sharpness;
         // ∂²/∂N² = ⟨g²⟩ (⟨H″⟩ C̄C + w), in the units of the spectra.
         let curvature = |bin: usize| unit * (softness * filter[folded(bin)].norm_sqr() + model.weight);
         let inverse_curvatures = bins.iter().map(|&bin| curvature(bin).recip()).collect();
-        unknowns.resize(setup.lags() + 2 * bins.len() * (gather.spectra.len() / size), 0.0);
+        unknowns.resize(setup.lags() + LANES * bins.len() * gather.blocks().len(), 0.0);
         Self { logarithm, traces, model, filter_is_free: true, bins, inverse_curvatures }
     }
 
-    /// Leaves a pair's noise in the bench, in time. Its adjoint is a transform, and a cut to the band.
-    fn to_time(&self, noise: &[Complex32], bench: &mut Bench) {
+    /// Those of the band, in a transform's rows.
+    fn places(&self) -> impl Iterator<Item = usize> {
+        self.bins.iter().map(|&bin| self.logarithm.setup.transforms.lanes.places[bin])
+    }
+
+    /// A bench with a block's noise, in time. The adjoint is a transform, and a cut to the band.
+    fn in_time(&self, noise: &[f32]) -> Bench<'a> {
+        let mut bench = Bench::new(self.logarithm.gather.level, &self.logarithm.setup.transforms.lanes);
         let per_sample = 1.0 / bench.work.len() as f32;
-        bench.work.fill(Complex32::ZERO);
-        self.bins.iter().zip(noise).for_each(|(&bin, value)| bench.work[bin] = value * per_sample);
+        bench.work.fill(Row::ZERO);
+        for (place, values) in self.places().zip(noise.as_chunks::<LANES>().0) {
+            bench.work[place] = Row::from_fn(|lane| values[lane] * per_sample);
+        }
         bench.transform_back();
+        bench
     }
 
     /// With the sign that it has in the data.
     fn noise(&self, unknowns: &[f32]) -> Vec<Vec<f32>> {
-        let Logarithm { setup, gather, .. } = self.logarithm;
-        let (spectra, mut bench): (&[Complex32], _) =
-            (cast_slice(&unknowns[setup.lags()..]), Bench::new(setup));
-        let noise_in = |(index, trace): (usize, &Trace)| {
-            if index % 2 == 0 {
-                self.to_time(&spectra[index / 2 * self.bins.len()..], &mut bench);
+        let (Logarithm { setup, gather, .. }, mut noise) = (&self.logarithm, Vec::new());
+        let blocks = self.traces.chunks(LANES).zip(gather.scales.chunks(LANES));
+        for ((traces, scales), spectra) in
+            blocks.zip(unknowns[setup.lags()..].chunks(LANES * self.bins.len()))
+        {
+            let bench = self.in_time(spectra);
+            for (index, (trace, &scale)) in traces.iter().zip(scales).enumerate() {
+                let sample = |t: usize| match scale > 0.0 && trace.live.contains(&t) {
+                    true => (-f64::from(bench.work[t].0[lane_of(index)]) / scale) as f32,
+                    false => 0.0,
+                };
+                noise.push((0..trace.samples.len()).map(sample).collect());
             }
-            let (values, scale): (&[f32], _) = (cast_slice(&bench.work), gather.scales[index]);
-            let is_known = |t: usize| scale > 0.0 && trace.live.contains(&t);
-            let sample = |t: usize| {
-                if is_known(t) { (-f64::from(values[2 * t + index % 2]) / scale) as f32 } else { 0.0 }
-            };
-            (0..trace.samples.len()).map(sample).collect()
-        };
-        self.traces.iter().enumerate().map(noise_in).collect()
+        }
+        noise
     }
 
     /// With `u[0] = 0`, a filter may shrink everywhere else by growing in a band where the noise cancels the
@@ -160,7 +180,7 @@ impl<'a> Joint<'a> {
     /// `a C / (1 + a C̄C)`.
     fn add_log_determinant(&self, filter: &[Complex32], gradient: &mut [Complex32]) -> f64 {
         let Sparseness { softness, coupling, .. } = self.logarithm.sparseness;
-        let (size, ratio) = (self.logarithm.gather.size, softness / self.model.weight);
+        let (size, ratio) = (self.logarithm.setup.transforms.lanes.size, softness / self.model.weight);
         let mut sum = 0.0;
         for &bin in self.bins.iter().take_while(|&&bin| 2 * bin <= size) {
             let hessian = 1.0 + ratio * filter[bin].norm_sqr();
@@ -170,78 +190,61 @@ impl<'a> Joint<'a> {
         f64::from(coupling) * sum / size as f64
     }
 
-    /// One pair's summed penalty. Its gradient is `ΔN = w N + C̄ H′`, which is equation 12 with a weight.
-    fn penalty_of_pair(
+    /// One block's summed penalty, and its sums for the filter's gradient. The noise's gradient is `ΔN = w N + C̄ H′`,
+    /// which is equation 12 with a weight.
+    fn penalty_of_block(
         &self,
-        pair: usize,
+        index: usize,
         filter: &[Complex32],
-        noise: &[Complex32],
-        gradient: &mut [Complex32],
-        bench: &mut Bench,
-    ) -> f64 {
+        noise: &[f32],
+        gradient: &mut [f32],
+    ) -> (f64, Spectrum) {
         let (Logarithm { gather, sparseness, .. }, weight) = (&self.logarithm, self.model.weight);
-        let (level, size, sharpness) = (gather.level, gather.size, sparseness.sharpness);
-        let gains: &[f32] = cast_slice(&gather.gains[pair * size..][..size]);
-
-        self.to_time(noise, bench);
-        let mut by_own_penalty: Vec<f32> = cast_slice(&bench.work).to_vec();
-        let mut penalty = match self.model.hyperbolic {
-            true => soft_clip(level, sharpness, weight, &mut by_own_penalty, gains),
-            false => square(sharpness, weight, &mut by_own_penalty, gains),
+        let (level, block, sharpness) = (gather.level, &gather.blocks()[index], sparseness.sharpness);
+        // The noise ends as the data do. Otherwise their cut would leave swell outside its band.
+        let live = by_lane(&self.traces[index * LANES..], |trace| trace.live.clone());
+        let add = |sums: &mut [Row], rows: &[Row]| {
+            sums.iter_mut().zip(rows).for_each(|(sum, row)| add_scaled(&mut sum.0, 1.0, &row.0))
         };
-        self.fade(pair, cast_slice_mut(&mut bench.work));
-        bench.transform();
-        let cleaned: Vec<Complex32> =
-            bench.work.iter().zip(&gather.spectra[pair * size..]).map(|(n, d)| n + d).collect();
-        dispatch!(level, _ => bench.filter(&cleaned, filter));
-        penalty += soft_clip(level, sharpness, 1.0, cast_slice_mut(&mut bench.work), gains);
-        dispatch!(level, _ => bench.correlate(&cleaned));
 
-        bench.work.iter_mut().zip(filter).for_each(|(slope, value)| *slope *= value.conj());
-        bench.transform_back();
-        let slope = cast_slice_mut(&mut bench.work);
-        self.fade(pair, slope);
-        add_scaled(slope, 1.0, &by_own_penalty);
+        let mut bench = self.in_time(noise);
+        let mut by_own_penalty = bench.work[..block.gains.len()].to_vec();
+        let own_penalty = if self.model.hyperbolic { soft_clip } else { square };
+        let mut penalty = own_penalty(level, sharpness, weight, &mut by_own_penalty, &block.gains);
+        fade(level, &live, &mut bench.work);
         bench.transform();
-        let scale = (gather.count * size as f64).recip() as f32;
-        self.bins.iter().zip(gradient).for_each(|(&bin, gradient)| *gradient = bench.work[bin] * scale);
-        penalty
-    }
+        let mut cleaned = bench.work.clone();
+        add(&mut cleaned, &block.spectra);
+        bench.filter(&cleaned, filter);
+        penalty +=
+            block.judge(&mut bench.work, &|result, gains| soft_clip(level, sharpness, 1.0, result, gains));
+        let sums = bench.correlate(&cleaned);
 
-    /// The noise ends as the data do. Otherwise their cut would leave swell outside its band. It is its own adjoint.
-    fn fade(&self, pair: usize, interleaved: &mut [f32]) {
-        for side in 0..2 {
-            let live = self.traces.get(2 * pair + side).map_or(0..0, |trace| trace.live.clone());
-            for t in (0..live.start).chain(live.end..interleaved.len() / 2) {
-                interleaved[2 * t + side] = 0.0;
-            }
-            fades(live).for_each(|(t, weight)| interleaved[2 * t + side] *= weight);
+        std::mem::swap(&mut cleaned, &mut bench.work);
+        bench.filter(&cleaned, &filter.iter().map(Complex32::conj).collect::<Spectrum>());
+        fade(level, &live, &mut bench.work);
+        add(&mut bench.work, &by_own_penalty);
+        bench.transform();
+        let scale = (gather.count * filter.len() as f64).recip() as f32;
+        for (place, gradient) in self.places().zip(gradient.as_chunks_mut::<LANES>().0) {
+            *gradient = Row::from_fn(|lane| bench.work[place].0[lane] * scale).0;
         }
+        (penalty, sums)
     }
 }
 
 impl Objective for Joint<'_> {
     fn evaluate(&mut self, unknowns: &[f32], gradient: &mut [f32]) -> f64 {
-        let (Logarithm { setup, gather, sparseness, .. }, width) = (&self.logarithm, self.bins.len());
+        let (Logarithm { setup, gather, sparseness, .. }, width) = (&self.logarithm, LANES * self.bins.len());
         let ((lags, noise), (by_lags, by_noise)) =
             (unknowns.split_at(setup.lags()), gradient.split_at_mut(setup.lags()));
-        let (noise, by_noise): (&[Complex32], &mut [Complex32]) =
-            (cast_slice(noise), cast_slice_mut(by_noise));
-        let filter = exponential(setup, lags);
-        let circle = whole_circle(&filter);
+        let (fourier, filter) = (&setup.transforms.lanes, exponential(setup, lags));
+        let circle = whole_circle(fourier, &filter);
 
-        let blocks = noise.par_chunks(BLOCK_PAIRS * width).zip(by_noise.par_chunks_mut(BLOCK_PAIRS * width));
-        let blocks = blocks.enumerate().map(|(block, (noise, gradient))| {
-            let mut bench = Bench::new(setup);
-            let pairs = (block * BLOCK_PAIRS..).zip(noise.chunks(width).zip(gradient.chunks_mut(width)));
-            let penalty = pairs
-                .map(|(pair, (noise, gradient))| {
-                    self.penalty_of_pair(pair, &circle, noise, gradient, &mut bench)
-                })
-                .sum();
-            (penalty, bench.sum)
-        });
-        let (mut penalty, mut by_filter) = total(blocks.collect(), gather.count);
+        let blocks = noise.par_chunks(width).zip(by_noise.par_chunks_mut(width)).enumerate();
+        let blocks =
+            blocks.map(|(index, (noise, gradient))| self.penalty_of_block(index, &circle, noise, gradient));
+        let (mut penalty, mut by_filter) = total(fourier, blocks.collect(), gather.count);
         penalty += sparseness.add_white_noise(setup, &filter, &mut by_filter);
         penalty += self.add_log_determinant(&filter, &mut by_filter);
         self.logarithm.chain(&by_filter, &filter, by_lags);
@@ -255,8 +258,10 @@ impl Objective for Joint<'_> {
     fn precondition(&self, direction: &mut [f32]) {
         let (lags, noise) = direction.split_at_mut(self.logarithm.setup.lags());
         self.logarithm.precondition(lags);
-        for pair in cast_slice_mut::<f32, Complex32>(noise).chunks_mut(self.bins.len()) {
-            pair.iter_mut().zip(&self.inverse_curvatures).for_each(|(value, factor)| *value *= factor);
+        for (values, factor) in
+            noise.as_chunks_mut::<LANES>().0.iter_mut().zip(self.inverse_curvatures.iter().cycle())
+        {
+            values.iter_mut().for_each(|value| *value *= factor);
         }
     }
 }

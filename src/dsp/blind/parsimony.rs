@@ -5,10 +5,10 @@ use fearless_simd::prelude::*;
 use num_complex::Complex32;
 
 use super::estimator::{Estimator, Inverter};
-use super::sparseness::square;
+use super::sparseness::{square, sum_rows};
 use super::{Gather, Setup, Solution, Transforms};
 use crate::dsp::fourier::{Spectrum, Taps};
-use crate::dsp::lanes::{LANES, Vector, peak, splat, unit_scale};
+use crate::dsp::lanes::{Row, peak, splat, unit_scale};
 use crate::dsp::quasi_newton::{History, Objective};
 use crate::dsp::simd::dispatch;
 
@@ -135,7 +135,9 @@ impl<'a> Parsimony<'a> {
         let pairs = || filter.iter().zip(&self.gather.power);
         let before = self.setup.transforms.real.mean(pairs().map(|(value, power)| value.norm_sqr() * power));
         let after = self.frees_phase.then(|| {
-            self.gather.pass(self.setup, filter, |samples, gains| 2.0 * square(1.0, 1.0, samples, gains))
+            self.gather.pass(self.setup, filter, &|samples, gains| {
+                2.0 * square(self.gather.level, 1.0, 1.0, samples, gains)
+            })
         });
         match after {
             Some((energy, by_filter)) if (energy as f32) < before => (energy as f32, by_filter),
@@ -148,11 +150,13 @@ impl<'a> Parsimony<'a> {
         let (setup, gather, real) = (self.setup, self.gather, &self.setup.transforms.real);
         let (energy, by_energy) = self.energy(filter);
         let precision = energy.recip();
-        let (norm, mut by_filter) = gather.pass(
-            setup,
-            filter,
-            |samples, gains| dispatch!(gather.level, simd => rounded_l1(simd, precision, samples, gains)),
-        );
+        let (norm, mut by_filter) = gather.pass(setup, filter, &|samples, gains| {
+            sum_rows(
+                samples,
+                gains,
+                |samples, gains| dispatch!(gather.level, simd => rounded_l1(simd, precision, samples, gains)),
+            )
+        });
         // The adjoint of the division by the L2 norm.
         let along = precision
             * real.mean(by_filter.iter().zip(filter).map(|(slope, value)| (slope * value.conj()).re));
@@ -205,14 +209,13 @@ impl Objective for Parsimony<'_> {
 /// Returns `Σ √(k² + z²) - k` with `z² = precision (g x)²`, and replaces each `x` by its derivative,
 /// `precision g² x / √(k² + z²)`.
 #[inline(always)]
-fn rounded_l1<S: Simd>(simd: S, precision: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
+fn rounded_l1<S: Simd>(simd: S, precision: f32, samples: &mut [Row], gains: &[Row]) -> f32 {
     let mut sum = splat(simd, 0.0);
-    for (samples, gains) in samples.as_chunks_mut::<LANES>().0.iter_mut().zip(gains.as_chunks::<LANES>().0) {
-        let gain = Vector::load_array_ref(simd, gains);
-        let gained = Vector::load_array_ref(simd, samples) * gain;
+    for (samples, gains) in samples.iter_mut().zip(gains) {
+        let gained = samples.get(simd) * gains.get(simd);
         let root = (gained * precision).mul_add(gained, ROUNDING * ROUNDING).sqrt();
         sum += root - ROUNDING;
-        (gained * gain * precision / root).store_array(samples);
+        samples.set(gained * gains.get(simd) * precision / root);
     }
-    sum.reduce_sum().into()
+    sum.reduce_sum()
 }

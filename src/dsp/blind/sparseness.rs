@@ -5,7 +5,7 @@ use num_complex::Complex32;
 
 use super::{Gather, Setup};
 use crate::dsp::fourier::Spectrum;
-use crate::dsp::lanes::{LANES, Vector, splat};
+use crate::dsp::lanes::{Row, splat};
 use crate::dsp::simd::dispatch;
 
 /// The threshold and the curvatures come from so many pairs, and every so many of their samples.
@@ -31,7 +31,7 @@ pub struct Sparseness {
 impl Sparseness {
     /// Sets the threshold from the result of `filter`. It stays there, so that penalties can be compared.
     pub fn measure(setup: &Setup, gather: &Gather, filter: &[Complex32]) -> Self {
-        let gained = gather.gained(setup, filter, gather.scales.len().div_ceil(2 * SAMPLED_PAIRS));
+        let gained = gather.sample(setup, filter, SAMPLED_PAIRS);
         let pairs =
             || gained.iter().zip(&gained[2 * FAR_LAG..]).step_by(SAMPLE_STEP).filter(|(q, _)| **q != 0.0);
         let mut sizes: Vec<u32> = pairs().map(|(q, _)| q.abs().to_bits()).collect();
@@ -56,8 +56,8 @@ impl Sparseness {
     /// The penalty, and the spectrum of its gradient by the filter's lags.
     pub fn evaluate(&self, setup: &Setup, gather: &Gather, filter: &[Complex32]) -> (f64, Spectrum) {
         let judge =
-            |samples: &mut [f32], gains: &[f32]| soft_clip(gather.level, self.sharpness, 1.0, samples, gains);
-        let (penalty, mut gradient) = gather.pass(setup, filter, judge);
+            |samples: &mut [Row], gains: &[Row]| soft_clip(gather.level, self.sharpness, 1.0, samples, gains);
+        let (penalty, mut gradient) = gather.pass(setup, filter, &judge);
         (penalty + self.add_white_noise(setup, filter, &mut gradient), gradient)
     }
 
@@ -72,30 +72,44 @@ impl Sparseness {
 }
 
 /// Returns `w Σ √(1 + q²) - 1` with `q = g r`, and replaces each `r` by its derivative `w g q / √(1 + q²)`.
-pub fn soft_clip(level: Level, sharpness: f32, weight: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
-    dispatch!(level, simd => clip(simd, sharpness, weight, samples, gains))
-}
-
-#[inline(always)]
-fn clip<S: Simd>(simd: S, sharpness: f32, weight: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
-    let mut sum = splat(simd, 0.0);
-    for (samples, gains) in samples.as_chunks_mut::<LANES>().0.iter_mut().zip(gains.as_chunks::<LANES>().0) {
-        let gain = Vector::load_array_ref(simd, gains) * sharpness;
-        let q = Vector::load_array_ref(simd, samples) * gain;
-        let root = q.mul_add(q, 1.0).sqrt();
-        sum += root - 1.0;
-        (q * gain * weight / root).store_array(samples);
-    }
-    f64::from(sum.reduce_sum() * weight)
+pub fn soft_clip(level: Level, sharpness: f32, weight: f32, samples: &mut [Row], gains: &[Row]) -> f64 {
+    sum_rows(samples, gains, |samples, gains| {
+        dispatch!(level, simd => {
+            let mut sum = splat(simd, 0.0);
+            for (samples, gains) in samples.iter_mut().zip(gains) {
+                let gain = gains.get(simd) * sharpness;
+                let q = samples.get(simd) * gain;
+                let root = q.mul_add(q, 1.0).sqrt();
+                sum += root - 1.0;
+                samples.set(q * gain * weight / root);
+            }
+            sum.reduce_sum() * weight
+        })
+    })
 }
 
 /// As [`soft_clip`], for `q² / 2`.
-pub fn square(sharpness: f32, weight: f32, samples: &mut [f32], gains: &[f32]) -> f64 {
-    let mut sum = 0.0;
-    for (sample, gain) in samples.iter_mut().zip(gains) {
-        let q = *sample * gain * sharpness;
-        sum += f64::from(q * q);
-        *sample = q * gain * sharpness * weight;
-    }
-    0.5 * f64::from(weight) * sum
+pub fn square(level: Level, sharpness: f32, weight: f32, samples: &mut [Row], gains: &[Row]) -> f64 {
+    sum_rows(samples, gains, |samples, gains| {
+        dispatch!(level, simd => {
+            let mut sum = splat(simd, 0.0);
+            for (samples, gains) in samples.iter_mut().zip(gains) {
+                let gain = gains.get(simd) * sharpness;
+                let q = samples.get(simd) * gain;
+                sum = q.mul_add(q, sum);
+                samples.set(q * gain * weight);
+            }
+            0.5 * sum.reduce_sum() * weight
+        })
+    })
+}
+
+/// In stretches, so that rounding does not drown the last small gains of a search.
+pub fn sum_rows(samples: &mut [Row], gains: &[Row], sum: impl Fn(&mut [Row], &[Row]) -> f32) -> f64 {
+    const STRETCH: usize = 128;
+    samples
+        .chunks_mut(STRETCH)
+        .zip(gains.chunks(STRETCH))
+        .map(|(samples, gains)| f64::from(sum(samples, gains)))
+        .sum()
 }

@@ -54,7 +54,8 @@ fn traces(data: &[Vec<f32>]) -> Vec<Trace<'_>> {
 }
 
 fn loaded(level: Level, setup: &Setup) -> Gather {
-    let mut gather = Gather { level, ..Gather::default() };
+    let mut gather = Gather::default();
+    gather.level = level;
     gather.load(setup, &traces(&data()));
     gather
 }
