@@ -11,6 +11,9 @@ use fearless_simd::{Level, f32x4, f32x16, prelude::*, u32x16};
 use super::simd::dispatch;
 
 pub const LANES: usize = 16;
+/// Of a trace's peak: 2⁻⁶³. Products of weaker samples would be subnormal, which some processors are many times
+/// slower at.
+pub const FAINT: f32 = 1.0 / (1u64 << 63) as f32;
 
 /// One value of each trace, in a register.
 pub type Vector<S> = f32x16<S>;

@@ -4,6 +4,7 @@
 //! `#[inline(always)]` body that is compiled once for each level. A kernel's struct owns its scratch.
 
 pub mod absorption;
+mod autocorrelation;
 pub mod balance;
 pub mod band;
 pub mod blind;

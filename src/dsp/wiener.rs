@@ -5,6 +5,7 @@
 
 use fearless_simd::Level;
 
+use super::autocorrelation::Autocorrelator;
 use super::lanes::{Panel, Row, sized};
 use super::sliding::correlate;
 use super::toeplitz::Toeplitz;
@@ -31,6 +32,7 @@ impl Operator {
 #[derive(Default)]
 pub struct Wiener {
     pub autocorrelation: Vec<Row>,
+    autocorrelator: Autocorrelator,
     right: Vec<Row>,
     pub toeplitz: Toeplitz,
     pub weights: Vec<Row>,
@@ -43,20 +45,19 @@ impl Wiener {
         // The matrix takes the first lags and the right-hand side the last. A long gap leaves some between.
         let (near, far) =
             lags.split_at_mut(if operator.gap > operator.length { operator.length } else { lags.len() });
-        let padded = gated.padded(0, operator.reach());
-        correlate(level, gated.rows(), padded, near);
+        self.autocorrelator.sum(level, gated, near);
         if !far.is_empty() {
-            correlate(
-                level,
-                gated.rows(),
-                &padded[operator.gap..],
-                &mut far[operator.gap - operator.length..],
-            );
+            let (padded, skipped) = (gated.padded(0, operator.reach()), operator.gap - operator.length);
+            correlate(level, gated.rows(), &padded[operator.gap..], &mut far[skipped..]);
         }
         self.predict_from_autocorrelation(level, operator, white_noise);
     }
 
     pub fn predict_from_autocorrelation(&mut self, level: Level, operator: Operator, white_noise: f64) {
+        if operator.gap == 1 {
+            let weights = sized(&mut self.weights, operator.length);
+            return self.toeplitz.predict_next(level, &self.autocorrelation, white_noise, weights);
+        }
         self.right.clear();
         self.right.extend(self.autocorrelation[operator.gap..=operator.reach()].iter().rev());
         self.solve(level, white_noise);
@@ -64,12 +65,7 @@ impl Wiener {
 
     /// The filter of lags `-half` to `half` that turns `source` into `target`. The source needs a margin of `2 * half`.
     pub fn shape(&mut self, level: Level, source: &Panel, target: &Panel, half: usize, white_noise: f64) {
-        correlate(
-            level,
-            source.rows(),
-            source.padded(0, 2 * half),
-            sized(&mut self.autocorrelation, 2 * half + 1),
-        );
+        self.autocorrelator.sum(level, source, sized(&mut self.autocorrelation, 2 * half + 1));
         correlate(level, target.rows(), source.padded(half, half), sized(&mut self.right, 2 * half + 1));
         self.solve(level, white_noise);
     }

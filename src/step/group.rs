@@ -1,11 +1,7 @@
 //! Takes traces from a chunk into vector lanes and back, keeping what every module owes.
 
 use super::{Chunk, METHOD_FAILED};
-use crate::dsp::lanes::{LANES, Panel, Row, Spans, magnitudes, unit_scale};
-
-/// Of a trace's peak: 2⁻⁶³. Products of weaker samples would be subnormal, which some processors are many times
-/// slower at.
-const FAINT: f32 = 1.0 / (1u64 << 63) as f32;
+use crate::dsp::lanes::{FAINT, LANES, Panel, Row, Spans, magnitudes, unit_scale};
 
 /// Up to sixteen live traces of a chunk, in rising order.
 pub struct Group<'a> {

@@ -2,20 +2,19 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, prelude::*};
+use fearless_simd::Level;
 
 use super::Tile;
 use super::covariance::Covariance;
 use super::strip::{Strip, Tuning};
+use super::weighted::Weighted;
 use crate::dsp::cholesky::System;
 use crate::dsp::lanes::LANES;
-use crate::dsp::series::{LEAD, SLACK, convolve, dot, lag_sums};
+use crate::dsp::series::{LEAD, SLACK, dot, lag_sums};
 use crate::dsp::simd::dispatch;
 
 /// L1 is so many reweightings of least squares.
 const REWEIGHTINGS: usize = 6;
-/// The L1 norm is rounded off below this fraction of the mean absolute error.
-const ROUNDING: f32 = 0.05;
 /// Damping from the target's side. Without it, a source that is all but silent in a patch would be
 /// amplified until it matched something.
 const GAIN_DAMPING: f64 = 1e-5;
@@ -42,10 +41,10 @@ pub struct Designer {
     targets: Vec<f32>,
     /// Zero between traces and outside gates.
     tapers: Vec<f32>,
-    weights: Vec<f32>,
     work: Vec<f32>,
     sums: Vec<f64>,
     covariance: Covariance,
+    weighted: Weighted,
     system: System,
     filter: Vec<f32>,
 }
@@ -69,44 +68,68 @@ impl Designer {
         let shifts = if has_target { tuning.reach + 1 } else { length };
         self.stride = (count + shifts - 1 + if is_uncut { LEAD } else { 0 }).next_multiple_of(LANES);
         self.gather(level, strip, count + shifts - 1, (!has_target).then_some(taper));
-        self.sums.resize(length, 0.0);
-
-        for pass in 0..=if tuning.least_absolute { REWEIGHTINGS } else { 0 } {
-            self.system.reset(length);
-            if pass > 0 {
-                dispatch!(level, simd => self.reweight(simd));
+        if tuning.least_absolute || !is_uncut {
+            self.weighted.load(level, length, &self.sources[LEAD..], &self.targets, &self.tapers);
+        }
+        self.system.reset(length);
+        let target_power = match is_uncut {
+            true => self.sum_under_one_taper(level, tile, length, shifts, has_target),
+            false => self.weighted.sum(level, length, &mut self.system),
+        };
+        self.solve(level, tuning, strip, target_power);
+        if tuning.least_absolute {
+            for (share, scales) in self.shares.iter().zip(self.work.chunks_exact_mut(self.stride)) {
+                scales.fill(share.root.recip());
             }
-            let mut target_power = 0.0;
-            if pass == 0 && is_uncut {
-                let Self { covariance, system, sources, shares, stride, .. } = self;
-                covariance.set_taper(tile);
-                covariance.sum(level, (sources, shares.len(), *stride), shifts, |lag, sums| {
-                    if lag < length {
-                        system.diagonal(lag).zip(sums).for_each(|(entry, sum)| *entry = *sum);
-                    }
-                    match (sums.len() - 1, sums[sums.len() - 1]) {
-                        _ if !has_target => {}
-                        (_, power) if lag == 0 => target_power = power,
-                        (row, sum) if row < length => system.row(row)[length - row] = sum,
-                        _ => {}
-                    }
-                });
-            } else {
-                dispatch!(level, simd => self.sum_under_any_weights(simd, length));
+            self.weighted.load_error_scales(level, &self.work);
+            for _ in 0..REWEIGHTINGS {
+                self.weighted.reweight(level, &self.filter);
+                self.system.reset(length);
+                let target_power = self.weighted.sum(level, length, &mut self.system);
+                self.solve(level, tuning, strip, target_power);
             }
-            if !has_target {
-                dispatch!(level, _ => multiply(&self.weights, &self.targets, &mut self.work));
-                lag_sums(level, &self.work, &self.sources[LEAD..], &mut self.sums);
-                self.sums.iter().enumerate().for_each(|(row, &sum)| self.system.row(row)[length - row] = sum);
-                target_power = dot(level, &self.work, &self.targets);
-            }
-            let power = self.system.diagonal(0).map(|entry| *entry).sum::<f64>() / length as f64;
-            let damping = power * tuning.white_noise.max(LEAST_WHITE_NOISE)
-                + GAIN_DAMPING * target_power * strip.power_ratio;
-            self.system.diagonal(0).for_each(|entry| *entry += damping);
-            self.system.solve(level, &mut self.filter);
         }
         &self.filter
+    }
+
+    /// Returns the targets' weighted energy.
+    fn sum_under_one_taper(
+        &mut self,
+        level: Level,
+        tile: &Tile,
+        length: usize,
+        shifts: usize,
+        has_target: bool,
+    ) -> f64 {
+        let (Self { covariance, system, sources, shares, stride, .. }, mut target_power) = (&mut *self, 0.0);
+        covariance.set_taper(tile);
+        covariance.sum(level, (sources, shares.len(), *stride), shifts, |lag, sums| {
+            if lag < length {
+                system.diagonal(lag).zip(sums).for_each(|(entry, sum)| *entry = *sum);
+            }
+            match (sums.len() - 1, sums[sums.len() - 1]) {
+                _ if !has_target => {}
+                (_, power) if lag == 0 => target_power = power,
+                (row, sum) if row < length => system.row(row)[length - row] = sum,
+                _ => {}
+            }
+        });
+        if has_target {
+            return target_power;
+        }
+        dispatch!(level, _ => multiply(&self.tapers, &self.targets, &mut self.work));
+        self.sums.resize(length, 0.0);
+        lag_sums(level, &self.work, &self.sources[LEAD..], &mut self.sums);
+        self.sums.iter().enumerate().for_each(|(row, &sum)| self.system.row(row)[length - row] = sum);
+        dot(level, &self.work, &self.targets)
+    }
+
+    fn solve(&mut self, level: Level, tuning: &Tuning, strip: &Strip, target_power: f64) {
+        let power = self.system.diagonal(0).map(|entry| *entry).sum::<f64>() / tuning.length as f64;
+        let damping = power * tuning.white_noise.max(LEAST_WHITE_NOISE)
+            + GAIN_DAMPING * target_power * strip.power_ratio;
+        self.system.diagonal(0).for_each(|entry| *entry += damping);
+        self.system.solve(level, &mut self.filter);
     }
 
     fn weigh(&mut self, level: Level, tuning: &Tuning, strip: &Strip, times: Range<usize>) {
@@ -128,7 +151,7 @@ impl Designer {
         }
     }
 
-    /// Copies so many of each source's `samples`. With a `taper`, it lays out the targets and the weights too.
+    /// Copies so many of each source's `samples`. With a `taper`, it lays out the targets and the tapers too.
     fn gather(&mut self, level: Level, strip: &Strip, samples: usize, taper: Option<&[f32]>) {
         let (stride, total) = (self.stride, self.stride * self.shares.len());
         let lay_out = |from: &[f32], samples: usize, to: &mut [f32]| {
@@ -148,42 +171,6 @@ impl Designer {
         self.tapers.resize(total, 0.0);
         for (Share { gate, .. }, tapers) in self.shares.iter().zip(self.tapers.chunks_exact_mut(stride)) {
             tapers[gate.clone()].copy_from_slice(&taper[gate.clone()]);
-        }
-        self.weights.clone_from(&self.tapers);
-    }
-
-    #[inline(always)]
-    fn sum_under_any_weights<S: Simd>(&mut self, simd: S, length: usize) {
-        // In stretches, so that all the rows' passes over one find it in the first-level cache.
-        const STRETCH: usize = 96 * LANES;
-        for (stretch, weights) in self.weights.chunks(STRETCH).enumerate() {
-            let (sources, work) =
-                (&self.sources[LEAD + stretch * STRETCH..], &mut self.work[..weights.len()]);
-            for row in 0..length {
-                multiply(weights, &sources[row..], work);
-                lag_sums(simd.level(), work, &sources[row..], &mut self.sums[row..]);
-                self.system.row(row).iter_mut().zip(&self.sums[row..]).for_each(|(sum, part)| *sum += part);
-            }
-        }
-    }
-
-    /// Divides each weight by the size of its error, so that squares count as magnitudes.
-    #[inline(always)]
-    fn reweight<S: Simd>(&mut self, simd: S) {
-        convolve(simd.level(), &self.filter, &self.sources[LEAD..], &mut self.work);
-        let (mut sum, mut count) = (0.0, 0.0);
-        for (trace, (errors, share)) in self.work.chunks_exact_mut(self.stride).zip(&self.shares).enumerate()
-        {
-            let (at, unweight) = (trace * self.stride, share.root.recip());
-            for (error, target) in errors.iter_mut().zip(&self.targets[at..]) {
-                *error = (target - *error).abs() * unweight;
-            }
-            sum += dot(simd.level(), errors, &self.tapers[at..]);
-            count += dot(simd.level(), &self.tapers[at..][..self.stride], &self.tapers[at..]);
-        }
-        let knee = (ROUNDING * (sum / count) as f32).max(1e-15);
-        for ((weight, taper), error) in self.weights.iter_mut().zip(&self.tapers).zip(&self.work) {
-            *weight = taper * knee / (error * error + knee * knee).sqrt();
         }
     }
 }

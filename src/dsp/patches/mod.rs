@@ -7,10 +7,11 @@ mod covariance;
 mod design;
 mod strip;
 mod tiling;
+mod weighted;
 
 use fearless_simd::{Level, prelude::*};
 
-use super::lanes::LANES;
+use super::lanes::{FAINT, LANES};
 use super::series::{SLACK, convolve, dot};
 use super::simd::dispatch;
 use design::Designer;
@@ -96,7 +97,7 @@ impl Patches {
     }
 }
 
-/// Each trace times its scale, after `margin` zeros and `stride` apart.
+/// Each trace times its scale, after `margin` zeros and `stride` apart. Faint samples become zeros.
 #[inline(always)]
 fn lay_out<'a>(
     traces: impl Iterator<Item = (&'a [f32], f32)> + Clone,
@@ -108,7 +109,10 @@ fn lay_out<'a>(
     for (copy, (samples, scale)) in copies.chunks_exact_mut(stride).zip(traces) {
         copy[..margin].fill(0.0);
         copy[margin + samples.len()..].fill(0.0);
-        copy[margin..].iter_mut().zip(samples).for_each(|(copy, sample)| *copy = sample * scale);
+        let floor = FAINT / scale;
+        for (copy, &sample) in copy[margin..].iter_mut().zip(samples) {
+            *copy = if sample.abs() < floor { 0.0 } else { sample } * scale;
+        }
     }
 }
 

@@ -114,6 +114,16 @@ fn least_absolute_error_ignores_strong_events_that_the_source_lacks() {
     }
 }
 
+#[test]
+fn faint_samples_predict_nothing() {
+    let mut sources = [1, 2].map(|seed| noise(seed, 400));
+    let targets = sources.clone();
+    sources[0][200..].iter_mut().for_each(|sample| *sample *= 1e-25);
+    let prediction = predicted(Level::new(), TUNING, &sources, &targets, &[0..400, 0..400]);
+    assert!(misfit(&prediction[..150], &targets[0][..150]) < 0.05);
+    assert_eq!(prediction[210..], [0.0; 190]);
+}
+
 proptest! {
     #![proptest_config(seeded(200))]
 
