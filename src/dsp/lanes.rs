@@ -51,12 +51,23 @@ impl Row {
 
     #[inline(always)]
     pub fn part<S: Simd>(&self, simd: S, first: usize) -> Part<S> {
-        Part::<S>::from_slice(simd, &self.0[first..][..Part::<S>::LEN])
+        self.lanes(simd, first)
     }
 
     #[inline(always)]
     pub fn set_part<S: Simd>(&mut self, first: usize, value: Part<S>) {
-        value.store_slice(&mut self.0[first..][..Part::<S>::LEN]);
+        self.set_lanes::<S, _>(first, value);
+    }
+
+    /// As many as `V` holds, from `first` on.
+    #[inline(always)]
+    pub fn lanes<S: Simd, V: SimdBase<S, Element = f32>>(&self, simd: S, first: usize) -> V {
+        V::from_slice(simd, &self.0[first..][..V::LEN])
+    }
+
+    #[inline(always)]
+    pub fn set_lanes<S: Simd, V: SimdBase<S, Element = f32>>(&mut self, first: usize, value: V) {
+        value.store_slice(&mut self.0[first..][..V::LEN]);
     }
 }
 

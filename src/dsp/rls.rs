@@ -6,7 +6,7 @@
 
 use fearless_simd::{Level, prelude::*};
 
-use super::lanes::{Row, Spans, Vector, sized, splat, zeroed};
+use super::lanes::{LANES, Part, Row, Spans, Vector, sized, splat};
 use super::simd::dispatch;
 use super::stencil::{MAX_COEFFICIENTS, Weights};
 
@@ -44,10 +44,23 @@ struct Knowledge {
 pub struct Rls {
     known: Knowledge,
     at_onset: Knowledge,
-    /// The equation in work, with zeros in front to fill the first block.
-    equation: Vec<Row>,
-    gains: Vec<Row>,
+    /// For each column, the pivot and the gain of the one or two equations in work.
+    pivots: Vec<[[Row; 2]; 2]>,
 }
+
+/// A sample's, or one that says that a coefficient is zero.
+#[derive(Clone, Copy, Default)]
+struct Equation {
+    weight: Row,
+    /// 1/λ.
+    growth: Row,
+    /// Once it is rotated in, what is left of the wanted sample.
+    error: Row,
+    /// `1 + w uᵀ P u / λ` over the columns so far, without the last and with it.
+    surprises: [Row; 2],
+}
+
+static ONES: Row = Row([1.0; LANES]);
 
 /// The equations of sixteen traces.
 pub struct Problem<'a> {
@@ -55,6 +68,16 @@ pub struct Problem<'a> {
     pub regressors: &'a [&'a [Row]],
     pub wanted: &'a [Row],
     pub weights: &'a Weights,
+}
+
+/// One pass up or down the traces.
+struct Sweep<'a> {
+    tuning: &'a Tuning,
+    /// The regressors and then the wanted samples, with empty ones in front to fill the first block.
+    columns: &'a [&'a [Row]],
+    weights: &'a [Row],
+    upwards: bool,
+    spans: Spans,
 }
 
 impl Rls {
@@ -65,19 +88,19 @@ impl Rls {
         self.known.upper.clear();
         self.known.upper.resize(BLOCK * blocks * (blocks + 1) / 2, [Row::ZERO; BLOCK]);
         sized(&mut self.known.inverse_diagonal, BLOCK * blocks).fill(Row::from_fn(|_| tuning.delta.recip()));
-        zeroed(&mut self.equation, BLOCK * blocks);
-        zeroed(&mut self.gains, BLOCK * blocks);
+        self.pivots.resize(BLOCK * blocks, [[Row::ZERO; 2]; 2]);
 
         // This list is read at every sample. On the heap it can lie beside another thread's matrix,
         // and the two cores then fight over cache lines.
-        let mut on_stack = [&[][..]; MAX_COEFFICIENTS];
-        let regressors = &mut on_stack[..problem.regressors.len()];
-        regressors.copy_from_slice(problem.regressors);
-        let problem = &Problem { regressors, ..*problem };
+        let mut on_stack = [&[][..]; MAX_COEFFICIENTS + BLOCK];
+        let (columns, wanted) = (&mut on_stack[..BLOCK * blocks], BLOCK * blocks - 1);
+        columns[wanted - problem.regressors.len()..wanted].copy_from_slice(problem.regressors);
+        columns[wanted] = problem.wanted;
 
         let (onset, samples) = (|lane: usize| problem.weights.onsets.0[lane] as usize, errors.len());
         let mut sweep = |rls: &mut Self, upwards: bool, spans: Spans| {
-            dispatch!(level, simd => rls.sweep(simd, tuning, problem, upwards, &spans, errors));
+            let sweep = Sweep { tuning, columns, weights: &problem.weights.rows, upwards, spans };
+            dispatch!(level, simd => rls.sweep(simd, &sweep, errors));
         };
         sweep(self, true, Spans::from_fn(|lane| onset(lane)..samples.min(onset(lane) + tuning.warm_start)));
         self.at_onset.upper.clone_from(&self.known.upper);
@@ -89,104 +112,155 @@ impl Rls {
 
     /// Outside its span a lane stays exactly as it is, whatever its company does.
     #[inline(always)]
-    fn sweep<S: Simd>(
-        &mut self,
-        simd: S,
-        tuning: &Tuning,
-        problem: &Problem,
-        upwards: bool,
-        spans: &Spans,
-        errors: &mut [Row],
-    ) {
-        let count = problem.regressors.len();
-        let first = self.equation.len() - 1 - count;
+    fn sweep<S: Simd>(&mut self, simd: S, sweep: &Sweep, errors: &mut [Row]) {
+        let Sweep { tuning, columns, weights, upwards, ref spans } = *sweep;
+        let first = columns.iter().take_while(|rows| rows.is_empty()).count();
+        let count = columns.len() - 1 - first;
         // Each coefficient in turn is told that it is zero, once in this many samples.
         let period = ((0.25 / (1.0 - tuning.forgetting)) as usize).min(128).max(count.div_ceil(2));
-        let times = spans.start.get(simd).reduce_min() as usize..spans.end.get(simd).reduce_max() as usize;
-        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
         let mut turns = [0; MAX_COEFFICIENTS + 1];
-        (0..=period).for_each(|phase| turns[phase] = first + phase * count / period);
+        (0..=period)
+            .filter(|_| tuning.white_noise > 0.0)
+            .for_each(|phase| turns[phase] = first + phase * count / period);
+        let told_after = |t: usize| {
+            let phase = (t as u32 % period as u32) as usize;
+            turns[phase]..turns[phase + 1]
+        };
+        let times = spans.start.get(simd).reduce_min() as usize..spans.end.get(simd).reduce_max() as usize;
+        let time = |step: usize| if upwards { times.end - 1 - step } else { times.start + step };
+        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
 
-        for step in 0..times.len() {
-            let t = if upwards { times.end - 1 - step } else { times.start + step };
-            for (slot, rows) in self.equation[first..].iter_mut().zip(problem.regressors) {
-                *slot = rows[t];
+        let (mut step, mut equations) = (0, [Equation::default(); 2]);
+        while step < times.len() {
+            // Two samples with nothing between them share their loads and stores.
+            let taken = if step + 1 < times.len() && told_after(time(step)).is_empty() { 2 } else { 1 };
+            let at = [time(step), time(step + taken - 1)];
+            for (equation, t) in equations.iter_mut().zip(at) {
+                let weight = spans.keep(simd, t, weights[t].get(simd));
+                equation.weight.set(weight);
+                equation.growth.set(weight.simd_gt(0.0).select(splat(simd, tuning.forgetting.recip()), one));
             }
-            self.equation[first + count] = problem.wanted[t];
-            let weight = spans.keep(simd, t, problem.weights.rows[t].get(simd));
-            let learns = weight.simd_gt(0.0);
-            let growth = learns.select(splat(simd, tuning.forgetting.recip()), one);
-            let (mut error, surprise) = self.rotate_in(simd, first, weight, growth);
-            if tuning.limits_surprise {
-                error *= (splat(simd, MOST_SURPRISE) / surprise).min(1.0).sqrt();
+            let value = |column: usize, which: usize| columns[column].get(at[which]).unwrap_or(&Row::ZERO);
+            match taken {
+                1 => self.rotate_in::<S, Vector<S>, 1>(
+                    simd,
+                    first,
+                    value,
+                    std::array::from_mut(&mut equations[0]),
+                ),
+                _ => self.rotate_in::<S, Part<S>, 2>(simd, first, value, &mut equations),
             }
-            errors[t].set(spans.keep(simd, t, one).simd_gt(0.0).select(error, errors[t].get(simd)));
-
-            if tuning.white_noise > 0.0 {
-                let weight = learns.select(splat(simd, tuning.white_noise * period as f32), zero);
-                let phase = (t as u32 % period as u32) as usize;
-                for column in turns[phase]..turns[phase + 1] {
-                    self.equation[column / BLOCK * BLOCK..].fill(Row::ZERO);
-                    self.equation[column].set(one);
-                    self.rotate_in(simd, column, weight, one);
+            for (equation, t) in equations[..taken].iter().zip(at) {
+                let mut error = equation.error.get(simd);
+                if tuning.limits_surprise {
+                    error *= (splat(simd, MOST_SURPRISE) / equation.surprises[0].get(simd)).min(1.0).sqrt();
                 }
+                errors[t].set(spans.keep(simd, t, one).simd_gt(0.0).select(error, errors[t].get(simd)));
             }
+
+            let noise = &mut equations[taken - 1];
+            noise.weight.set(
+                noise
+                    .weight
+                    .get(simd)
+                    .simd_gt(0.0)
+                    .select(splat(simd, tuning.white_noise * period as f32), zero),
+            );
+            noise.growth = ONES;
+            for told in told_after(at[1]) {
+                let value = |column: usize, _| if column == told { &ONES } else { &Row::ZERO };
+                self.rotate_in::<S, Vector<S>, 1>(simd, told, value, std::array::from_mut(noise));
+            }
+            step += taken;
         }
     }
 
-    /// Takes in `equation`, which is zero before column `first`. `growth` is 1/λ.
-    /// Returns the error, and the surprise `1 + w uᵀ P u / λ`.
+    /// Takes in `equations` one after the other, but in one pass over the matrix. `value` gives a column of one, and is
+    /// zero before column `first`. `V` is as many lanes as the registers hold for so many equations.
     #[inline(always)]
-    fn rotate_in<S: Simd>(
+    fn rotate_in<'a, S: Simd, V: SimdFloat<S, Element = f32>, const K: usize>(
         &mut self,
         simd: S,
         first: usize,
-        weight: Vector<S>,
-        growth: Vector<S>,
-    ) -> (Vector<S>, Vector<S>) {
-        let (mut surprise, mut before, mut error) = (splat(simd, 1.0), splat(simd, 1.0), splat(simd, 0.0));
-        for block in first / BLOCK..self.equation.len() / BLOCK {
-            let start = block * BLOCK;
+        value: impl Fn(usize, usize) -> &'a Row,
+        equations: &mut [Equation; K],
+    ) {
+        let one = V::splat(simd, 1.0);
+        equations.iter_mut().for_each(|equation| equation.surprises[1] = ONES);
+        for block in first / BLOCK..self.pivots.len() / BLOCK {
+            let (start, from) = (block * BLOCK, first.min(block * BLOCK));
             let (above, corner) =
                 self.known.upper[start * (block + 1) / 2..][..start + BLOCK].split_at_mut(start);
-            let (pivots, own) = self.equation[..start + BLOCK].split_at_mut(start);
-            let (earlier_gains, gains) = self.gains[..start + BLOCK].split_at_mut(start);
+            let (earlier, own) = self.pivots[..start + BLOCK].split_at_mut(start);
             let inverse_diagonal = &mut self.known.inverse_diagonal[start..start + BLOCK];
-
-            let mut left = [own[0].get(simd), own[1].get(simd), own[2].get(simd), own[3].get(simd)];
-            let from = first.min(start);
-            for ((row, pivot), gain) in
-                above[from..].iter_mut().zip(&pivots[from..]).zip(&earlier_gains[from..])
-            {
-                let (pivot, gain) = (pivot.get(simd), gain.get(simd));
-                for j in 0..BLOCK {
-                    eliminate(simd, &mut row[j], pivot, gain, &mut left[j]);
+            for lane in (0..LANES / V::LEN).map(|part| part * V::LEN) {
+                let mut left = [[one; BLOCK]; K];
+                for (k, left) in left.iter_mut().enumerate() {
+                    for (j, left) in left.iter_mut().enumerate() {
+                        *left = value(start + j, k).lanes::<S, V>(simd, lane);
+                    }
+                }
+                for (row, pivots) in above[from..].iter_mut().zip(&earlier[from..]) {
+                    let mut steps = [[one; 2]; K];
+                    for (step, [pivot, gain]) in steps.iter_mut().zip(pivots) {
+                        *step = [pivot.lanes::<S, V>(simd, lane), gain.lanes::<S, V>(simd, lane)];
+                    }
+                    for j in 0..BLOCK {
+                        eliminate(simd, lane, row, &steps, &mut left, j);
+                    }
+                }
+                for (k, (equation, left)) in equations.iter_mut().zip(&mut left).enumerate() {
+                    let (weight, growth) = (
+                        equation.weight.lanes::<S, V>(simd, lane),
+                        equation.growth.lanes::<S, V>(simd, lane),
+                    );
+                    let (mut before, mut surprise) = (one, equation.surprises[1].lanes::<S, V>(simd, lane));
+                    for i in 0..BLOCK {
+                        let (pivot, uncertainty) =
+                            (left[i], inverse_diagonal[i].lanes::<S, V>(simd, lane) * growth);
+                        let pull = uncertainty * weight * pivot;
+                        (before, surprise) = (surprise, pull.mul_add(pivot, surprise));
+                        let inverse = one / surprise;
+                        inverse_diagonal[i]
+                            .set_lanes(lane, (uncertainty * (before * inverse)).min(MOST_UNCERTAIN));
+                        own[i][k][0].set_lanes(lane, pivot);
+                        own[i][k][1].set_lanes(lane, pull * inverse);
+                        for j in i + 1..BLOCK {
+                            eliminate(
+                                simd,
+                                lane,
+                                &mut corner[i],
+                                &[[pivot, pull * inverse]],
+                                std::array::from_mut(left),
+                                j,
+                            );
+                        }
+                    }
+                    equation.error.set_lanes(lane, left[BLOCK - 1]);
+                    equation.surprises[0].set_lanes(lane, before);
+                    equation.surprises[1].set_lanes(lane, surprise);
                 }
             }
-            for i in 0..BLOCK {
-                let (pivot, uncertainty) = (left[i], inverse_diagonal[i].get(simd) * growth);
-                let pull = uncertainty * weight * pivot;
-                before = surprise;
-                surprise = pull.mul_add(pivot, before);
-                let inverse = splat(simd, 1.0) / surprise;
-                inverse_diagonal[i].set((uncertainty * (before * inverse)).min(MOST_UNCERTAIN));
-                own[i].set(pivot);
-                gains[i].set(pull * inverse);
-                for j in i + 1..BLOCK {
-                    eliminate(simd, &mut corner[i][j], pivot, pull * inverse, &mut left[j]);
-                }
-            }
-            error = left[BLOCK - 1];
         }
-        (error, before)
     }
 }
 
+/// `steps` are each equation's pivot and gain.
 #[inline(always)]
-fn eliminate<S: Simd>(simd: S, entry: &mut Row, pivot: Vector<S>, gain: Vector<S>, left: &mut Vector<S>) {
-    let old = entry.get(simd);
-    *left = (-pivot).mul_add(old, *left);
-    entry.set(gain.mul_add(*left, old));
+fn eliminate<S: Simd, V: SimdFloat<S, Element = f32>, const K: usize>(
+    simd: S,
+    lane: usize,
+    row: &mut [Row; BLOCK],
+    steps: &[[V; 2]; K],
+    left: &mut [[V; BLOCK]; K],
+    column: usize,
+) {
+    let mut value = row[column].lanes::<S, V>(simd, lane);
+    for ([pivot, gain], left) in steps.iter().zip(left) {
+        left[column] = (-*pivot).mul_add(value, left[column]);
+        value = gain.mul_add(left[column], value);
+    }
+    row[column].set_lanes(lane, value);
 }
 
 #[cfg(test)]
@@ -249,6 +323,21 @@ mod tests {
                     let [errors, weights] = recursed(level, &traces[..=back], stencil, tuning);
                     assert!(misfit(&errors, &solved(&traces, stencil, tuning, &weights, 0..120)) < 1e-4);
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn white_noise_comes_alike_whether_samples_go_in_singly_or_in_pairs() {
+        let traces = [resonance(1, 400)];
+        let stencil = Stencil { operator: Operator { length: 8, gap: 1 }, traces: 0, half_plane: true };
+        // A dose after every sample, after most, and after every other.
+        for forgetting in [0.97, 0.98, 0.985] {
+            let tuning =
+                Tuning { forgetting, delta: 1.0, white_noise: 0.1, warm_start: 0, limits_surprise: false };
+            for level in levels() {
+                let [errors, weights] = recursed(level, &traces, stencil, tuning);
+                assert!(misfit(&errors, &solved(&traces, stencil, tuning, &weights, 0..400)) < 0.04);
             }
         }
     }
