@@ -1,7 +1,7 @@
 //! The benchmark: `cargo bench`, or `cargo bench -- kernels quality` for some of its parts.
 //!
-//! It makes its data in `$TMPDIR`, and drives the built program from outside. Seismic Unix joins in
-//! when its programs are on PATH.
+//! It makes its data in `$TMPDIR`, and drives the built program from outside. Seismic Unix and Madagascar
+//! join in when their programs are on PATH.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -59,6 +59,19 @@ fn supef(bench: &support::Bench, [gap, last]: [f64; 2]) -> Option<String> {
     is_there.then(|| {
         format!(
             "segyread tape=in.sgy {files} | supef minlag={gap} maxlag={last} | segywrite tape=out.sgy {files}"
+        )
+    })
+}
+
+/// As [`supef`], by Madagascar, whose filter reads files of its own.
+fn sftahpef(bench: &support::Bench, [gap, last]: [f64; 2]) -> Option<String> {
+    let is_there = bench.shell("command -v sftahpef").code == Some(0);
+    let files = "hfile=text bfile=binary";
+    is_there.then(|| {
+        format!(
+            "export DATAPATH=./; exec < /dev/null; sfsegyread tape=in.sgy tfile=in_hdr.rsf {files} > in.rsf && \
+             sftahread input=in.rsf | sftahpef minlag={gap} maxlag={last} | sftahwrite mode=seq output=out.rsf > /dev/null && \
+             sfsegywrite tape=out.sgy tfile=out_hdr.rsf {files} < out.rsf"
         )
     })
 }

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use crate::support::{Bench, Segy, misfit, noise, put};
-use crate::{earth, heading, row, scalar, supef};
+use crate::{earth, heading, row, scalar, sftahpef, supef};
 
 const TRACES: usize = 89;
 const SAMPLES: usize = 1501;
@@ -143,8 +143,9 @@ pub fn peak_mib(command: &mut Command) -> String {
 }
 
 pub fn whole_runs() {
+    const LAGS: [f64; 2] = [0.004, 0.16];
     let bench = survey(SHOTS);
-    let (mut copy, peer) = (shell(&bench, "cp in.sgy out.sgy"), supef(&bench, [0.004, 0.16]));
+    let (mut copy, peer) = (shell(&bench, "cp in.sgy out.sgy"), supef(&bench, LAGS));
     println!("\n`cp` takes {:.2} s.", median(|| seconds(&bench, &mut copy)));
     let peer_ratio = peer.as_ref().map(|script| ratio(&bench, &mut shell(&bench, script), &mut copy));
     heading(&["Step", "Time over `cp`'s", "Times as fast as `supef`", "Peak MiB"]);
@@ -156,15 +157,32 @@ pub fn whole_runs() {
         _ = fs::remove_file(bench.path("out.sgy.design"));
         row(&name, [format!("{ours:.1}"), speed_up, peak_mib(&mut run)]);
     }
-    let Some((script, theirs)) = peer.zip(peer_ratio) else { return };
-    row("`segyread`, `supef`, `segywrite`", [format!("{theirs:.1}"), "1".into(), String::new()]);
+    if let Some(theirs) = peer_ratio {
+        row(
+            "Seismic Unix: `segyread`, `supef`, `segywrite`",
+            [format!("{theirs:.1}"), "1".into(), String::new()],
+        );
+    }
+    let madagascar = sftahpef(&bench, LAGS);
+    if let Some(script) = &madagascar {
+        let theirs = ratio(&bench, &mut shell(&bench, script), &mut copy);
+        let speed_up = peer_ratio.map_or(String::new(), |supef| format!("{:.1}", supef / theirs));
+        row(
+            "Madagascar: `sfsegyread`, `sftahpef`, `sfsegywrite`",
+            [format!("{theirs:.1}"), speed_up, String::new()],
+        );
+    }
     let small = survey(6);
     let ours = small.apply(&["predictive-decon; length = 160; remute = false"]);
-    seconds(&small, &mut shell(&small, &script));
-    println!(
-        "\n`predictive-decon` differs from `supef` by {:.0e} of the rms.",
-        misfit(&ours, &crate::supef_result(&small))
-    );
+    println!();
+    for (name, script) in [("supef", peer), ("sftahpef", madagascar)] {
+        let Some(script) = script else { continue };
+        seconds(&small, &mut shell(&small, &script));
+        println!(
+            "`predictive-decon` differs from `{name}` by {:.0e} of the rms.",
+            misfit(&ours, &crate::supef_result(&small))
+        );
+    }
 }
 
 /// Millions of samples a second in the step itself, on one thread, from the run record.
@@ -238,7 +256,7 @@ pub fn faint() {
     let benches =
         [even.iter().map(fade).collect(), even].map(|shots| survey_in(Bench::new(), SHOTS / 5, shots));
     heading(&["Step", "Time over that on even noise"]);
-    for step in [0, 1, 3, 5].map(|index| STEPS[index].0) {
+    for step in [0, 1, 3, 5, 11].map(|index| STEPS[index].0) {
         let time = |bench: &Bench| seconds(bench, &mut flow(bench, step, &[]));
         row(&format!("`{step}`"), [format!("{:.1}", median(|| time(&benches[0]) / time(&benches[1])))]);
     }
