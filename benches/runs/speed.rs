@@ -263,13 +263,17 @@ pub fn faint() {
 }
 
 pub fn sizes() {
-    heading(&["MB through `adaptive-decon`", "Seconds", "Peak MiB"]);
+    heading(&["MB through `adaptive-decon`", "Seconds", "Time over `cp`'s", "Peak MiB"]);
     for shots in [SHOTS / 10, SHOTS, 10 * SHOTS] {
         let bench = survey(shots);
         let mut run = flow(&bench, STEPS[1].0, &[]);
         let time = median(|| seconds(&bench, &mut run));
+        let over_copy = ratio(&bench, &mut run, &mut shell(&bench, "cp in.sgy out.sgy"));
         fs::remove_file(bench.path("out.sgy")).unwrap();
-        row(&(500 * shots / SHOTS).to_string(), [format!("{time:.2}"), peak_mib(&mut run)]);
+        row(
+            &(500 * shots / SHOTS).to_string(),
+            [format!("{time:.2}"), format!("{over_copy:.1}"), peak_mib(&mut run)],
+        );
     }
 }
 
