@@ -24,10 +24,9 @@ impl System {
         self.entries.resize(size * self.width, 0.0);
     }
 
-    /// From its diagonal on, and ending with its right-hand side.
     #[inline(always)]
-    pub fn row(&mut self, row: usize) -> &mut [f64] {
-        &mut self.entries[row * self.width..][row..=self.size]
+    pub fn right_side(&mut self, row: usize) -> &mut f64 {
+        &mut self.entries[row * self.width + self.size]
     }
 
     /// The entries that lie `lag` after the diagonal.
@@ -89,8 +88,9 @@ mod tests {
     fn solved(level: Level, matrix: &[Vec<f64>], right: &[f64]) -> Vec<f64> {
         let (mut system, mut solution) = (System::default(), Vec::new());
         system.reset(right.len());
-        for (at, (row, &right)) in matrix.iter().zip(right).enumerate() {
-            system.row(at).copy_from_slice(&[&row[at..], &[right]].concat());
+        for (at, &value) in right.iter().enumerate() {
+            *system.right_side(at) = value;
+            system.diagonal(at).enumerate().for_each(|(row, entry)| *entry = matrix[row][row + at]);
         }
         system.solve(level, &mut solution);
         solution.into_iter().map(f64::from).collect()

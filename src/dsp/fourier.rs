@@ -44,7 +44,7 @@ pub fn quick_size(least: usize) -> usize {
 #[derive(Clone)]
 pub struct Fourier {
     pub size: usize,
-    pub(super) forward: Arc<dyn RealToComplex<f32>>,
+    forward: Arc<dyn RealToComplex<f32>>,
     pub(super) inverse: Arc<dyn ComplexToReal<f32>>,
 }
 

@@ -92,8 +92,8 @@ fn levinson<S: Simd>(simd: S, lags: &[Wide], filter: &mut [Wide], solution: &mut
     let mut powers = [load(simd, lags[0].0[0]), load(simd, lags[0].0[1])];
     filter[0] = Wide([[1.0; 8]; 2]);
     for order in 0..lags.len() {
-        let leaks = reversed_dot(simd, &lags[1..=order], filter);
         if order > 0 {
+            let leaks = reversed_dot(simd, &lags[1..=order], filter);
             let reflections = [-leaks[0] / powers[0], -leaks[1] / powers[1]];
             for half in 0..2 {
                 let power = reflections[half].mul_add(leaks[half], powers[half]);

@@ -1,14 +1,14 @@
 //! Parsimonious deconvolution (Claerbout, 1977): the unknown is the wavelet, an estimator turns it into
 //! a filter, and the measure is the result's L1 norm over its L2 norm.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
 use super::estimator::{Estimator, Inverter};
-use super::sparseness::{square, sum_rows};
+use super::sparseness::{square, sum_penalty};
 use super::{Gather, Setup, Solution, Transforms};
 use crate::dsp::fourier::{Spectrum, Taps};
-use crate::dsp::lanes::{Row, peak, splat, unit_scale};
+use crate::dsp::lanes::{Row, peak, unit_scale};
 use crate::dsp::quasi_newton::{History, Objective};
 use crate::dsp::simd::dispatch;
 
@@ -30,7 +30,7 @@ pub fn designature(
     wavelet: &Taps,
 ) -> Solution {
     let Transforms { reach, real, .. } = transforms;
-    let scale = unit_scale(peak(fearless_simd::Level::new(), &wavelet.values));
+    let scale = unit_scale(peak(Level::new(), &wavelet.values));
     let spectrum = real
         .spectrum(&wavelet.values.iter().map(|value| value * scale).collect::<Vec<_>>(), wavelet.first_lag);
     let norm = real.mean(spectrum.iter().map(Complex32::norm_sqr)).sqrt();
@@ -150,13 +150,8 @@ impl<'a> Parsimony<'a> {
         let (setup, gather, real) = (self.setup, self.gather, &self.setup.transforms.real);
         let (energy, by_energy) = self.energy(filter);
         let precision = energy.recip();
-        let (norm, mut by_filter) = gather.pass(setup, filter, &|samples, gains| {
-            sum_rows(
-                samples,
-                gains,
-                |samples, gains| dispatch!(gather.level, simd => rounded_l1(simd, precision, samples, gains)),
-            )
-        });
+        let (norm, mut by_filter) =
+            gather.pass(setup, filter, &|samples, gains| rounded_l1(gather.level, precision, samples, gains));
         // The adjoint of the division by the L2 norm.
         let along = precision
             * real.mean(by_filter.iter().zip(filter).map(|(slope, value)| (slope * value.conj()).re));
@@ -208,14 +203,11 @@ impl Objective for Parsimony<'_> {
 
 /// Returns `Σ √(k² + z²) - k` with `z² = precision (g x)²`, and replaces each `x` by its derivative,
 /// `precision g² x / √(k² + z²)`.
-#[inline(always)]
-fn rounded_l1<S: Simd>(simd: S, precision: f32, samples: &mut [Row], gains: &[Row]) -> f32 {
-    let mut sum = splat(simd, 0.0);
-    for (samples, gains) in samples.iter_mut().zip(gains) {
-        let gained = samples.get(simd) * gains.get(simd);
+fn rounded_l1(level: Level, precision: f32, samples: &mut [Row], gains: &[Row]) -> f64 {
+    dispatch!(level, simd => sum_penalty(simd, 1.0, samples, gains, #[inline(always)] |sum, sample, gain| {
+        let gained = sample * gain;
         let root = (gained * precision).mul_add(gained, ROUNDING * ROUNDING).sqrt();
-        sum += root - ROUNDING;
-        samples.set(gained * gains.get(simd) * precision / root);
-    }
-    sum.reduce_sum()
+        *sum += root - ROUNDING;
+        gained * gain * precision / root
+    }))
 }

@@ -5,7 +5,7 @@ use num_complex::Complex32;
 
 use super::{Gather, Setup};
 use crate::dsp::fourier::Spectrum;
-use crate::dsp::lanes::{Row, splat};
+use crate::dsp::lanes::{Row, Vector, splat};
 use crate::dsp::simd::dispatch;
 
 /// The threshold and the curvatures come from so many pairs, and every so many of their samples.
@@ -73,43 +73,43 @@ impl Sparseness {
 
 /// Returns `w Σ √(1 + q²) - 1` with `q = g r`, and replaces each `r` by its derivative `w g q / √(1 + q²)`.
 pub fn soft_clip(level: Level, sharpness: f32, weight: f32, samples: &mut [Row], gains: &[Row]) -> f64 {
-    sum_rows(samples, gains, |samples, gains| {
-        dispatch!(level, simd => {
-            let mut sum = splat(simd, 0.0);
-            for (samples, gains) in samples.iter_mut().zip(gains) {
-                let gain = gains.get(simd) * sharpness;
-                let q = samples.get(simd) * gain;
-                let root = q.mul_add(q, 1.0).sqrt();
-                sum += root - 1.0;
-                samples.set(q * gain * weight / root);
-            }
-            sum.reduce_sum() * weight
-        })
-    })
+    dispatch!(level, simd => sum_penalty(simd, weight, samples, gains, #[inline(always)] |sum, sample, gain| {
+        let gain = gain * sharpness;
+        let q = sample * gain;
+        let root = q.mul_add(q, 1.0).sqrt();
+        *sum += root - 1.0;
+        q * gain * weight / root
+    }))
 }
 
 /// As [`soft_clip`], for `q² / 2`.
 pub fn square(level: Level, sharpness: f32, weight: f32, samples: &mut [Row], gains: &[Row]) -> f64 {
-    sum_rows(samples, gains, |samples, gains| {
-        dispatch!(level, simd => {
-            let mut sum = splat(simd, 0.0);
-            for (samples, gains) in samples.iter_mut().zip(gains) {
-                let gain = gains.get(simd) * sharpness;
-                let q = samples.get(simd) * gain;
-                sum = q.mul_add(q, sum);
-                samples.set(q * gain * weight);
-            }
-            0.5 * sum.reduce_sum() * weight
-        })
-    })
+    dispatch!(level, simd => sum_penalty(simd, 0.5 * weight, samples, gains, #[inline(always)] |sum, sample, gain| {
+        let gain = gain * sharpness;
+        let q = sample * gain;
+        *sum = q.mul_add(q, *sum);
+        q * gain * weight
+    }))
 }
 
-/// In stretches, so that rounding does not drown the last small gains of a search.
-pub fn sum_rows(samples: &mut [Row], gains: &[Row], sum: impl Fn(&mut [Row], &[Row]) -> f32) -> f64 {
+/// `add` puts a sample's penalty under its gain into a sum, and returns the derivative, which replaces the sample.
+/// The sum goes in stretches, so that rounding does not drown the last small gains of a search, and is multiplied by `factor`.
+#[inline(always)]
+pub fn sum_penalty<S: Simd>(
+    simd: S,
+    factor: f32,
+    samples: &mut [Row],
+    gains: &[Row],
+    add: impl Fn(&mut Vector<S>, Vector<S>, Vector<S>) -> Vector<S>,
+) -> f64 {
     const STRETCH: usize = 128;
-    samples
-        .chunks_mut(STRETCH)
-        .zip(gains.chunks(STRETCH))
-        .map(|(samples, gains)| f64::from(sum(samples, gains)))
-        .sum()
+    let mut total = 0.0;
+    for (samples, gains) in samples.chunks_mut(STRETCH).zip(gains.chunks(STRETCH)) {
+        let mut sum = splat(simd, 0.0);
+        for (sample, gain) in samples.iter_mut().zip(gains) {
+            sample.set(add(&mut sum, sample.get(simd), gain.get(simd)));
+        }
+        total += f64::from(sum.reduce_sum() * factor);
+    }
+    total
 }

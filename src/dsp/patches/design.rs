@@ -110,7 +110,7 @@ impl Designer {
             match (sums.len() - 1, sums[sums.len() - 1]) {
                 _ if !has_target => {}
                 (_, power) if lag == 0 => target_power = power,
-                (row, sum) if row < length => system.row(row)[length - row] = sum,
+                (row, sum) if row < length => *system.right_side(row) = sum,
                 _ => {}
             }
         });
@@ -120,7 +120,7 @@ impl Designer {
         dispatch!(level, _ => multiply(&self.tapers, &self.targets, &mut self.work));
         self.sums.resize(length, 0.0);
         lag_sums(level, &self.work, &self.sources[LEAD..], &mut self.sums);
-        self.sums.iter().enumerate().for_each(|(row, &sum)| self.system.row(row)[length - row] = sum);
+        self.sums.iter().enumerate().for_each(|(row, &sum)| *self.system.right_side(row) = sum);
         dot(level, &self.work, &self.targets)
     }
 

@@ -48,7 +48,7 @@ impl Weighted {
         let (weights, sums) = (self.weights.rows(), sized(&mut self.sums, length + LANES));
         correlate_products(level, [weights, &self.targets], &self.sources, &mut sums[..quick_count(length)]);
         dispatch!(level, simd => for (row, sum) in sums[..length].iter().enumerate() {
-            system.row(row)[length - row] = sum.get(simd).reduce_sum().into();
+            *system.right_side(row) = sum.get(simd).reduce_sum().into();
         });
         // Entry `i` of a diagonal is `Σ x[s] · x[s + lag] · w[s - i]`, so the weights move, and it comes out backwards.
         for (lag, count) in (0..length).map(|lag| (lag, length - lag)) {

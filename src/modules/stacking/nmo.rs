@@ -82,18 +82,17 @@ fn read(
             first.cdp, last.cdp
         ));
     }
-    if let Some((theirs, ours)) =
-        in_feet.zip(context.input.is_in_feet()?).filter(|(theirs, ours)| theirs != ours)
-    {
-        let [theirs, ours] = [theirs, ours].map(|in_feet| if in_feet { "feet" } else { "metres" });
-        settings.warnings.push(format!(
-            "{name} is in {theirs}, and the input says that its offsets are in {ours}; nothing is converted"
-        ));
-    }
-    if in_feet == Some(true) && context.input.is_in_feet()?.is_none() {
-        settings.warnings.push(format!(
+    let unit = |in_feet: bool| if in_feet { "feet" } else { "metres" };
+    match (in_feet, context.input.is_in_feet()?) {
+        (Some(theirs), Some(ours)) if theirs != ours => settings.warnings.push(format!(
+            "{name} is in {}, and the input says that its offsets are in {}; nothing is converted",
+            unit(theirs),
+            unit(ours)
+        )),
+        (Some(true), None) => settings.warnings.push(format!(
             "{name} is in feet, and the input does not say what its offsets are in; nothing is converted"
-        ));
+        )),
+        _ => {}
     }
     Ok(functions)
 }
