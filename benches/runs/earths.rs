@@ -1,6 +1,6 @@
 //! Quality on the generator's hard earths, beside Seismic Unix as a skilled user would run it.
 
-use crate::support::earths::{Shot, Source};
+use crate::support::earths::{Fault, Shot, Source};
 use crate::support::{Bench, Segy};
 use crate::{heading, row};
 
@@ -61,11 +61,23 @@ pub fn hard_earths() {
     ] {
         show(&format!("`{}`", steps.join("`, `")), means(&|(bench, _), _| bench.apply(steps)));
     }
-    let suggested = means(&|(bench, _), _| {
+    let suggested = |bench: &Bench| {
         bench.shell("segyflow suggest in.sgy -o flow.toml --force; segyflow run flow.toml --set output.path=out.sgy").exits(0);
         Segy::parse(&bench.read("out.sgy")).traces
-    });
-    show("The flow that `suggest` writes", suggested);
+    };
+    show("The flow that `suggest` writes", means(&|(bench, _), _| suggested(bench)));
+    for (name, fault) in
+        [("hum", Fault::Hum(49.9)), ("crosstalk", Fault::Crosstalk), ("statics", Fault::Statics)]
+    {
+        let score = |source, seed| {
+            let shot = Shot::new(source, seed, 80).with(fault);
+            shot.fidelity(&suggested(&Bench::with(&shot.data))) / SEEDS as f64
+        };
+        show(
+            &format!("The same, with {name}"),
+            SOURCES.map(|source| (1..=SEEDS).map(|seed| score(source, seed)).sum()),
+        );
+    }
     let known = means(&|(bench, shot), source| {
         let ghosts = if source == Source::AirGuns { "; source_depth = 6; receiver_depth = 9" } else { "" };
         bench.apply(&[

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::flow::Time;
 use crate::input::Input;
 use crate::qc::census::Key;
-use crate::qc::{Clip, Look, Section};
+use crate::qc::{Clip, FEW_TRACES, Look, Section};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Display")]
@@ -27,6 +27,10 @@ pub struct DisplayArgs {
     /// Multiply by this power of time for the display, or fit one with auto [default: 0 for plot, auto for scan]
     #[arg(long, value_name = "POWER", value_parser = gain)]
     gain: Option<Gain>,
+    /// Even out the picture by an automatic gain: a window such as 500ms, auto or off [default: auto, if most of
+    /// the picture would be too faint to see and no other flag sets the amplitudes]
+    #[arg(long, value_name = "WINDOW", value_parser = agc)]
+    agc: Option<Agc>,
     /// The header on the horizontal axis [default: one that changes steadily]
     #[arg(long, value_name = "HEADER")]
     label: Option<String>,
@@ -43,6 +47,22 @@ fn gain(text: &str) -> Result<Gain, &'static str> {
         Ok(power @ 0.0..=8.0) => Ok(Gain::Power(power)),
         _ if text.eq_ignore_ascii_case("auto") => Ok(Gain::Fitted),
         _ => Err("write a power from 0 to 8, or auto"),
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Agc {
+    Off,
+    Usual,
+    Window(Time),
+}
+
+fn agc(text: &str) -> Result<Agc, &'static str> {
+    match Time::parse(text) {
+        Ok(window) if window.milliseconds(1.0) > 0.0 => Ok(Agc::Window(window)),
+        _ if text.eq_ignore_ascii_case("auto") => Ok(Agc::Usual),
+        _ if text.eq_ignore_ascii_case("off") || text == "0" => Ok(Agc::Off),
+        _ => Err("write a time such as 500ms, or auto, or off"),
     }
 }
 
@@ -71,12 +91,24 @@ impl DisplayArgs {
             .map(|end| end.map(|time| time.milliseconds(first.sampling.interval_ms())))
     }
 
+    pub fn asks_for_agc(&self) -> bool {
+        matches!(self.agc, Some(Agc::Usual | Agc::Window(_)))
+    }
+
     pub fn look(&self, first: &Section, usual_gain: Gain) -> Look {
         let gain = match self.gain.unwrap_or(usual_gain) {
             Gain::Power(power) => power,
             Gain::Fitted => first.fitted_gain(),
         };
+        let is_free = self.gain.is_none() && self.clip.is_none() && first.traces.len() > FEW_TRACES;
+        let agc = match self.agc {
+            Some(Agc::Window(window)) => Some(window.milliseconds(first.sampling.interval_ms())),
+            Some(Agc::Usual) => Some(first.usual_agc()),
+            None if is_free && first.gained(gain).needs_agc() => Some(first.usual_agc()),
+            None | Some(Agc::Off) => None,
+        };
         Look {
+            agc,
             wiggle: self.wiggle,
             coloured: self.color,
             clip: self.clip.map_or(Clip::Usual, Clip::Percentile),

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::input::{Input, Sequence};
 use crate::qc::census::likely_key;
 use crate::qc::figure::Figure;
-use crate::qc::{Section, pick};
+use crate::qc::{Look, Section, pick};
 use crate::segy::{RawTrace, ValueRange};
 use crate::store::{Claims, write_whole};
 
@@ -64,6 +64,12 @@ impl Plot {
                 "a picture holds up to {MOST_FILES} files; a pattern in quotes, such as 'line/*.sgy', is read as one"
             )));
         }
+        let compares = self.same_clip || self.difference;
+        if compares && self.display.asks_for_agc() {
+            return Err(Error::usage(
+                "under --agc amplitudes do not compare, as --same-clip and --difference need; use --gain auto with those",
+            ));
+        }
         let (mut claims, mut sections, mut captions) = (Claims::default(), Vec::new(), Vec::new());
         for file in &self.files {
             let mut input = self.source.open(std::slice::from_ref(file))?;
@@ -77,10 +83,11 @@ impl Plot {
         captions.dedup();
 
         let (first, is_alone) = (&sections[0].1, sections.len() == 1);
+        let look = self.display.look(first, Gain::Power(0.0));
         let figure = Figure {
             title: self.title.clone().unwrap_or(captions.join("; ")),
             times: self.display.times(first),
-            look: self.display.look(first, Gain::Power(0.0)),
+            look: Look { agc: look.agc.filter(|_| !compares), ..look },
             same_clip: self.same_clip,
             difference: self.difference,
             spectra: self.spectra,
@@ -99,6 +106,7 @@ impl Plot {
     /// The traces to draw, and a caption for them.
     fn read(&self, input: &mut Input) -> Result<(Section, String)> {
         let numbers = self.traces.unwrap_or(TraceNumbers::ALL);
+        let mut scattered = None;
         let gather = match &self.gather {
             Some(choice) => {
                 let key = choice
@@ -106,12 +114,17 @@ impl Plot {
                     .key(input)?
                     .map_or_else(|| likely_key(input), |key| Ok(Some(key)))?;
                 let key = key.ok_or_else(|| display::no_key(input, choice.value))?;
-                if let Some(whole) = input.survey().map(|survey| Sequence::whole(survey)) {
-                    Some((
-                        key.clone(),
-                        pick::gather_around(whole, &key, pick::find(whole, &key, choice.value)?)?,
-                    ))
+                let run = match input.survey().map(|survey| Sequence::whole(survey)) {
+                    Some(whole) => {
+                        let run = pick::gather_around(whole, &key, pick::find(whole, &key, choice.value)?)?;
+                        pick::seems_sorted(whole, &key, &run)?.then_some(run)
+                    }
+                    None => None,
+                };
+                if let Some(run) = run {
+                    Some((key, run))
                 } else {
+                    scattered = Some(key.0.clone());
                     let only = ValueRange { first: Some(choice.value), last: Some(choice.value), step: None };
                     input.selection.0.push((key.0, key.1, vec![only]));
                     None
@@ -126,6 +139,13 @@ impl Plot {
             pick::thinned(input, span, numbers.skips().then_some(&on_step)).map_err(source::reworded)?;
         if stored.is_empty() {
             return Err(numbers.nothing_in(input));
+        }
+        let is_run = stored[stored.len() - 1].number - stored[0].number < stored.len() as u64;
+        if let Some(key) = scattered.filter(|_| !is_run) {
+            console::say(format_args!(
+                "note: {} is not sorted by {key}, so the gather's traces were collected from all of it, in its order",
+                input.name()
+            ));
         }
         let section = self.display.labelled(Section::decode(input, &stored), input)?;
         let caption = match input.selection.takes_all() {

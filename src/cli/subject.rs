@@ -12,7 +12,7 @@ use crate::input::{Gathers, Index};
 use crate::plan::{Job, Plan};
 use crate::qc::stacked::{Stacked, USUAL_GATHERS};
 use crate::qc::{Section, pick};
-use crate::segy::ValueRange;
+use crate::segy::{RawTrace, ValueRange};
 use crate::store::design;
 use crate::store::sort_index;
 
@@ -179,7 +179,19 @@ impl<'a> Subject<'a> {
         };
         let job = match (&key, &input.gathers) {
             (Some(key), Gathers::WholeInput) if plan.bytes_per_held_trace().is_none() => {
-                preview::starting(plan, pick::gather_around(sequence, key, trace)?)?
+                let run = pick::gather_around(sequence, key, trace)?;
+                let has_value = |trace: &RawTrace| trace.header().get(&key.1) == choice.value;
+                let mut others = sequence.skim(0..run.start).chain(sequence.skim(run.end..sequence.end()));
+                if !pick::seems_sorted(sequence, key, &run)?
+                    && others.any(|trace| trace.as_ref().is_ok_and(has_value))
+                {
+                    return Err(Error::usage(format!(
+                        "{} is not sorted by {name}, so that is no gather of this flow; add `sort = [\"{name}\"]` to its input",
+                        input.name(),
+                        name = key.0
+                    )));
+                }
+                preview::starting(plan, run)?
             }
             _ => preview::gather_at(plan, trace)?,
         };

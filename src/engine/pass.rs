@@ -76,7 +76,7 @@ impl Pass {
 
         let mut summary = Summary::new(plan, outputs.totals.clone(), late_warnings, options.thread_count());
         if options.shard.is_none() {
-            summary.warn_of_idle_steps();
+            summary.review_steps(plan);
         }
         summary.held = outputs.commit(|written| {
             summary.finish(written, began.elapsed());

@@ -66,7 +66,7 @@ fn advance(plan: &Plan, stop: usize, Parcel { chunk, totals, .. }: &mut Parcel, 
         chunk.wanted = chunk.own.start.saturating_sub(before)..chunk.places.len().min(chunk.own.end + after);
         chunk.exhibits.clear();
         if plan.collects && index + 1 == plan.stages.len() {
-            plan.survey_design(index)?.collect(chunk);
+            plan.survey_design(index)?.collect(chunk)?;
         } else if !stage.is_bypassed && !chunk.own.is_empty() {
             let probes = Probes::before(&*stage.step, chunk);
             stage.step.process(chunk)?;

@@ -31,6 +31,7 @@ fn takes(kind: Kind) -> String {
         Kind::Gathers => "headers, or a number".into(),
         Kind::Selection => "table of headers and values".into(),
         Kind::Frequencies(count) => format!("{count} frequencies in Hz"),
+        Kind::Tones => "frequencies in Hz".into(),
         Kind::OffsetTimes => "time, or offset-time pairs".into(),
     }
 }
@@ -114,6 +115,7 @@ fn parameter_schema(spec: &Spec) -> Json {
         Kind::Count { min, max } => json!({ "type": "integer", "minimum": min, "maximum": max }),
         Kind::Lags { .. } | Kind::Span | Kind::Interval | Kind::Time | Kind::Moment => scalar,
         Kind::Gate => several(2),
+        Kind::Tones => json!({ "type": ["string", "number", "array"], "items": scalar }),
         Kind::Frequencies(count) => several(count),
         Kind::Choice(options) => json!({ "enum": options.names() }),
         Kind::Path => json!({ "type": "string" }),

@@ -59,6 +59,7 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
         Kind::Frequencies(wanted) => {
             frequencies(name, &each().collect::<Result<Vec<_>, _>>()?, wanted, scope, is_default)
         }
+        Kind::Tones => tones(name, &each().collect::<Result<Vec<_>, _>>()?, scope),
         Kind::OffsetTimes => {
             let line = offset_times(name, raw, interval_ms)?;
             check_unit(name, raw, &line, 1, scope).map(|()| Value::Pairs(line))
@@ -305,6 +306,16 @@ fn frequencies(
     } else {
         Ok(Value::Numbers(hertz))
     }
+}
+
+fn tones(name: &str, texts: &[&str], scope: &Scope) -> Result<Value, String> {
+    const MOST: usize = 32;
+    if !(1..=MOST).contains(&texts.len()) {
+        return Err(format!("`{name}` is a frequency in Hz, or a list of up to {MOST}"));
+    }
+    let nyquist = scope.sampling.map_or(f64::MAX, |sampling| sampling.nyquist_hz());
+    let bounds = Bounds::above(0.0, nyquist).exclusive().unit("Hz");
+    texts.iter().map(|text| number(name, text, bounds)).collect::<Result<_, _>>().map(Value::Numbers)
 }
 
 fn offset_times(name: &str, raw: &Raw, interval_ms: f64) -> Result<Vec<[f64; 2]>, String> {

@@ -10,6 +10,8 @@ mod stacking;
 mod surface;
 mod wavelet;
 
+pub use spectral::remove_hum::MAINS_HZ;
+
 use crate::step::Module;
 use crate::words::same_name;
 
@@ -28,6 +30,7 @@ pub static REGISTRY: &[&Module] = &[
     &wavelet::designature::MODULE,
     &spectral::q_compensate::MODULE,
     &spectral::spectral_balance::MODULE,
+    &spectral::remove_hum::MODULE,
     &editing::gain::MODULE,
     &spectral::bandpass::MODULE,
     &editing::mute::MODULE,

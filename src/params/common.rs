@@ -17,5 +17,5 @@ pub static REMUTE: Param<bool> =
 
 pub static DESIGN_FILE: Param<PathBuf> = Param::path(
     "design_file",
-    "A design to apply in place of one from this input: the `.design` file beside the last output of an earlier run. The blind methods need `scope = \"survey\"` for it.",
+    "A design to apply in place of one from this input: the `.design` file beside the last output of an earlier run. The blind methods and `cross-equalize` need `scope = \"survey\"` for it.",
 );

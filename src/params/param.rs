@@ -57,6 +57,8 @@ pub enum Kind {
     Selection,
     /// So many frequencies, not falling.
     Frequencies(usize),
+    /// One frequency above zero, or several.
+    Tones,
     /// Pairs of offset and true time.
     OffsetTimes,
     /// One number, or pairs of true time and number.
@@ -309,6 +311,13 @@ impl<const N: usize> Param<[f64; N]> {
     /// In hertz.
     pub const fn frequencies(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Frequencies(N), doc, reads!(Numbers(hertz) => hertz.first_chunk().copied()))
+    }
+}
+
+impl Param<Vec<f64>> {
+    /// In hertz.
+    pub const fn tones(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Tones, doc, reads!(Numbers(hertz) => Some(hertz.clone())))
     }
 }
 

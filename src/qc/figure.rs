@@ -1,7 +1,7 @@
 //! The picture that `plot` makes: files side by side.
 
 use super::canvas::Canvas;
-use super::signal::Spectra;
+use super::signal::{Recorded, Spectra};
 use super::{Clip, Look, Section, curves, measure, seismic};
 use crate::error::{Error, Result};
 use crate::words::plain;
@@ -51,8 +51,10 @@ impl Figure {
             columns.push(Canvas::column([panel.canvas].into_iter().chain(strip).collect()));
         }
         if self.spectra {
-            let spectra: Vec<_> =
-                sections.iter().map(|(name, section)| (name, Spectra::measure(section, [times]))).collect();
+            let spectra: Vec<_> = sections
+                .iter()
+                .map(|(name, section)| (name, Spectra::measure(section, [times], &Recorded::default())))
+                .collect();
             let curves: Vec<_> = spectra.iter().map(|(name, [spectra])| (name.as_str(), spectra)).collect();
             columns.push(curves::spectra("Spectra", &curves, [self.size[0].min(520), self.size[1].min(440)]));
         }

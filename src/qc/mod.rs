@@ -17,4 +17,4 @@ mod stations;
 pub mod suggest;
 
 pub use section::Section;
-pub use seismic::{Clip, Look};
+pub use seismic::{Clip, FEW_TRACES, Look};

@@ -54,6 +54,19 @@ pub fn gather_around(sequence: Sequence, (_, field): &Key, position: u64) -> Res
         ..position + sequence.skim(position..sequence.end()).take_while(belongs).try_fold(0, count)?)
 }
 
+/// Whether the values of `key` only rise or only fall, near a run of traces and at some places through the rest.
+/// If not, more traces may have the run's value.
+pub fn seems_sorted(sequence: Sequence, (_, field): &Key, run: &Range<u64>) -> Result<bool> {
+    const NEAR: u64 = 2000;
+    const PLACES: u64 = 64;
+    let near = run.start.saturating_sub(NEAR)..sequence.end().min(run.end + NEAR);
+    let spread = (0..=PLACES).map(|place| sequence.trace((sequence.end() - 1) * place / PLACES));
+    let value = |trace: Result<RawTrace>| trace.map(|trace| (trace.position, trace.header().get(field)));
+    let mut values = sequence.skim(near).chain(spread).map(value).collect::<Result<Vec<_>>>()?;
+    values.sort_by_key(|(position, _)| *position);
+    Ok(values.is_sorted_by(|a, b| a.1 <= b.1) || values.is_sorted_by(|a, b| a.1 >= b.1))
+}
+
 /// What to draw if the user has not said: the first gather of a large file that has gathers, and otherwise all.
 pub fn usual(input: &Input) -> Result<Option<(Key, Range<u64>)>> {
     let Some(survey) = input.survey().filter(|survey| survey.traces > SMALL_FILE) else { return Ok(None) };

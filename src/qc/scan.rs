@@ -4,7 +4,7 @@ use fearless_simd::Level;
 
 use super::canvas::Canvas;
 use super::figure::{STRIP, time_range};
-use super::signal::{Signal, Spectra};
+use super::signal::{Recorded, Signal, Spectra};
 use super::{Look, Section, curves, measure, seismic};
 use crate::error::Result;
 use crate::segy::{Encoder, FieldTable, Form, text};
@@ -70,12 +70,13 @@ impl Scan {
 
     pub fn png(&self) -> Result<Vec<u8>> {
         let times = time_range(self.panels().map(|(_, section)| section), self.times)?;
-        let [before] = Spectra::measure(&self.input.gained(self.look.gain), [times]);
+        let recorded = Recorded::of(&self.input);
+        let [before] = Spectra::measure(&self.input.gained(self.look.gain), [times], &recorded);
         let cell = |(title, section): &(String, &Section)| {
             let look = self.look_of(section);
             let (gained, strip) = (section.gained(look.gain), [PANEL[0], STRIP]);
             let ([after], correlated) =
-                (Spectra::measure(&gained, [times]), measure::autocorrelations(&gained, times));
+                (Spectra::measure(&gained, [times], &recorded), measure::autocorrelations(&gained, times));
             let spectra = [(self.input_name, &before), ("result", &after)];
             Canvas::column(vec![
                 seismic::traces(title, &gained, times, look, PANEL).canvas,
@@ -102,6 +103,7 @@ impl Scan {
     /// The headings, and a row for each panel. A figure that silence does not have is empty.
     pub fn table(&self) -> Result<Vec<Vec<String>>> {
         let times = time_range(self.panels().map(|(_, section)| section), self.times)?;
+        let recorded = Recorded::of(&self.input);
         let keys = self.variants[0].settings.iter().map(|(key, _)| key.as_str());
         let figures = [
             "low_hz",
@@ -128,7 +130,7 @@ impl Scan {
                     figures.map_or(String::new(), |figures| format!("{:.*}", decimals[at], figures[at]))
                 })
             };
-            let [signal] = Signal::measure(&gained, [times]);
+            let [signal] = Signal::measure(&gained, [times], &recorded);
             let score = signal.map_or(String::new(), |signal| format!("{:.1}", signal.width_hz));
             let figures = cells(band, [1; 3])
                 .chain(cells(leftover, [4, 3, if section.sampling.interval_ms() < 0.25 { 3 } else { 0 }]))

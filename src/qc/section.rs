@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
+use crate::dsp::balance::Tuning;
 use crate::dsp::blind;
+use crate::dsp::statistics::{Powers, quantile};
 use crate::input::Input;
 use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Roles, Sampling, TraceKind};
 use crate::step::{Chunk, is_constant, nonzero_span};
@@ -44,6 +46,16 @@ impl Trace {
 
     pub fn is_live(&self) -> bool {
         self.is_seismic && !nonzero_span(&self.samples).is_empty()
+    }
+
+    /// Under an automatic gain over `reach` samples either way. What is 120 dB down is rounding, and stays down.
+    pub fn evened(&self, reach: usize) -> Self {
+        let powers = Powers::new(&self.samples, nonzero_span(&self.samples));
+        let floor = 1e-12 * powers.of(0..self.samples.len()) + f64::MIN_POSITIVE;
+        let even = |(t, &sample): (usize, &f32)| {
+            (f64::from(sample) / (powers.around(t, reach) + floor).sqrt()) as f32
+        };
+        self.with_samples(self.samples.iter().enumerate().map(even).collect())
     }
 
     pub fn with_samples(&self, samples: Vec<f32>) -> Self {
@@ -159,6 +171,31 @@ impl Section {
             })
             .collect();
         if traces.is_empty() { 0.0 } else { blind::fitted_power(Level::new(), &traces) }
+    }
+
+    /// The window of an automatic gain that suits it, in milliseconds: 500 for common data.
+    pub fn usual_agc(&self) -> f64 {
+        let (samples, interval) = (self.sampling.samples, self.sampling.interval_ms());
+        let window = (5 * Tuning::usual(samples, interval).window / 3).min(samples / 5).max(8);
+        crate::words::rounded(window as f64 * interval, 1).parse().unwrap_or(interval)
+    }
+
+    /// The samples either way in a window of so many milliseconds.
+    pub fn half_of(&self, window: f64) -> usize {
+        ((0.5 * window / self.sampling.interval_ms()).round() as usize).clamp(1, self.sampling.samples)
+    }
+
+    /// Whether most of it would be too faint to see beside its loudest parts.
+    pub fn needs_agc(&self) -> bool {
+        let reach = self.half_of(self.usual_agc());
+        let mut levels = Vec::new();
+        for trace in self.live() {
+            let live = nonzero_span(&trace.samples);
+            let powers = Powers::new(&trace.samples, live.clone());
+            levels.extend(live.step_by(reach).map(|t| powers.around(t, reach)));
+        }
+        let [usual, loud] = [0.5, 0.97].map(|share| quantile(levels.iter().copied(), share).unwrap_or(0.0));
+        loud > 100.0 * usual
     }
 
     /// Times true time in seconds to the `power`.

@@ -6,7 +6,7 @@ use super::section::{Section, Trace};
 use crate::words::{plain, rounded};
 
 /// So few traces are wavelets or test signals, which want wiggles and no clip.
-const FEW_TRACES: usize = 8;
+pub const FEW_TRACES: usize = 8;
 /// Wiggles closer than this many pixels are a smear.
 const WIGGLE_SPACING: usize = 4;
 
@@ -27,6 +27,8 @@ pub struct Look {
     pub clip: Clip,
     /// The power of time that the traces have been given for display.
     pub gain: f64,
+    /// The window of an automatic gain that only the picture gets, in milliseconds.
+    pub agc: Option<f64>,
 }
 
 pub struct Panel {
@@ -54,7 +56,10 @@ fn draw(title: &str, down: &str, section: &Section, times: [f64; 2], look: Look,
     let columns: Vec<Vec<f32>> = section
         .traces
         .iter()
-        .map(|trace| resample(trace, section.sampling.interval_ms(), times, height))
+        .map(|trace| {
+            let evened = look.agc.map(|window| trace.evened(section.half_of(window)));
+            resample(evened.as_ref().unwrap_or(trace), section.sampling.interval_ms(), times, height)
+        })
         .collect();
 
     let mut sizes: Vec<f32> = (columns.iter().zip(&section.traces))
@@ -86,6 +91,7 @@ fn draw(title: &str, down: &str, section: &Section, times: [f64; 2], look: Look,
     let notes = [
         (clip > 0.0).then(|| format!("clip {}{basis}", rounded(clip.into(), 2))),
         (look.gain != 0.0).then(|| format!("gain t^{}", plain(look.gain))),
+        look.agc.map(|window| format!("AGC {} ms", plain(window))),
         (stride > 1).then(|| format!("1 trace in {stride}")),
     ];
     let label = section.label.as_ref().map_or("Trace", |(name, _)| name);

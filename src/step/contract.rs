@@ -1,6 +1,6 @@
 //! What the engine asks of every step.
 
-use super::{Chunk, Reach, Shape, SurveyDesign};
+use super::{Chunk, Reach, Shape, SurveyDesign, Tally};
 use crate::error::Result;
 use crate::input::Input;
 use crate::segy::HeaderMut;
@@ -46,6 +46,11 @@ pub trait Step: Send + Sync {
 
     /// Replaces the traces in `chunk.wanted`. Those within its reach of them are there to be read.
     fn process(&self, chunk: &mut Chunk) -> Result<()>;
+
+    /// A warning that only the totals of a whole run can give.
+    fn review(&self, _tally: &Tally) -> Option<String> {
+        None
+    }
 
     /// Called with the number of traces that came down a pipe, once that is known.
     fn finish(&self, _traces: u64) -> Result<()> {

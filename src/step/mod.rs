@@ -3,6 +3,7 @@
 mod chunk;
 mod context;
 mod contract;
+mod draw;
 pub mod gate;
 mod group;
 mod module;
@@ -19,6 +20,7 @@ mod tally;
 pub use chunk::{Carried, Chunk, Encoded, Exhibit, METHOD_FAILED, Place, is_constant, nonzero_span};
 pub use context::Context;
 pub use contract::Step;
+pub use draw::Draw;
 pub use group::Group;
 pub use module::{Built, Module};
 pub use outlet::{Contents, Outlet, Output};

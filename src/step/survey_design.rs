@@ -15,7 +15,7 @@ pub trait SurveyDesign: Send + Sync {
     fn record_bytes(&self) -> usize;
 
     /// Appends to `chunk.collected` what it needs of the chunk's own traces.
-    fn collect(&self, chunk: &mut Chunk);
+    fn collect(&self, chunk: &mut Chunk) -> Result<()>;
 
     fn solve(&self, records: &Records) -> Result<Design>;
 
@@ -23,7 +23,9 @@ pub trait SurveyDesign: Send + Sync {
     fn adopt(&self, design: Design) -> Result<(), String>;
 
     /// The encoded traces that the design itself gives to the output in this slot.
-    fn traces_for(&self, slot: usize) -> Vec<u8>;
+    fn traces_for(&self, _slot: usize) -> Vec<u8> {
+        Vec::new()
+    }
 
     /// For the report.
     fn findings(&self) -> Option<Findings>;
@@ -40,5 +42,6 @@ pub struct Design {
 
 pub enum Findings {
     Wavelet(Exhibit),
+    Filter(crate::dsp::fourier::Taps),
     Surface(SurfaceTerms),
 }

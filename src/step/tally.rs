@@ -106,6 +106,13 @@ impl Tally {
         self.add_measure(&Measure { name: name.into(), count: 1, sum, min: sum, max: sum, is_total: true });
     }
 
+    pub fn mean(&self, name: &str) -> Option<f64> {
+        self.measures
+            .iter()
+            .find(|measure| measure.name == name)
+            .map(|measure| measure.sum / measure.count as f64)
+    }
+
     pub fn describe_measures(&self) -> String {
         self.measures.iter().map(Measure::describe).collect::<Vec<_>>().join(", ")
     }

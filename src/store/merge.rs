@@ -165,7 +165,7 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
     let mut summary = Summary::new(plan, totals, mixed.into_iter().collect(), 1);
     summary.finish(files.iter().enumerate().map(describe).collect::<Result<_>>()?, began.elapsed());
     (summary.merged_shards, summary.resumed_bytes) = (Some(count), resumed_bytes);
-    summary.warn_of_idle_steps();
+    summary.review_steps(plan);
     identity::store(&Record::path(&anchor), &Record::new(plan, identity, None, &summary))?;
     Ok(summary)
 }

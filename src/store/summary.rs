@@ -135,7 +135,12 @@ impl Summary {
     }
 
     /// Only for a whole survey: in a part of it, a step may well find nothing to do.
-    pub(crate) fn warn_of_idle_steps(&mut self) {
+    pub(crate) fn review_steps(&mut self, plan: &Plan) {
+        let tallies = self.steps.iter().zip(&self.totals.steps).skip(1);
+        for (stage, (step, tally)) in plan.stages.iter().zip(tallies) {
+            self.warnings
+                .extend(stage.step.review(tally).map(|warning| format!("{}: {warning}", step.title())));
+        }
         for (step, tally) in self.steps.iter().zip(&self.totals.steps) {
             if tally.unchanged > 0 && tally.changed == 0 && tally.events.is_empty() {
                 self.warnings.push(format!(

@@ -33,6 +33,17 @@ impl Source {
     }
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[allow(dead_code, reason = "only the tests and the benchmark use it")]
+pub enum Fault {
+    /// At this frequency and at three times it, well over the late reflections.
+    Hum(f64),
+    /// The same hiss on all channels, from 70 Hz up.
+    Crosstalk,
+    /// Of up to 24 ms, and unrelated from trace to trace.
+    Statics,
+}
+
 pub struct Earth {
     source: Source,
     /// The bubble's period in seconds, or the ground's corner frequency in hertz.
@@ -208,6 +219,34 @@ impl Earth {
         let noise = to_time(&white, |hertz| recorder(hertz, 3.0) / (1.0 + hertz / 15.0).sqrt());
         let scale = 0.316 * self.levels[0] / rms(&noise);
         noise.into_iter().map(|sample| sample * scale).collect()
+    }
+
+    /// Spoils a shot's traces as a recorder and the near surface do. Returns each one's static, in samples.
+    #[allow(dead_code, reason = "only the tests and the benchmark use it")]
+    pub fn spoil(&self, traces: &mut [Vec<f32>], fault: Fault, random: &mut Rng) -> Vec<usize> {
+        let level = 1000.0 * self.levels[0];
+        let white = spectrum(|_| Complex64::new(gaussian(random), gaussian(random)));
+        let crosstalk = to_time(&white, |hertz| ((hertz - 70.0) / 20.0).clamp(0.0, 1.0).into());
+        let spoil = |trace: &mut Vec<f32>| {
+            let (amount, phase) = ((0.4 * gaussian(random)).exp(), TAU * random.f64());
+            let pickup = |t: usize| match fault {
+                Fault::Hum(hertz) => {
+                    let angle = TAU * hertz * INTERVAL * t as f64 + phase;
+                    3.0 * (angle.sin() + 0.4 * (3.0 * angle).sin())
+                }
+                Fault::Crosstalk => crosstalk[t] / rms(&crosstalk),
+                Fault::Statics => 0.0,
+            };
+            let added: Vec<f64> = (0..SAMPLES).map(pickup).collect();
+            trace
+                .iter_mut()
+                .zip(added)
+                .for_each(|(sample, added)| *sample += (level * amount * added) as f32);
+            let delay = if fault == Fault::Statics { random.usize(..=12) } else { 0 };
+            trace.rotate_right(delay);
+            delay
+        };
+        traces.iter_mut().map(spoil).collect()
     }
 
     /// All that comes from the source.

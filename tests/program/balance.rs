@@ -1,6 +1,6 @@
 //! `spectral-balance`.
 
-use crate::support::earths::{Shot, Source};
+use crate::support::earths::{Fault, Shot, Source};
 use crate::support::*;
 
 const LOW: [f64; 2] = [0.05, 0.15];
@@ -103,6 +103,57 @@ fn hum_above_the_band_is_not_lifted() {
     });
     let result = Bench::with(&Segy::new(data, 32).at_interval(2000)).apply(&["spectral-balance; blue = 0"]);
     assert!(tilt(&result, HIGH) < -15.0, "{}", tilt(&result, HIGH));
+}
+
+#[test]
+fn a_tone_beside_the_band_and_crosstalk_above_it_stay_down() {
+    let mut data = noisy(32, 1500);
+    for (x, trace) in data.iter_mut().enumerate() {
+        trace
+            .iter_mut()
+            .enumerate()
+            .for_each(|(t, sample)| *sample += 0.02 * (1.7 * t as f32 + x as f32).sin());
+    }
+    let result = apply(&data, "");
+    assert!(tilt(&result, [0.535, 0.547]) < 3.0, "{}", tilt(&result, [0.535, 0.547]));
+
+    let shot = Shot::new(Source::Dynamite, 1, 64).with(Fault::Crosstalk);
+    let result = Bench::with(&shot.data).apply(&["spectral-balance"]);
+    let late: Vec<Vec<f32>> = result[16..].iter().map(|trace| trace[700..].to_vec()).collect();
+    assert!(tilt(&late, [0.5, 0.9]) < 1.0, "{}", tilt(&late, [0.5, 0.9]));
+}
+
+#[test]
+fn an_empty_band_does_not_take_over_unless_the_limit_allows_it() {
+    // What a filter left: as alike from trace to trace as the signal, and 40 dB down.
+    let event = noise(5, 1, 1532).remove(0);
+    let residue: Vec<Vec<f32>> = (0..32).map(|x| event[32 - x..][..1500].to_vec()).collect();
+    let data = combined(&signal(32, 1500), &residue, |signal, residue| signal + 0.008 * residue);
+    let bench = Bench::with(&Segy::new(data.clone(), 32));
+    bench
+        .through(&["spectral-balance"])
+        .run(&[])
+        .exits(0)
+        .saying(&["no more than 12 dB", "set `lift_limit`"]);
+    let lift = |result: &[Vec<f32>]| tilt(result, HIGH) - tilt(&data, HIGH);
+    let [held, six, free] =
+        [bench.segy("out.sgy").traces, apply(&data, "lift_limit = 6"), apply(&data, "lift_limit = 60")]
+            .map(|result| lift(&result));
+    assert!(
+        (held - 12.0).abs() < 3.0 && (held - six - 6.0).abs() < 1.0 && free > 30.0,
+        "{held} {six} {free}"
+    );
+}
+
+#[test]
+fn under_the_last_reflections_noise_keeps_their_band() {
+    let fading = |(signal, noise): (&Vec<f32>, Vec<f32>)| {
+        let sample = |t: usize| signal[t] * (-(t as f32 / 500.0).powi(4)).exp() + 0.02 * noise[t];
+        (0..1500).map(sample).collect()
+    };
+    let data: Vec<Vec<f32>> = signal(32, 1500).iter().zip(noise(2, 32, 1500)).map(fading).collect();
+    let late: Vec<Vec<f32>> = apply(&data, "").iter().map(|trace| trace[1000..].to_vec()).collect();
+    assert!(tilt(&late, MIDDLE) < -3.0, "{}", tilt(&late, MIDDLE));
 }
 
 #[test]

@@ -11,6 +11,7 @@ mod docs;
 mod faults;
 mod flows;
 mod headers;
+mod hum;
 mod inputs;
 mod inspection;
 mod intervals;

@@ -35,6 +35,66 @@ fn every_method_takes_out_the_model_and_keeps_the_rest() {
     }
 }
 
+/// Two surveys with noise of their own, the second louder and through a filter. Returns the second without its noise.
+fn two_surveys() -> (Bench, Vec<Vec<f32>>) {
+    let earth = filtered(&noise(1, 60, 600), &[0.5, 1.0, 0.5], 1);
+    let noisy = |seed| combined(&earth, &noise(seed, 60, 600), |earth, noise| earth + 0.4 * noise);
+    let shaped = |traces: &[Vec<f32>]| filtered(traces, &[10.0, 300.0], 0);
+    (bench(&Segy::new(noisy(2), 20), &Segy::new(shaped(&noisy(3)), 20)), shaped(&earth))
+}
+
+#[test]
+fn one_filter_for_the_survey_keeps_the_level_and_does_not_fit_the_noise() {
+    let (bench, truth) = two_surveys();
+    let matched = |scope: &str| {
+        let settings = format!("method = 'wiener'; window = [0, 100]; emit = 'matched'; scope = '{scope}'");
+        bench.apply(&[&step(&settings)])
+    };
+    let [each, one] = ["trace", "survey"].map(matched);
+    assert!(
+        misfit(&one, &truth) < 0.85 * misfit(&each, &truth),
+        "{} {}",
+        misfit(&one, &truth),
+        misfit(&each, &truth)
+    );
+    assert!((energy(&one) / energy(&bench.segy("in.sgy").traces) - 1.0).abs() < 0.06);
+    let in_shards = "mv out.sgy.design first.design; for pass in --design ''; do
+        for i in 1 2 3; do segyflow run flow.toml $pass --shard $i/3; done; segyflow merge flow.toml $pass; done";
+    bench.shell(in_shards).exits(0).saying(&["NRMS % after"]);
+    assert!(bench.segy("out.sgy").traces == one);
+    bench.run(&["--set", "cross-equalize.design_file=first.design", "--report", "qc.html"]).exits(0);
+    assert!(bench.segy("out.sgy").traces == one);
+    bench.through(&[&step("scope = 'survey'")]).run(&[]).exits(2).saying(&["method = \"wiener\""]);
+}
+
+#[test]
+fn every_method_states_the_nrms_and_a_rise_outside_the_gate_is_warned_of() {
+    let model = noise(1, 40, 1000);
+    let thrice = bench(&Segy::new(model.clone(), 20), &Segy::new(filtered(&model, &[3.0], 0), 20));
+    for method in METHODS {
+        let done = thrice.through(&[&step(&format!("{method}; window = [0, 2000]"))]).run(&[]).exits(0);
+        let after: f64 = done
+            .said
+            .split("outside the gate after ")
+            .nth(1)
+            .unwrap()
+            .split_whitespace()
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
+        assert!(after < 5.0, "{method}: {after}");
+        done.saying(&["NRMS % before 100,", "outside the gate before 100,", "0 warnings"]);
+    }
+    let noisy = combined(&model, &noise(2, 40, 1000), |model, noise| model + 0.6 * noise);
+    let bench = bench(&Segy::new(model, 20), &Segy::new(noisy, 20));
+    bench
+        .through(&[&step("method = 'wiener'; window = [0, 60]")])
+        .run(&[])
+        .exits(0)
+        .saying(&["the NRMS rose", "scope = \"survey\""]);
+}
+
 #[test]
 fn a_change_below_the_window_survives_whole() {
     let (model, mut data) = model_and_data();

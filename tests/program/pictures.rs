@@ -45,6 +45,60 @@ fn an_event_is_drawn_at_its_true_time_with_its_sign() {
 }
 
 #[test]
+fn a_gather_that_is_scattered_through_the_file_is_collected() {
+    let bench = Bench::with(&Segy::new(noise(1, 720, 200), 40));
+    plot(&bench, "in.sgy --gather CHAN=7")
+        .exits(0)
+        .saying(&["not sorted by CHAN", "18 of the traces 7 to 687"]);
+    bench.flow(&["input; path = 'in.sgy'", "gain"]);
+    bench
+        .shell("segyflow scan flow.toml --vary gain.power=1,2 --gather CHAN=7")
+        .exits(2)
+        .saying(&["sort = [\"CHAN\"]"]);
+}
+
+#[test]
+fn a_record_that_fades_gets_an_automatic_gain_unless_amplitudes_are_to_compare() {
+    let mut data = Segy::new(noise(1, 30, 600), 30);
+    data.traces.iter_mut().flat_map(|trace| &mut trace[100..]).for_each(|sample| *sample *= 1e-3);
+    let bench = Bench::with(&data);
+    let shows_late = |flags: &str| {
+        plot(&bench, &format!("in.sgy {flags}")).exits(0);
+        Picture::read(&bench, "plot.png").middle_of_panel()[400..].iter().any(|&red| red < 80)
+    };
+    assert_eq!(
+        ["", "--agc 100ms --gain 0", "--agc off", "--gain 0", "--same-clip"].map(shows_late),
+        [true, true, false, false, false]
+    );
+    plot(&bench, "in.sgy in.sgy --agc auto --difference").exits(2).saying(&["--gain auto"]);
+}
+
+#[test]
+fn junk_that_neighbours_share_is_not_scored_as_signal_and_ragged_reflections_are() {
+    use crate::support::earths::{Fault, Shot, Source};
+    let score = |data: &Segy| {
+        let bench = Bench::with(data);
+        bench.through(&["predictive-decon; length = 160; design = 'balanced'"]);
+        let table =
+            bench.shell("segyflow scan flow.toml --vary predictive-decon.gap=2 --time 600..").exits(0).text();
+        table.split_whitespace().last().unwrap().parse::<f64>().unwrap()
+    };
+    let shot = || Shot::new(Source::Dynamite, 2, 48);
+    let clean = score(&shot().data);
+    let [hum, crosstalk, statics] =
+        [Fault::Hum(50.0), Fault::Crosstalk, Fault::Statics].map(|fault| score(&shot().with(fault).data));
+    assert!(
+        hum < 1.05 * clean && crosstalk < clean && statics > 0.65 * clean,
+        "{clean} {hum} {crosstalk} {statics}"
+    );
+    let mut junk = noise(1, 48, 1000);
+    junk.iter_mut()
+        .flat_map(|trace| trace.iter_mut().zip(0..))
+        .for_each(|(x, t): (_, i32)| *x += (1.3 * t as f32).sin());
+    assert!(score(&Segy::new(junk, 48)) < 0.5);
+}
+
+#[test]
 fn a_gather_is_found_whether_or_not_the_file_is_sorted() {
     let mut data = Segy::new(noise(1, 1200, 20), 40);
     let bench = Bench::with(&data);

@@ -1,6 +1,6 @@
 //! `suggest`.
 
-use crate::support::earths::{Shot, Source};
+use crate::support::earths::{Fault, Shot, Source};
 use crate::support::*;
 
 /// The flow for `in.sgy`, and what it makes.
@@ -41,13 +41,72 @@ fn on_hard_earths_the_flow_beats_the_usual_job_and_says_what_it_saw() {
             &[
                 "gather = \"FFID\"",
                 "is not stacked",
-                "Signal is above noise",
+                "signal is over a quarter",
                 "\"gain\"",
                 "Not judged: polarity",
             ],
             &[],
         );
     }
+}
+
+#[test]
+fn hum_crosstalk_and_statics_cost_little_and_only_their_own_cure_is_added() {
+    let shot = || Shot::new(Source::Dynamite, 3, 64);
+    let (flow, result) = suggested(&Bench::with(&shot().data), "");
+    assert_holds(&flow, &[], &["remove-hum"]);
+    let clean = shot().fidelity(&result);
+    for (fault, words, absent) in [
+        (Fault::Hum(60.1), &["Mains hum", "\"remove-hum\""][..], &["crosstalk ="][..]),
+        (Fault::Hum(76.0), &["frequency = [76"], &["Mains hum"]),
+        (Fault::Crosstalk, &["crosstalk = "], &["Mains hum"]),
+        (Fault::Statics, &["\"spectral-balance\""], &["remove-hum", "little in common"]),
+    ] {
+        let shot = shot().with(fault);
+        let (flow, result) = suggested(&Bench::with(&shot.data), "");
+        assert_holds(&flow, words, absent);
+        assert!(shot.fidelity(&result) > 0.93 * clean, "{fault:?}: {} {clean}", shot.fidelity(&result));
+    }
+}
+
+#[test]
+fn first_breaks_tell_a_shot_with_no_offsets_from_a_stack_that_fades() {
+    let verdict =
+        |data: &Segy| Bench::with(data).call(&["suggest", "in.sgy"]).exits(0).text().replace("\n# ", " ");
+    let without_offsets = |mut data: Segy, byte: usize| {
+        data.set_all(37, &[0; 4]);
+        (0..data.traces.len()).for_each(|trace| data.set(trace, byte, &(100 + trace as i32).to_be_bytes()));
+        data
+    };
+    let timed = |traces: &mut [Vec<f32>], power: f32| {
+        traces
+            .iter_mut()
+            .flat_map(|trace| trace.iter_mut().zip(1..))
+            .for_each(|(x, t): (_, i32)| *x *= (t as f32).powf(power));
+    };
+    let mut shot = without_offsets(Shot::new(Source::AirGuns, 1, 64).data, 21);
+    timed(&mut shot.traces, 2.5);
+    assert_holds(&verdict(&shot), &["is not stacked"], &[]);
+
+    let mut stack = without_offsets(Segy::new(with_noise(&sparse(48)), 48), 193);
+    timed(&mut stack.traces, -1.5);
+    assert_holds(&verdict(&stack), &["close call", "--stacked"], &[]);
+    stack.set_all(189, &120i32.to_be_bytes());
+    assert_holds(
+        &verdict(&stack),
+        &["is stacked", "inline and crossline"],
+        &["close call", "-decon\"\nlength = \"160"],
+    );
+}
+
+#[test]
+fn a_land_line_gets_a_surface_consistent_step_that_runs_as_it_stands() {
+    let bench = Bench::with_examples();
+    let flow = bench.call(&["suggest", "testdata/land.sgy"]).exits(0).text();
+    assert!(flow.find("\"gain\"").unwrap() < flow.find("\"surface-consistent-decon\"").unwrap(), "{flow}");
+    assert_holds(&flow, &["window = [", "window_velocity = 2000"], &[]);
+    bench.write("flow.toml", flow);
+    bench.run(&["--set", "surface.enabled=true"]).exits(0).saying(&["8 sources"]);
 }
 
 /// The same sparse reflectors on each trace, a sample later on every fourth.
@@ -65,11 +124,11 @@ fn a_bias_or_hum_does_not_pass_for_the_recorded_band() {
         Bench::with(&Segy::new(traces.collect(), 48))
     };
     let (flow, result) = suggested(&added(|_| 50.0), "");
-    assert_holds(&flow, &["have a bias"], &["dB down"]);
+    assert_holds(&flow, &["have a bias"], &["little was recorded"]);
     assert!(decibels(&result, [0.0, 0.005]) < decibels(&result, [0.3, 0.5]));
     let hum = added(|t| 5.0 * (0.4 * std::f32::consts::PI * t).sin());
     let flow = hum.call(&["suggest", "in.sgy", "--stacked", "true"]).exits(0).text().replace("\n# ", " ");
-    assert_holds(&flow, &["the line at 50 Hz", "--stacked says so"], &["dB down"]);
+    assert_holds(&flow, &["Mains hum stands", "at 50 Hz", "--stacked says so"], &["little was recorded"]);
     hum.call(&["suggest", "in.sgy", "--select", "CHAN=1..30", "--select", "chan=9.."])
         .exits(2)
         .saying(&["only once"]);
@@ -149,10 +208,16 @@ fn what_cannot_be_judged_is_said() {
         (noise(1, 1, 9), "too few traces"),
     ] {
         let bench = Bench::with(&Segy::new(traces, 40));
-        bench
-            .call(&["suggest", "in.sgy", "-o", "flow.toml"])
-            .exits(0)
-            .saying(&["not judged: signal against noise", said]);
+        bench.call(&["suggest", "in.sgy", "-o", "flow.toml", "--stacked", "false"]).exits(0).saying(&[
+            "not judged: signal against noise",
+            said,
+            "the plain flow",
+        ]);
+        assert_holds(
+            &String::from_utf8(bench.read("flow.toml")).unwrap(),
+            &["\"predictive-decon\"", "\"bandpass\""],
+            &["module = \"spectral"],
+        );
         bench.run(&[]).exits(0);
     }
     let silent = Bench::with(&Segy::new(vec![vec![0.0; 100]; 30], 30));

@@ -29,6 +29,13 @@ impl Split {
     }
 
     #[inline(always)]
+    pub fn zero(&mut self, count: usize) {
+        self.real.clear();
+        self.imaginary.clear();
+        self.resize(count);
+    }
+
+    #[inline(always)]
     pub fn row(&self, row: usize, bins: usize) -> [&[f32]; 2] {
         [&self.real[row * bins..][..bins], &self.imaginary[row * bins..][..bins]]
     }
@@ -169,9 +176,13 @@ impl Alignment {
         };
         let reach = 2 * reach.max(1) as isize;
         let best = (-reach..=reach).fold(0, |best, halves| if at(halves) > at(best) { halves } else { best });
-        let [early, height, late] = [at(best - 1), at(best), at(best + 1)];
-        let curvature = early - 2.0 * height + late;
-        let nudge = if curvature < 0.0 { (0.5 * (early - late) / curvature).clamp(-0.5, 0.5) } else { 0.0 };
-        (0.5 * (best as f32 + nudge), height)
+        (0.5 * (best as f32 + peak_between([at(best - 1), at(best), at(best + 1)])), at(best))
     }
+}
+
+/// Where a parabola through three values peaks, within half a step of the middle one.
+#[inline(always)]
+pub fn peak_between([early, height, late]: [f32; 3]) -> f32 {
+    let curvature = early - 2.0 * height + late;
+    if curvature < 0.0 { (0.5 * (early - late) / curvature).clamp(-0.5, 0.5) } else { 0.0 }
 }

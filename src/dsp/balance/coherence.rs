@@ -1,46 +1,40 @@
-//! The total power T and the signal's share γ of it, by window and frequency.
-//!
-//! Signal is what neighbouring traces have in common once their shift is taken out. With r₁ and r₂ the
-//! normalised cross-spectra of traces one and two apart, one dip gives γ = Re r₁. A magnitude would be biased
-//! upwards, and lift pure noise. Two dips that cross cancel in r₁ at some frequencies. But they leave the
-//! Toeplitz matrix of (1, r₁, r₂) a least eigenvalue of 1 - γ, as Pisarenko showed.
+//! The sums over one strip of traces, from which `estimate` tells signal from noise: their power, and their
+//! cross-spectra one and two apart with the shifts taken out.
 
 use fearless_simd::{Level, prelude::*};
 
 use super::alignment::{Alignment, Split, sum_products};
 use super::gabor::Spectra;
-use super::grid::{FLOOR, Grid, Noise};
+use super::grid::{ALONG_TIME, FLOOR, Grid, Noise};
+use super::junk::{self, Stack};
+use super::tones::Tones;
 use crate::dsp::lanes::{LANES, splat};
-use crate::dsp::series::{self, add_scaled, convolve, dot, load, store};
+use crate::dsp::series::{add_scaled, dot, load, store};
 use crate::dsp::simd::dispatch;
 
-/// Fewer pairs of traces than this tell too little of the noise.
-pub const FEWEST_PAIRS: f32 = 3.0;
-/// So many standard deviations of chance are taken off each estimate. The eigenvalue is biased, and needs more.
-const CHANCE_OF_ONE_DIP: f32 = 3.6;
-const CHANCE_OF_TWO_DIPS: f32 = 6.0;
-/// Shifts that are fitted to pure noise give it a γ of up to about the first width. A window's counts in full from the second.
-const EVIDENCE: [f32; 2] = [1.3, 3.0];
-/// The weights of the windows before, at and after each.
-const ALONG_TIME: [f32; 3] = [0.25, 0.5, 0.25];
-
-const TOTAL: usize = 0;
+pub const TOTAL: usize = 0;
 /// Where the real part, the imaginary part and the mean power of each lag begin among the planes.
-const LAGS: [usize; 2] = [1, 4];
+pub const LAGS: [usize; 2] = [1, 4];
 
 /// One strip's sums, smoothed along time and frequency.
 #[derive(Default)]
 pub struct Sums {
-    planes: [Vec<f32>; 7],
+    pub planes: [Vec<f32>; 7],
     /// For each window: the weights of the traces, those of the pairs, and the squares of the pairs'.
-    counts: Vec<[f32; 3]>,
-    pairs: usize,
+    pub counts: Vec<[f32; 3]>,
+    pub pairs: usize,
+    pub stack: Stack,
+    /// Under 1 in the cells that hold a tone. Empty if none does.
+    pub credits: Vec<f32>,
 }
 
 #[derive(Default)]
 pub struct Meter {
     powers: Vec<f32>,
     whitening: Vec<f32>,
+    /// The same for the cross-spectra, less what is a tone.
+    cross_whitening: Vec<f32>,
+    tones: Tones,
     cross: Split,
     row: Split,
     static_advances: Split,
@@ -94,7 +88,7 @@ impl Meter {
                 add_scaled(&mut out.planes[TOTAL], 1.0, powers);
             }
         }
-        self.smooth_along_frequency(simd.level(), grid, &mut out.planes[TOTAL]);
+        grid.smooth_along_frequency(simd.level(), &mut self.padded, &mut out.planes[TOTAL]);
         let is_heard = |trace: usize, window: usize| chain[trace].1.norms[window] > 0.0;
         let count = |window: usize| {
             let traces = (0..own).filter(|&trace| is_heard(trace, window));
@@ -103,11 +97,18 @@ impl Meter {
         };
         let counts: Vec<[f32; 2]> = (0..windows).map(count).collect();
 
+        let traces: Vec<&Spectra> = chain.iter().map(|(_, spectra)| *spectra).collect();
+        if grid.noise == Noise::Measured {
+            out.stack.set(grid, &traces[..own]);
+            self.tones.find(grid, &traces, &mut out.credits);
+        }
         if !pairs.is_empty() {
             self.whitening.clone_from(&out.planes[TOTAL]);
             for (row, [traces, _]) in self.whitening.chunks_exact_mut(grid.gabor.bins).zip(&counts) {
                 row.iter_mut().for_each(|total| *total = traces / (*total + FLOOR * traces.max(1.0)));
             }
+            self.cross_whitening.clone_from(&self.whitening);
+            self.cross_whitening.iter_mut().zip(&out.credits).for_each(|(weight, credit)| *weight *= credit);
             self.cross_spectra(grid, chain, &pairs, 1);
             self.alignment.fit(simd, grid, &self.cross);
             let statics = self.alignment.statics.clone();
@@ -124,9 +125,7 @@ impl Meter {
             self.smooth_along_time(grid.gabor.bins, plane);
         }
         let smoothed = |window: usize| {
-            let around = (window..)
-                .zip(ALONG_TIME)
-                .filter_map(|(at, weight)| Some((counts.get(at.checked_sub(1)?)?, weight)));
+            let around = junk::neighbours(window, windows).map(|(near, weight)| (counts[near], weight));
             around.fold([0.0; 3], |[a, b, c], ([traces, pairs], weight)| {
                 [a + weight * traces, b + weight * pairs, c + weight * weight * pairs]
             })
@@ -143,7 +142,7 @@ impl Meter {
             let ([real, imaginary], (near, far)) =
                 (self.cross.row_mut(pair, cells), (chain[first].1, chain[first + lag].1));
             let [a, b, c, d, whitening] =
-                [&far.real, &far.imaginary, &near.real, &near.imaginary, &self.whitening]
+                [&far.real, &far.imaginary, &near.real, &near.imaginary, &self.cross_whitening]
                     .map(|part| &part[..cells]);
             for cell in 0..cells {
                 real[cell] = (a[cell] * c[cell] + b[cell] * d[cell]) * whitening[cell];
@@ -195,22 +194,7 @@ impl Meter {
             }
         }
         for plane in [real, imaginary, power] {
-            self.smooth_along_frequency(simd.level(), grid, plane);
-        }
-    }
-
-    /// Mirrored at zero and at the Nyquist frequency.
-    #[inline(always)]
-    fn smooth_along_frequency(&mut self, level: Level, grid: &Grid, plane: &mut [f32]) {
-        let (bins, reach) = (grid.gabor.bins, grid.along_frequency.len() / 2);
-        self.padded.resize(bins + 2 * reach, 0.0);
-        for row in plane.chunks_exact_mut(bins) {
-            self.padded[reach..][..bins].copy_from_slice(row);
-            for step in 1..=reach {
-                (self.padded[reach - step], self.padded[reach + bins - 1 + step]) =
-                    (row[step], row[bins - step]);
-            }
-            convolve(level, &grid.along_frequency, &self.padded, row);
+            grid.smooth_along_frequency(simd.level(), &mut self.padded, plane);
         }
     }
 
@@ -235,114 +219,4 @@ fn put_second_dips_on_one_side<S: Simd>(simd: S, grid: &Grid, sums: &mut Sums) {
             far.iter_mut().for_each(|value| *value = -*value);
         }
     }
-}
-
-#[inline(always)]
-fn pool_row<S: Simd>(
-    simd: S,
-    strips: &[(f32, &Sums)],
-    plane: usize,
-    first_cell: usize,
-    scale: f32,
-    row: &mut [f32],
-) {
-    for bin in (0..row.len()).step_by(LANES) {
-        let mut sum = splat(simd, 0.0);
-        for (weight, sums) in strips {
-            sum = load(simd, &sums.planes[plane], first_cell + bin).mul_add(*weight, sum);
-        }
-        store(sum * scale, row, bin);
-    }
-}
-
-/// What is known around one strip, window after window.
-#[derive(Default)]
-pub struct Estimate {
-    /// T, of windows with an energy of 1.
-    pub total: Vec<f32>,
-    /// γ, from 0 to 1.
-    pub share: Vec<f32>,
-    /// The weight of the live traces in each window.
-    pub heard: Vec<f32>,
-    pub has_enough_pairs: bool,
-    lags: [Vec<f32>; 6],
-    crossing: Vec<f32>,
-}
-
-impl Estimate {
-    /// From the strips around, each with its weight.
-    pub fn pool(&mut self, level: Level, grid: &Grid, strips: &[(f32, &Sums)]) {
-        dispatch!(level, simd => self.pool_strips(simd, grid, strips));
-    }
-
-    #[inline(always)]
-    fn pool_strips<S: Simd>(&mut self, simd: S, grid: &Grid, strips: &[(f32, &Sums)]) {
-        let bins = grid.gabor.bins;
-        self.has_enough_pairs = strips.iter().map(|(_, sums)| sums.pairs as f32).sum::<f32>() >= FEWEST_PAIRS;
-        self.total.clear();
-        self.total.resize(grid.gabor.cells(), 0.0);
-        self.share.clear();
-        self.share.resize(grid.gabor.cells(), f32::from(grid.noise == Noise::Ignored));
-        self.heard.clear();
-        for window in 0..grid.gabor.windows {
-            let [traces, pairs, squares] = strips.iter().fold([0.0; 3], |[a, b, c], (weight, sums)| {
-                let [traces, pairs, squares] = sums.counts[window];
-                [a + weight * traces, b + weight * pairs, c + weight * weight * squares]
-            });
-            self.heard.push(traces);
-            let cells = window * bins..(window + 1) * bins;
-            if traces > 0.0 {
-                pool_row(simd, strips, TOTAL, cells.start, traces.recip(), &mut self.total[cells.clone()]);
-            }
-            if self.has_enough_pairs && pairs > 0.0 {
-                for (plane, row) in (LAGS[0]..).zip(&mut self.lags) {
-                    row.resize(bins, 0.0);
-                    pool_row(simd, strips, plane, cells.start, 1.0, row);
-                }
-                let independent = pairs * pairs / squares * grid.independent_bins;
-                self.find_shares(simd, grid, independent.sqrt().recip(), window);
-            }
-        }
-    }
-
-    /// `chance` is the rms of a normalised cross-spectrum of pure noise.
-    #[inline(always)]
-    fn find_shares<S: Simd>(&mut self, simd: S, grid: &Grid, chance: f32, window: usize) {
-        const TINY: f32 = 1e-20;
-        let bins = grid.gabor.bins;
-        self.crossing.resize(bins, 0.0);
-        let (share, crossing) = (&mut self.share[window * bins..][..bins], &mut self.crossing[..bins]);
-        let [real, imaginary, power, far_real, far_imaginary, far_power] =
-            self.lags.each_ref().map(|row| &row[..bins]);
-        let one_dip = CHANCE_OF_ONE_DIP * chance * std::f32::consts::FRAC_1_SQRT_2;
-        for bin in 0..bins {
-            let (near, far) = ((power[bin] + TINY).recip(), (far_power[bin] + TINY).recip());
-            let [a, b, c, d] =
-                [real[bin] * near, imaginary[bin] * near, far_real[bin] * far, far_imaginary[bin] * far];
-            // Chance has no say where the traces are alike.
-            share[bin] = (a - one_dip * (1.0 - a)).clamp(0.0, 1.0);
-            let both = if far_power[bin] > 0.0 { pisarenko(a, b, c, d) } else { 0.0 };
-            crossing[bin] = (both - CHANCE_OF_TWO_DIPS * chance * (1.0 - both).max(0.0)).clamp(0.0, 1.0);
-        }
-        // Ground roll is a second dip too, but keeps to the low end. So a second dip counts in full only above the
-        // middle of the coherent band, and not at all under half of that.
-        let weight = series::sum(simd, crossing);
-        let middle = (dot(simd.level(), crossing, &grid.frequencies) as f32 / (weight + TINY)).max(1.0);
-        for ((share, crossing), frequency) in share.iter_mut().zip(&*crossing).zip(&grid.frequencies) {
-            *share += (crossing - *share).max(0.0) * (2.0 * frequency / middle - 1.0).clamp(0.0, 1.0);
-        }
-        let trust = grid.trust(simd, share, EVIDENCE);
-        share.iter_mut().for_each(|share| *share *= trust);
-    }
-}
-
-/// One less the least eigenvalue of the Hermitian Toeplitz matrix of (1, a + ib, c + id). It is the largest root
-/// of γ³ - 3pγ + 2q, with 3p = 2|r₁|² + |r₂|² and q = Re r₁² r̄₂, which is 2√p cos(⅓ acos(-q / p^1.5)).
-#[inline(always)]
-pub(super) fn pisarenko(a: f32, b: f32, c: f32, d: f32) -> f32 {
-    let (p, q) = ((2.0 * (a * a + b * b) + c * c + d * d) / 3.0, (a * a - b * b) * c + 2.0 * a * b * d);
-    let root = p.sqrt();
-    let y = (0.5 - 0.5 * q / (p * root + 1e-20)).max(0.0).sqrt();
-    // A cubic in y gives cos(⅔ acos y) to 1e-4.
-    root * (1.0 + y + y * (1.0 - y) * (0.150_05 - 0.042_14 * y))
 }

@@ -40,6 +40,13 @@ pub struct Spectra {
     pub norms: Vec<f32>,
 }
 
+impl Spectra {
+    #[inline(always)]
+    pub fn at(&self, cell: usize) -> Complex32 {
+        Complex32::new(self.real[cell], self.imaginary[cell])
+    }
+}
+
 #[derive(Default)]
 pub struct Scratch {
     padded: Vec<f32>,

@@ -4,8 +4,10 @@ use fearless_simd::{Level, prelude::*};
 
 use super::Estimate;
 use super::grid::{FLOOR, Grid, Noise};
-use crate::dsp::series::{dot, sum};
+use super::junk::{cut_off_islands, emptiness};
+use crate::dsp::series::{add_scaled, dot, sum};
 use crate::dsp::simd::dispatch;
+use crate::dsp::statistics::rise;
 
 /// Signal that is too weak to measure most likely has the band that it has at other times. So this much of the
 /// strip's mean γ is added to each window's, and shapes those that show none.
@@ -14,23 +16,44 @@ const FALLBACK: f32 = 0.02;
 /// and from the second on the gain is used in full.
 const EVIDENCE: [f32; 2] = [0.4, 1.0];
 
-/// Past a weak stretch of frequencies, γ may rise again by so many times.
-const REVIVAL: f32 = 2.0;
+/// An empty band takes over as its share of the result rises between these. The lift is then held to `HELD_DB`,
+/// as it is where the signal has sunk out of sight.
+const TAKEOVER: [f32; 2] = [0.2, 0.35];
+pub const HELD_DB: f32 = 12.0;
+/// The floor of the power allows no more lift than this.
+const UNLIMITED_DB: f32 = 50.0;
+
+/// The spectrum that the signal is to have.
+#[derive(Debug, Clone, Copy)]
+pub struct Target {
+    /// Its amplitude rises as frequency to this power.
+    pub blue: f32,
+    /// The most gain in decibels, over that of the signal's strong band. Without it, only junk is held down.
+    pub lift_limit: Option<f32>,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 pub enum Outcome {
     #[default]
     Shaped,
+    /// Shaped, but with the lift held, since an empty band would have taken over.
+    Held,
     TooFewTraces,
     NoSignal,
 }
 
-/// `shape` is the power spectrum that the signal is to have. Unless the outcome is `Shaped`, the gains are 1.
+impl Outcome {
+    pub fn is_shaped(self) -> bool {
+        matches!(self, Self::Shaped | Self::Held)
+    }
+}
+
+/// `shape` is the power spectrum that the signal is to have. Unless the outcome is shaped, the gains are 1.
 pub fn design(
     level: Level,
     grid: &Grid,
     estimate: &Estimate,
-    shape: &[f32],
+    (shape, lift_limit): (&[f32], Option<f32>),
     gains: &mut Vec<f32>,
 ) -> Outcome {
     gains.clear();
@@ -38,7 +61,7 @@ pub fn design(
     if grid.noise == Noise::Measured && !estimate.has_enough_pairs {
         return Outcome::TooFewTraces;
     }
-    dispatch!(level, simd => shape_windows(simd, grid, estimate, shape, gains))
+    dispatch!(level, simd => shape_windows(simd, grid, estimate, (shape, lift_limit), gains))
 }
 
 #[inline(always)]
@@ -46,7 +69,7 @@ fn shape_windows<S: Simd>(
     simd: S,
     grid: &Grid,
     estimate: &Estimate,
-    shape: &[f32],
+    (shape, lift_limit): (&[f32], Option<f32>),
     gains: &mut [f32],
 ) -> Outcome {
     let (bins, heard) = (grid.bins(), estimate.heard.iter().sum::<f32>().max(f32::MIN_POSITIVE));
@@ -54,11 +77,15 @@ fn shape_windows<S: Simd>(
     for (shares, weight) in estimate.share.chunks_exact(bins).zip(&estimate.heard) {
         mean.iter_mut().zip(shares).for_each(|(mean, share)| *mean += share * (weight / heard));
     }
-    let support = cut_off_islands(&mut mean, grid.along_frequency.len() * 3 / 2);
+    let support = cut_off_islands(grid, &mut mean);
     let trust = grid.trust(simd, &mean, EVIDENCE);
     if trust <= 0.0 {
         return Outcome::NoSignal;
     }
+    let takeover = match lift_limit.is_none() && grid.noise == Noise::Measured {
+        true => rise(empty_share(grid, estimate, &mean, shape), TAKEOVER),
+        false => 0.0,
+    };
     for (window, gains) in
         gains.chunks_exact_mut(bins).enumerate().filter(|(window, _)| estimate.heard[*window] > 0.0)
     {
@@ -71,25 +98,40 @@ fn shape_windows<S: Simd>(
             // Squared, the share keeps ground roll on a few traces of the patch from passing for signal.
             (*gain, *signal) = (share * shape / (total + FLOOR), share * share * (total + FLOOR));
         }
+        // γ and T are smooth along frequency, and alone would leave a tone what its neighbours get.
+        for ((gain, signal), credit) in
+            gains.iter_mut().zip(&mut signal).zip(estimate.credits.iter().skip(window * bins))
+        {
+            (*gain, *signal) = (*gain * credit * credit, *signal * credit * credit);
+        }
+        let doubt = takeover.max(estimate.doubts.get(window).copied().unwrap_or(0.0));
+        if let Some(decibels) =
+            lift_limit.or((doubt > 0.0).then_some(UNLIMITED_DB + doubt * (HELD_DB - UNLIMITED_DB)))
+        {
+            limit_lift(gains, &signal, decibels);
+        }
         // The signal keeps its energy, and so a reflection keeps its strength through the ground roll.
         let scale = (f64::from(sum(simd, &signal)) / dot(simd.level(), &signal, gains)) as f32;
         gains.iter_mut().for_each(|gain| *gain = trust * (*gain * scale).sqrt() + (1.0 - trust));
     }
-    Outcome::Shaped
+    if takeover > 0.5 { Outcome::Held } else { Outcome::Shaped }
 }
 
-/// Hum is common to all traces too, but stands alone above the signal's band. So going up from the broadest peak of
-/// `mean`, no frequency may have much more than the weakest stretch of `bridged` bins below it. That is wider than a
-/// ghost's notch. Returns the factor by which each was lowered.
-fn cut_off_islands(mean: &mut [f32], bridged: usize) -> Vec<f32> {
-    let stretches = mean.windows((2 * bridged).min(mean.len())).map(|stretch| stretch.iter().sum::<f32>());
-    let broadest =
-        stretches.enumerate().fold((0, 0.0), |best, next| if next.1 > best.1 { next } else { best }).0;
-    let (mut support, mut weakest) = (vec![1.0; mean.len()], 1f32);
-    for bin in broadest + 2 * bridged..mean.len() {
-        weakest = weakest.min(mean[bin - bridged..=bin].iter().copied().fold(0.0, f32::max));
-        support[bin] = (REVIVAL * weakest / mean[bin].max(f32::MIN_POSITIVE)).min(1.0);
+/// The share of the result that would lie where the input is empty. `mean` is γ over the windows.
+#[inline(always)]
+fn empty_share(grid: &Grid, estimate: &Estimate, mean: &[f32], shape: &[f32]) -> f32 {
+    let (mut total, heard) = (vec![0.0; grid.bins()], estimate.heard.iter().sum::<f32>());
+    for (row, weight) in estimate.total.chunks_exact(grid.bins()).zip(&estimate.heard) {
+        add_scaled(&mut total, weight / heard, row);
     }
-    mean.iter_mut().zip(&support).for_each(|(mean, support)| *mean *= support);
-    support
+    let result = |bin: usize| mean[bin] * shape[bin] * total[bin] / (total[bin] + FLOOR);
+    let empty = emptiness(grid, &total).into_iter().enumerate().map(|(bin, empty)| empty * result(bin));
+    empty.sum::<f32>() / (0..grid.bins()).map(result).sum::<f32>().max(f32::MIN_POSITIVE)
+}
+
+/// `gains` are of power. The strong band's is their mean in decibels, weighted by the `signal`.
+fn limit_lift(gains: &mut [f32], signal: &[f32], decibels: f32) {
+    let logs = gains.iter().zip(signal).map(|(gain, signal)| signal * gain.max(f32::MIN_POSITIVE).ln());
+    let most = (logs.sum::<f32>() / signal.iter().sum::<f32>()).exp() * 10f32.powf(0.1 * decibels);
+    gains.iter_mut().for_each(|gain| *gain = gain.min(most));
 }

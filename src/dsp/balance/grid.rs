@@ -1,15 +1,18 @@
 //! The windows, strips and smoothing on which signal and noise are measured.
 
-use fearless_simd::Simd;
+use fearless_simd::{Level, Simd};
 
 use super::gabor::Gabor;
 use crate::dsp::fourier::Fourier;
-use crate::dsp::series::sum;
+use crate::dsp::series::{convolve, sum};
+use crate::dsp::statistics::rise;
 
 /// Power under this fraction of a window's mean is neither signal, nor lifted any further: 40 dB.
 pub const FLOOR: f32 = 1e-4;
 /// The weights of the strips that are pooled. They count as 4.3 strips of equal weight.
 pub const ACROSS_STRIPS: [f32; 5] = [1.0, 2.0, 3.0, 2.0, 1.0];
+/// The weights of the windows before, at and after each.
+pub const ALONG_TIME: [f32; 3] = [0.25, 0.5, 0.25];
 pub const STRIPS_IN_A_PATCH: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -51,7 +54,7 @@ pub struct Grid {
     pub(super) strip: usize,
     pub(super) pooled: usize,
     pub(super) noise: Noise,
-    pub(super) along_frequency: Vec<f32>,
+    along_frequency: Vec<f32>,
     /// How many independent values that smoothing takes in.
     pub(super) independent_bins: f32,
     /// Each bin's number, and about the inverse of that.
@@ -90,9 +93,27 @@ impl Grid {
 
     /// From 0 to 1, as the width of `shares` grows between `widths`, in frequencies that a window tells apart.
     #[inline(always)]
-    pub(super) fn trust<S: Simd>(&self, simd: S, shares: &[f32], [least, enough]: [f32; 2]) -> f32 {
-        let width = sum(simd, shares) * self.gabor.hop as f32 / self.gabor.bins as f32;
-        ((width - least) / (enough - least)).clamp(0.0, 1.0)
+    pub(super) fn trust<S: Simd>(&self, simd: S, shares: &[f32], widths: [f32; 2]) -> f32 {
+        rise(sum(simd, shares) * self.gabor.hop as f32 / self.gabor.bins as f32, widths)
+    }
+
+    /// Mirrored at zero and at the Nyquist frequency.
+    #[inline(always)]
+    pub(super) fn smooth_along_frequency(&self, level: Level, padded: &mut Vec<f32>, plane: &mut [f32]) {
+        let (bins, reach) = (self.gabor.bins, self.along_frequency.len() / 2);
+        padded.resize(bins + 2 * reach, 0.0);
+        for row in plane.chunks_exact_mut(bins) {
+            padded[reach..][..bins].copy_from_slice(row);
+            for step in 1..=reach {
+                (padded[reach - step], padded[reach + bins - 1 + step]) = (row[step], row[bins - step]);
+            }
+            convolve(level, &self.along_frequency, padded, row);
+        }
+    }
+
+    /// A stretch of so many bins is wider than a ghost's notch: 28 Hz in windows of 300 ms.
+    pub(super) fn bridged(&self) -> usize {
+        self.along_frequency.len() * 3 / 2
     }
 
     /// The frequencies of a window, from zero to just under the Nyquist frequency.

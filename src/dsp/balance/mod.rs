@@ -6,22 +6,28 @@
 //! gets gains from the strips around it, and a trace's gain lies between those of the two nearest.
 
 mod alignment;
+mod audit;
 mod coherence;
+mod estimate;
 mod gabor;
 mod gain;
 mod grid;
+mod junk;
+mod tones;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use fearless_simd::Level;
 
-pub use coherence::Estimate;
+pub use audit::{Patch, audit};
 use coherence::{Meter, Sums};
+use estimate::Estimate;
 use gabor::Spectra;
-pub use gain::Outcome;
+pub use gain::{HELD_DB, Outcome, Target};
 use grid::ACROSS_STRIPS;
 pub use grid::{Grid, Noise, STRIPS_IN_A_PATCH, Tuning};
+pub use junk::{cut_off_islands, emptiness};
 
 /// Neighbouring traces of one gather.
 pub struct Run<'a> {
@@ -53,31 +59,13 @@ pub struct Balancer {
 }
 
 impl Balancer {
-    /// Shows `visit` what is known around each strip, with the places of its traces in the run.
-    pub fn measure(
-        &mut self,
-        level: Level,
-        grid: &Grid,
-        run: &Run,
-        mut visit: impl FnMut(Range<usize>, &Estimate),
-    ) {
-        let strips = run.strips(grid);
-        self.start(level, grid, run, strips.start);
-        for number in strips {
-            self.estimate_at(level, grid, run, number);
-            let [start, end] = [number, number + 1]
-                .map(|edge| (edge * grid.strip).saturating_sub(run.first).min(run.traces.len()));
-            visit(start..end, &self.estimate);
-        }
-    }
-
     /// Balances the live traces at `wanted` in the run into `results`, which has room for all of those places.
-    /// A result is only there if its outcome is `Shaped`.
+    /// A result is only there if its outcome is shaped.
     pub fn balance(
         &mut self,
         level: Level,
         grid: &Grid,
-        blue: f32,
+        Target { blue, lift_limit }: Target,
         run: &Run,
         wanted: Range<usize>,
         results: &mut [f32],
@@ -99,7 +87,7 @@ impl Balancer {
         for number in numbers {
             let place = self.estimate_at(level, grid, run, number);
             let strip = &mut self.held[place];
-            strip.outcome = gain::design(level, grid, &self.estimate, &shape, &mut strip.gains);
+            strip.outcome = gain::design(level, grid, &self.estimate, (&shape, lift_limit), &mut strip.gains);
 
             let oldest = self.held[0].number;
             for strip in self.held.range(place.saturating_sub(1)..=place) {
@@ -109,7 +97,10 @@ impl Balancer {
                         continue;
                     }
                     let ([from, to], slot) = (ends.map(|end| &self.held[end - oldest]), index - wanted.start);
-                    if from.outcome == Outcome::Shaped || to.outcome == Outcome::Shaped {
+                    if from.outcome.is_shaped() || to.outcome.is_shaped() {
+                        if from.outcome == Outcome::Held || to.outcome == Outcome::Held {
+                            outcomes[slot] = Outcome::Held;
+                        }
                         let (gains, out) = (
                             ([&from.gains[..], &to.gains], share),
                             &mut results[slot * samples..][..samples],

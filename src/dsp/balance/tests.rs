@@ -2,7 +2,7 @@ use std::f64::consts::PI;
 
 use proptest::prelude::*;
 
-use super::coherence::pisarenko;
+use super::estimate::pisarenko;
 use super::gabor::Gabor;
 use super::*;
 use crate::testing::{lagged, levels, misfit, noise, resonance, seeded};
@@ -40,16 +40,14 @@ fn with_spans(traces: &[Vec<f32>]) -> Vec<(&[f32], Range<usize>)> {
 /// The mean γ at each frequency, away from the ends of the traces.
 fn shares(level: Level, traces: &[Vec<f32>]) -> Vec<f32> {
     let (grid, mut rows) = (grid(32), Vec::new());
-    Balancer::default().measure(
-        level,
-        &grid,
-        &Run { first: 0, traces: &with_spans(traces) },
-        |_, estimate| {
-            rows.extend(
-                estimate.share.chunks(grid.bins()).skip(2).take(grid.gabor.windows - 5).map(<[f32]>::to_vec),
-            );
-        },
-    );
+    let (mut balancer, spans) = (Balancer::default(), with_spans(traces));
+    let run = Run { first: 0, traces: &spans };
+    balancer.start(level, &grid, &run, 0);
+    for strip in run.strips(&grid) {
+        balancer.estimate_at(level, &grid, &run, strip);
+        let windows = balancer.estimate.share.chunks(grid.bins());
+        rows.extend(windows.skip(2).take(grid.gabor.windows - 5).map(<[f32]>::to_vec));
+    }
     (0..grid.bins()).map(|bin| rows.iter().map(|row| row[bin]).sum::<f32>() / rows.len() as f32).collect()
 }
 
@@ -97,7 +95,8 @@ fn the_share_of_signal_is_measured_less_a_little_for_chance() {
 fn statics_and_a_split_spread_are_signal() {
     let statics = |x: usize| (x * x * 7 % 9) as isize;
     for traces in [section(&[1], statics, 0.1), section(&[0], |x| 3 * x.abs_diff(19) as isize, 0.1)] {
-        assert!(shares(Level::new(), &traces).iter().all(|&share| share > 0.85));
+        let found = shares(Level::new(), &traces);
+        assert!(found.iter().all(|&share| share > 0.85), "{found:?}");
     }
 }
 
@@ -106,6 +105,36 @@ fn crossing_dips_leave_no_notch_above_the_band_of_ground_roll() {
     // Along one dip alone, these would cancel at half the Nyquist frequency.
     let found = shares(Level::new(), &section(&[1, -1], |_| 0, 0.1));
     assert!(found[found.len() / 2..].iter().all(|&share| share > 0.65), "{found:?}");
+}
+
+/// The audit's mean γ, away from the ends of the traces.
+fn audited(traces: &[Vec<f32>]) -> f32 {
+    let grid = grid(32);
+    let patches = audit(Level::new(), &grid, &with_spans(traces));
+    let inner = 2 * grid.bins()..(grid.gabor.windows - 3) * grid.bins();
+    patches.iter().flat_map(|patch| &patch.share[inner.clone()]).sum::<f32>()
+        / (patches.len() * inner.len()) as f32
+}
+
+#[test]
+fn the_audit_has_no_bias_and_sees_weak_signal_through_statics() {
+    assert!(audited(&section(&[], |_| 0, 1.0)).abs() < 0.015);
+    for (noisiness, share) in [(0.5, 0.8), (1.0, 0.5), (2.0, 0.2)] {
+        let found = audited(&section(&[1], |x| (x * x * 7 % 5) as isize, noisiness));
+        assert!((share - 0.11..share + 0.02).contains(&found), "{share}: {found}");
+    }
+}
+
+#[test]
+fn a_tone_is_no_signal_to_either_measure() {
+    let mut traces = section(&[], |_| 0, 1.0);
+    for (x, trace) in traces.iter_mut().enumerate() {
+        trace
+            .iter_mut()
+            .enumerate()
+            .for_each(|(t, sample)| *sample += 2.0 * (1.3 * t as f32 + 0.4 * x as f32).sin());
+    }
+    assert!(shares(Level::new(), &traces).iter().all(|&share| share < 0.1) && audited(&traces) < 0.03);
 }
 
 proptest! {
@@ -124,7 +153,7 @@ proptest! {
         traces[dead].1 = 0..0;
         let balanced = |held: Range<usize>, wanted: Range<usize>| {
             let (run, mut results) = (Run { first: held.start, traces: &traces[held.clone()] }, vec![0.0; wanted.len() * SAMPLES]);
-            Balancer::default().balance(Level::new(), &grid, 0.4, &run, wanted.start - held.start..wanted.end - held.start, &mut results);
+            Balancer::default().balance(Level::new(), &grid, Target { blue: 0.4, lift_limit: None }, &run, wanted.start - held.start..wanted.end - held.start, &mut results);
             results
         };
         let end = (start + count).min(40);

@@ -1,7 +1,9 @@
 //! `cross-equalize`: shapes a reference to match the data, and subtracts it or emits it (Taner, 1998).
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use super::match_survey::{self, SurveyFilter};
+use super::nrms::{self, Witnesses};
 use super::operator::{LOCAL_POWER_MS, UPDATE, UPDATE_WINDOW, update_window};
 use super::patched::{self, Patched, Sources};
 use crate::dsp::lanes::{LANES, Panel, Row, peak, unit_scale};
@@ -9,24 +11,30 @@ use crate::dsp::lms::{Lms, Pace};
 use crate::dsp::patches::Tuning;
 use crate::dsp::sliding::subtract_filtered;
 use crate::dsp::wiener::Wiener;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::params::common::{self, REMUTE};
+use crate::params::common::{self, DESIGN_FILE, REMUTE};
 use crate::params::{Bounds, Param, Settings, Value};
 use crate::segy::Field;
 use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
-use crate::step::{Built, Chunk, Context, Group, Module, Partner, Pool, Reach, Step};
+use crate::step::{
+    Built, Chunk, Context, Design, Draw, Findings, Group, Module, Partner, Pool, Reach, Records, Step,
+    SurveyDesign, Tally,
+};
 
 pub static MODULE: Module = Module {
     name: "cross-equalize",
     summary: "Matches a reference to the data, to subtract a model of multiples or to compare two surveys.",
     about: "A short two-sided filter turns each reference trace into its partner, as far as it can. With `window` \
         the filter is designed and adapts only there, and the last one goes on below: set it above the reservoir \
-        for time-lapse work. The two inputs must have the same interval, and are aligned by their recording delays.",
+        for time-lapse work. The two inputs must have the same interval, and are aligned by their recording delays.\n\n\
+        The run's summary gives the NRMS of the data and the reference before and after, in `window` and outside it, \
+        as the mean and the range over up to 2000 traces. It is 0 for equal traces, and 141 for unrelated ones.",
     params: &[
         &REFERENCE.spec,
         &LENGTH.spec,
         &METHOD.spec,
+        &SCOPE.spec,
         &RATE.spec,
         &UPDATE.spec,
         &UPDATE_WINDOW.spec,
@@ -38,6 +46,7 @@ pub static MODULE: Module = Module {
         &WHITE_NOISE.spec,
         &WINDOW.spec,
         &WINDOW_VELOCITY.spec,
+        &DESIGN_FILE.spec,
         &REMUTE.spec,
     ],
     build,
@@ -52,7 +61,12 @@ static LENGTH: Param<usize> =
 static METHOD: Param<Method> = Param::choice(
     "method",
     &[("lms", Method::Lms), ("patch", Method::Patch), ("wiener", Method::Wiener)],
-    "A filter that adapts down each trace from a Wiener start; one for each patch, which subtracts best; or one for each trace.",
+    "A filter that adapts down each trace from a Wiener start; one for each patch, which subtracts best; or one that is stationary.",
+);
+static SCOPE: Param<Scope> = Param::choice(
+    "scope",
+    &[("trace", Scope::Trace), ("survey", Scope::Survey)],
+    "For `wiener`: a filter for each trace, or one for all, which keeps the data's level and takes a pass of its own. That is the one for time-lapse work, since it cannot fit the noise.",
 );
 static RATE: Param<f64> = Param::number(
     "rate",
@@ -84,6 +98,12 @@ enum Method {
     Lms,
     Patch,
     Wiener,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    Trace,
+    Survey,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -121,7 +141,12 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     }
 
     let (white_noise, gate) = (settings.get(&WHITE_NOISE)? / 100.0, Gate::read(settings, context, length)?);
-    let solver = if method == Method::Patch {
+    if method != Method::Wiener && settings.is_given(&SCOPE) && settings.get(&SCOPE)? == Scope::Survey {
+        return Err(SCOPE.mistake("one filter for the survey is a stationary one; set `method = \"wiener\"`"));
+    }
+    let solver = if method == Method::Wiener && settings.get(&SCOPE)? == Scope::Survey {
+        Solver::Survey(SurveyFilter::new(context.design_file(settings)?, length, white_noise))
+    } else if method == Method::Patch {
         let (patch_samples, least_absolute) = (settings.get(&PATCH_TIME)?, settings.get(&NORM)? == Norm::L1);
         let tuning =
             Tuning { length, reach: length / 2, patch_samples, white_noise, least_absolute, balanced: false };
@@ -143,6 +168,10 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     Ok(Box::new(CrossEqualize {
         reference,
         solver,
+        gate,
+        is_stacked: context.shape.is_stacked(),
+        collected: Draw::ALL,
+        witnessed: Draw::ALL,
         any_kind: context.input.ignore_trace_id,
         emit: settings.get(&EMIT)?,
         remute: settings.get(&REMUTE)?,
@@ -153,6 +182,11 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
 struct CrossEqualize {
     reference: Partner,
     solver: Solver,
+    gate: Gate,
+    is_stacked: bool,
+    /// The traces that a survey's filter is designed from, and those whose NRMS is measured.
+    collected: Draw,
+    witnessed: Draw,
     any_kind: bool,
     emit: Emit,
     remute: bool,
@@ -162,6 +196,7 @@ struct CrossEqualize {
 enum Solver {
     Traces(ByTrace),
     Patches(Patched),
+    Survey(SurveyFilter),
 }
 
 impl Step for CrossEqualize {
@@ -170,13 +205,31 @@ impl Step for CrossEqualize {
     }
 
     fn prepare(&mut self, input: &Input) -> Result<()> {
+        // A stack has few traces, and their numbers are those of their gathers' first.
+        if !self.is_stacked {
+            self.witnessed = Draw::about(nrms::MOST_TRACES, input)?;
+            if self.survey_design().is_some() {
+                self.collected = Draw::about(match_survey::MOST_TRACES, input)?;
+            }
+        }
         self.reference.prepare(input)
+    }
+
+    fn survey_design(&self) -> Option<&dyn SurveyDesign> {
+        self.survey_filter().ok().map(|_| self as _)
     }
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.references.with(|references| {
             self.reference.read(chunk, self.any_kind, references)?;
+            let witnesses = Witnesses::call(chunk, self.witnessed);
+            // It also undoes itself, and so gives the matched reference back.
+            let combine: fn(f32, f32) -> f32 = match self.emit {
+                Emit::Difference => |sample, matched| sample - matched,
+                Emit::Matched => |_, matched| matched,
+            };
             match &self.solver {
+                Solver::Survey(filter) => filter.process(chunk, references, self.remute, combine)?,
                 Solver::Traces(by_trace) => by_trace.process(chunk, references, self.emit, self.remute),
                 Solver::Patches(patched) if self.emit == Emit::Matched => {
                     patched.process(chunk, Sources::Others(references), self.remute, |_, matched| matched);
@@ -187,12 +240,61 @@ impl Step for CrossEqualize {
                     });
                 }
             }
+            witnesses.testify(chunk, references, &self.gate, combine);
             Ok(())
         })
     }
 
+    fn review(&self, tally: &Tally) -> Option<String> {
+        let [before, after] = nrms::harm(tally)?;
+        let cure = match self.solver {
+            Solver::Survey(_) => "move or widen `window`, or shorten `length`",
+            _ => "the filters fit the noise in the gate; set `method = \"wiener\"` and `scope = \"survey\"`",
+        };
+        Some(format!("outside `window` the NRMS rose from {before:.0} to {after:.0}%; {cure}"))
+    }
+
     fn finish(&self, traces: u64) -> Result<()> {
         self.reference.check_count("standard input", traces)
+    }
+}
+
+impl CrossEqualize {
+    fn survey_filter(&self) -> Result<&SurveyFilter> {
+        match &self.solver {
+            Solver::Survey(filter) => Ok(filter),
+            _ => Err(Error::usage("the step is not designed from the whole survey")),
+        }
+    }
+}
+
+impl SurveyDesign for CrossEqualize {
+    fn named_file(&self) -> Option<&Path> {
+        self.survey_filter().ok()?.named_file()
+    }
+
+    fn record_bytes(&self) -> usize {
+        self.survey_filter().map_or(1, SurveyFilter::record_bytes)
+    }
+
+    fn collect(&self, chunk: &mut Chunk) -> Result<()> {
+        self.references.with(|references| {
+            self.reference.read(chunk, self.any_kind, references)?;
+            self.survey_filter()?.collect(chunk, references, &self.gate, self.collected);
+            Ok(())
+        })
+    }
+
+    fn solve(&self, records: &Records) -> Result<Design> {
+        self.survey_filter()?.solve(records)
+    }
+
+    fn adopt(&self, design: Design) -> Result<(), String> {
+        self.survey_filter().map_err(|error| error.to_string())?.adopt(design)
+    }
+
+    fn findings(&self) -> Option<Findings> {
+        self.survey_filter().ok()?.taps().map(Findings::Filter)
     }
 }
 

@@ -4,6 +4,8 @@ pub mod adaptive_decon;
 pub mod cross_equalize;
 pub mod design;
 pub mod lattice_pef;
+mod match_survey;
+mod nrms;
 pub mod operator;
 mod patched;
 mod pef;

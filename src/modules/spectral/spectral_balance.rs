@@ -1,6 +1,6 @@
 //! `spectral-balance`: whitens the signal, and leaves the noise down.
 
-use crate::dsp::balance::{Balancer, Grid, Noise, Outcome, Run, STRIPS_IN_A_PATCH, Tuning};
+use crate::dsp::balance::{Balancer, Grid, HELD_DB, Noise, Outcome, Run, STRIPS_IN_A_PATCH, Target, Tuning};
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Param, Settings, Value};
@@ -12,11 +12,20 @@ pub static MODULE: Module = Module {
     summary: "Time-variant, zero-phase whitening of the signal alone. It follows a deconvolution.",
     about: "Signal is what neighbouring traces of a gather have in common, along one dip or two and through statics. \
         With T the total power and γ the signal's share of it, both local in time, trace and frequency, the gain is \
-        √(γ/T) times frequency to the power `blue`. So bands that hold only noise or ground roll go down. Hum that is \
-        common to the traces passes for signal, unless it lies well above the signal's band.\n\n\
+        √(γ/T) times frequency to the power `blue`. So bands that hold only noise or ground roll go down. Steady tones and \
+        crosstalk count as noise, where the record is long and wide enough to tell. Where the signal has sunk out of \
+        sight, its band is the one last seen.\n\n\
         No traces are mixed, and neighbours get nearly the same filter. The signal keeps its energy at each time, so \
         relative amplitudes stay. Traces with too few neighbours, or with nothing in common, pass unchanged with a warning.",
-    params: &[&PATCH_TIME.spec, &PATCH_TRACES.spec, &SMOOTHING.spec, &BLUE.spec, &NOISE.spec, &REMUTE.spec],
+    params: &[
+        &PATCH_TIME.spec,
+        &PATCH_TRACES.spec,
+        &SMOOTHING.spec,
+        &BLUE.spec,
+        &LIFT_LIMIT.spec,
+        &NOISE.spec,
+        &REMUTE.spec,
+    ],
     build,
 };
 
@@ -40,6 +49,11 @@ static BLUE: Param<f64> = Param::number(
     "The signal's amplitude is shaped to this power of frequency. 0 is white; logged reflectivity has 0.25 to 0.75.",
 )
 .default("0.4");
+static LIFT_LIMIT: Param<f64> = Param::number(
+    "lift_limit",
+    Bounds::from(0.0, 100.0).unit("dB"),
+    "No frequency gains more than this over the signal's strong band. Without it, the limit is 12 dB where the signal has sunk out of sight, or (with a warning) where a band that is 30 dB down would take over, and about 45 dB elsewhere.",
+);
 static NOISE: Param<Noise> = Param::choice(
     "noise",
     &[("measured", Noise::Measured), ("ignore", Noise::Ignored)],
@@ -68,7 +82,10 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     }
     Ok(Box::new(SpectralBalance {
         grid: Grid::new(sampling.samples, Tuning { window, patch_traces, smoothing, noise }),
-        blue: settings.get(&BLUE)? as f32,
+        target: Target {
+            blue: settings.get(&BLUE)? as f32,
+            lift_limit: settings.optional(&LIFT_LIMIT).map(|decibels| decibels as f32),
+        },
         remute: settings.get(&REMUTE)?,
         scratch: Pool::default(),
     }))
@@ -76,7 +93,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
 
 struct SpectralBalance {
     grid: Grid,
-    blue: f32,
+    target: Target,
     remute: bool,
     scratch: Pool<(Balancer, Vec<f32>)>,
 }
@@ -108,11 +125,18 @@ impl Step for SpectralBalance {
                 let run = Run { first: chunk.places[gather.start].index as usize, traces: &traces };
                 results.resize(wanted.len() * samples, 0.0);
                 let places = wanted.start - gather.start..wanted.end - gather.start;
-                let outcomes = balancer.balance(chunk.level, &self.grid, self.blue, &run, places, results);
+                let outcomes = balancer.balance(chunk.level, &self.grid, self.target, &run, places, results);
                 for ((trace, outcome), result) in wanted.zip(outcomes).zip(results.chunks(samples)) {
                     match outcome {
                         _ if !chunk.is_live(trace) => {}
                         Outcome::Shaped => chunk.replace(trace, result, self.remute),
+                        Outcome::Held => {
+                            chunk.replace(trace, result, self.remute);
+                            chunk.warn(
+                                trace,
+                                &format!("lifted by no more than {HELD_DB} dB, since {TAKEOVER}"),
+                            );
+                        }
                         Outcome::TooFewTraces => chunk.warn(trace, TOO_FEW_TRACES),
                         Outcome::NoSignal => chunk.warn(trace, NO_SIGNAL),
                     }
@@ -123,6 +147,8 @@ impl Step for SpectralBalance {
     }
 }
 
+const TAKEOVER: &str =
+    "a band that is nearly empty would have taken over; if it holds signal, set `lift_limit`";
 const TOO_FEW_TRACES: &str = "passed unchanged, with too few live neighbours in the gather to tell signal from noise; \
     choose a larger `gather`, or set `noise = \"ignore\"`";
 const NO_SIGNAL: &str = "passed unchanged, with nothing in common with the neighbours; \

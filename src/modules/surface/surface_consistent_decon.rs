@@ -272,8 +272,9 @@ impl SurveyDesign for SurfaceConsistent {
         self.meter.record_bytes()
     }
 
-    fn collect(&self, chunk: &mut Chunk) {
+    fn collect(&self, chunk: &mut Chunk) -> Result<()> {
         self.meter.collect(&self.geometry, chunk);
+        Ok(())
     }
 
     fn solve(&self, records: &Records) -> Result<Design> {

@@ -10,12 +10,12 @@ use crate::dsp::blind::{Gather, Setup, Trace};
 use crate::dsp::convolver::{Convolver, Filter, Transform};
 use crate::dsp::fourier::Taps;
 use crate::error::{Error, Result};
-use crate::input::{Input, Sequence};
+use crate::input::Input;
 use crate::params::common::REMUTE;
 use crate::params::{Param, Settings};
 use crate::step::gate::Gate;
 use crate::step::{
-    Built, Chunk, Context, Design, Exhibit, Findings, Pool, Records, Step, SurveyDesign, nonzero_span,
+    Built, Chunk, Context, Design, Draw, Exhibit, Findings, Pool, Records, Step, SurveyDesign, nonzero_span,
 };
 use crate::words::counted;
 
@@ -54,7 +54,7 @@ pub fn step(
         transform: Transform::new(samples, setup.transforms.reach),
         named,
         samples,
-        share: 1.0,
+        draw: Draw::ALL,
         setup,
         method: Box::new(method),
         outputs,
@@ -66,8 +66,8 @@ pub fn step(
 struct WholeSurvey {
     named: Option<PathBuf>,
     samples: usize,
-    /// Of the traces, which are collected.
-    share: f64,
+    /// The traces that are collected.
+    draw: Draw,
     setup: Setup,
     method: Box<dyn Method>,
     gate: Gate,
@@ -103,9 +103,8 @@ impl Step for WholeSurvey {
     }
 
     fn prepare(&mut self, input: &Input) -> Result<()> {
-        if let Some(survey) = input.survey().filter(|_| self.named.is_none()) {
-            let traces = Sequence::selected(survey, &input.selection).count(0..survey.traces)?;
-            self.share = (SAMPLES / self.samples).max(16) as f64 / traces as f64;
+        if self.named.is_none() {
+            self.draw = Draw::about((SAMPLES / self.samples).max(16), input)?;
         }
         Ok(())
     }
@@ -137,13 +136,10 @@ impl SurveyDesign for WholeSurvey {
         4 * (NUMBERS + self.samples)
     }
 
-    fn collect(&self, chunk: &mut Chunk) {
-        // Multiples of the golden ratio spread evenly, and fall in step with no count of channels.
-        const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+    fn collect(&self, chunk: &mut Chunk) -> Result<()> {
         for trace in chunk.own.clone() {
-            let (gate, draw) =
-                (self.gate.samples(chunk, trace), chunk.places[trace].number.wrapping_mul(GOLDEN));
-            if !gate.is_empty() && draw as f64 <= self.share * u64::MAX as f64 {
+            let gate = self.gate.samples(chunk, trace);
+            if !gate.is_empty() && self.draw.takes(chunk.places[trace].number) {
                 let numbers = [
                     gate.start as f32,
                     gate.end as f32,
@@ -154,6 +150,7 @@ impl SurveyDesign for WholeSurvey {
                 chunk.collected.append(record.len()).copy_from_slice(&record);
             }
         }
+        Ok(())
     }
 
     fn solve(&self, records: &Records) -> Result<Design> {

@@ -1,6 +1,9 @@
 //! The report's pictures of what a step designed.
 
+use std::ops::RangeBounds;
+
 use super::page::{Page, escaped};
+use crate::dsp::fourier::Taps;
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::qc::curves::{self, Curve};
@@ -24,6 +27,11 @@ pub fn draw(plan: &Plan, stage: usize, anchor: &str, page: &mut Page) -> Result<
     match findings {
         Findings::Wavelet(exhibit) => {
             show_wavelet(&exhibit, plan.shape_before(stage).sampling.interval_ms(), page)?
+        }
+        Findings::Filter(filter) => {
+            page.markup("<div class=\"row\">");
+            show_taps("Filter", &filter, .., plan.shape_before(stage).sampling.interval_ms(), page)?;
+            page.markup("</div>");
         }
         Findings::Surface(terms) => show_terms(&terms, page)?,
     }
@@ -79,20 +87,30 @@ fn list_oddest(family: &Family, page: &mut Page) {
     );
 }
 
+fn show_taps(
+    title: &str,
+    taps: &Taps,
+    lags: impl RangeBounds<isize>,
+    interval_ms: f64,
+    page: &mut Page,
+) -> Result<()> {
+    let peak = taps.values.iter().fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
+    let points = (taps.first_lag..).zip(&taps.values).filter(|(lag, _)| lags.contains(lag));
+    let points: Vec<_> =
+        points.map(|(lag, value)| [lag as f64 * interval_ms, f64::from(value / peak)]).collect();
+    page.store_and_show(
+        title,
+        &curves::draw("", ["Time (ms)", "Amplitude"], &[Curve::unnamed(&points)], None, GRAPH),
+    )
+}
+
 pub fn show_wavelet(
     Exhibit { wavelet, lags, penalties }: &Exhibit,
     interval_ms: f64,
     page: &mut Page,
 ) -> Result<()> {
-    let peak = wavelet.values.iter().fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
-    let points = (wavelet.first_lag..).zip(&wavelet.values).filter(|(lag, _)| lags.contains(lag));
-    let points: Vec<_> =
-        points.map(|(lag, value)| [lag as f64 * interval_ms, f64::from(value / peak)]).collect();
     page.markup("<div class=\"row\">");
-    page.store_and_show(
-        "Wavelet",
-        &curves::draw("", ["Time (ms)", "Amplitude"], &[Curve::unnamed(&points)], None, GRAPH),
-    )?;
+    show_taps("Wavelet", wavelet, lags.clone(), interval_ms, page)?;
     if let [first, _, ..] = penalties[..] {
         let points: Vec<_> =
             (0..).zip(penalties).map(|(step, penalty)| [f64::from(step), 100.0 * penalty / first]).collect();

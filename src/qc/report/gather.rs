@@ -5,7 +5,7 @@ use super::page::{Page, Picture, escaped};
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Description, Job, Plan};
-use crate::qc::signal::Spectra;
+use crate::qc::signal::{Recorded, Spectra};
 use crate::qc::stacked::Stacked;
 use crate::qc::{Clip, Look, Section, curves, measure, seismic};
 use crate::step::Exhibit;
@@ -26,14 +26,20 @@ struct State {
 }
 
 impl State {
-    fn new(section: Section, gain: f64, windows: [[f64; 2]; 3], page: &mut Page) -> Result<Self> {
+    fn new(
+        section: Section,
+        gain: f64,
+        windows: [[f64; 2]; 3],
+        recorded: &Recorded,
+        page: &mut Page,
+    ) -> Result<Self> {
         let (gained, look, times) = (section.gained(gain), Look { gain, ..Look::default() }, section.times());
         let panel = seismic::traces("", &gained, times, look, PANEL);
         let correlated = measure::autocorrelations(&gained, times);
         Ok(Self {
             traces: page.store(&panel.canvas)?,
             autocorrelations: page.store(&seismic::autocorrelations("", &correlated, false, GRAPH))?,
-            spectra: Spectra::measure(&gained, windows),
+            spectra: Spectra::measure(&gained, windows, recorded),
             clip: panel.clip,
             section,
             look,
@@ -46,6 +52,7 @@ impl State {
 struct Walk<'a> {
     page: &'a mut Page,
     state: State,
+    recorded: Recorded,
     steps_shown: usize,
 }
 
@@ -53,7 +60,13 @@ impl<'a> Walk<'a> {
     fn begin(title: &str, anchor: &str, section: Section, page: &'a mut Page) -> Result<Self> {
         page.markup(&format!("<h2 id=\"{anchor}\">{}</h2>", escaped(title)));
         let (gain, windows) = (section.fitted_gain(), measure::thirds(&section));
-        Ok(Self { state: State::new(section, gain, windows, page)?, page, steps_shown: 0 })
+        let recorded = Recorded::of(&section);
+        Ok(Self {
+            state: State::new(section, gain, windows, &recorded, page)?,
+            recorded,
+            page,
+            steps_shown: 0,
+        })
     }
 
     fn step(&mut self, step: &Description, section: Section, exhibit: Option<&Exhibit>) -> Result<()> {
@@ -69,11 +82,12 @@ impl<'a> Walk<'a> {
         }
         if section.times() != before.section.times() {
             before.windows = measure::thirds(&section);
-            before.spectra = Spectra::measure(&before.section.gained(before.look.gain), before.windows);
+            before.spectra =
+                Spectra::measure(&before.section.gained(before.look.gain), before.windows, &self.recorded);
         }
         // One gain for the display keeps the flip honest, until the flow changes the decay on purpose.
         let gain = if step.module == "gain" { section.fitted_gain() } else { before.look.gain };
-        let after = State::new(section, gain, before.windows, page)?;
+        let after = State::new(section, gain, before.windows, &self.recorded, page)?;
         compare(step, before, &after, page)?;
         exhibit
             .iter()

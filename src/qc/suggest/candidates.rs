@@ -1,23 +1,57 @@
-//! The deconvolutions that `suggest` tries. Each is followed by `spectral-balance`.
+//! The deconvolutions that `suggest` tries. But for the plain one, each is followed by `spectral-balance`.
 
 use super::draft::{Step, quoted};
-use super::facts::{self, Marks};
+use super::facts;
+use super::marks::Marks;
 use crate::segy::Sampling;
-use crate::words::plain;
+use crate::words;
 
+#[derive(Clone)]
 pub struct Candidate {
     pub label: &'static str,
     pub steps: Vec<Step>,
     /// Its merit is divided by this, for what the marks cannot see.
     pub handicap: f64,
     /// It takes the reflectivity to be sparse, and so white.
-    pub is_blind: bool,
+    is_blind: bool,
+    /// It has had its deconvolution, and what that left down is seldom signal.
+    is_processed: bool,
+    /// In hertz, if the balance is to follow the signal less closely than it would.
+    smoothing: Option<f64>,
 }
 
 impl Candidate {
     /// Why it cannot win, whatever its merit.
     pub fn objection(&self, marks: &Marks) -> Option<&'static str> {
         (self.is_blind && marks.kurtosis < SPARSE).then_some("not sparse")
+    }
+
+    pub fn smoothed(self, hertz: f64) -> Self {
+        Self { smoothing: Some(hertz), ..self }
+    }
+
+    /// Its steps, and then up to two of `spectral-balance`.
+    pub fn with_balances(&self, count: usize) -> Vec<Step> {
+        let first =
+            Step::new("spectral-balance").named("first").set("blue", 0, "the last pass sets the slope");
+        let last = match Step::new("spectral-balance").named("balance") {
+            step if self.is_blind => step.set("blue", 0, "sparse reflectivity is white"),
+            step if self.is_processed => step.set(
+                "lift_limit",
+                12,
+                "dB; further down, stacking and filters have made noise look like signal",
+            ),
+            step => step,
+        };
+        let smoothed = |step: Step| match self.smoothing {
+            Some(hertz) => step.set(
+                "smoothing",
+                words::rounded(hertz, 2),
+                "Hz; with less, the band would be narrow and dented",
+            ),
+            None => step,
+        };
+        [&self.steps[..], &[first, last].map(smoothed)[2 - count..]].concat()
     }
 }
 
@@ -34,6 +68,8 @@ pub struct Setting {
 const LEFT_RAW: f64 = 1.08;
 /// A balanced design whitens the very samples that are marked, geology and all, and so flatters its ringing.
 const PLAIN: f64 = 0.94;
+/// Where the signal is weak, a filter for each trace evens out the receivers, and an adaptive one follows the noise.
+const SIMPLEST: f64 = 0.9;
 /// A blind method raises the kurtosis of any data by up to a fifth, since that is what it searches for.
 const BLIND: f64 = 1.1;
 /// Under this kurtosis of its result, the reflectivity is too dense for it. Well logs give 4 to 10.
@@ -45,20 +81,35 @@ const MOST_COEFFICIENTS: usize = 256;
 const MOST_POOLED: usize = 96;
 
 pub fn time(sampling: Sampling, samples: usize) -> String {
-    quoted(&format!("{}ms", plain(samples as f64 * sampling.interval_ms())))
+    quoted(&format!("{}ms", words::plain(samples as f64 * sampling.interval_ms())))
 }
 
-pub fn none(is_processed: bool) -> Candidate {
+/// 160 ms of common data, and less where the interval is fine.
+pub fn plain_length(sampling: Sampling) -> usize {
+    (8 * facts::window(sampling) / 15).min(80).min(sampling.samples / 4).max(1)
+}
+
+/// The textbook's spiking deconvolution. Processed data gets none.
+pub fn plain(&Setting { sampling, is_processed, .. }: &Setting) -> Vec<Step> {
+    let step = Step::new("predictive-decon")
+        .set("length", time(sampling, plain_length(sampling)), "spiking, with a filter for each trace")
+        .set("design", quoted("balanced"), "loud samples count no more than the rest");
+    if is_processed { Vec::new() } else { vec![step] }
+}
+
+pub fn none(&Setting { is_processed, .. }: &Setting) -> Candidate {
     Candidate {
         label: "no deconvolution",
         steps: Vec::new(),
         handicap: if is_processed { 1.0 } else { LEFT_RAW },
         is_blind: false,
+        is_processed,
+        smoothing: None,
     }
 }
 
 /// 40 ms of common data: enough for the pulse, and too little to take out geology.
-pub fn lattice(sampling: Sampling) -> Step {
+fn lattice(sampling: Sampling) -> Step {
     let length = (2 * facts::window(sampling) / 15).max(6).min(sampling.samples / 4).max(1);
     Step::new("lattice-pef").set(
         "length",
@@ -67,10 +118,11 @@ pub fn lattice(sampling: Sampling) -> Step {
     )
 }
 
-/// `balanced` are the marks with no deconvolution.
+/// `balanced` are the marks with no deconvolution, and `is_strong` is said of the signal.
 pub fn deconvolutions(
-    &Setting { sampling, fold, is_processed, has_ground_roll }: &Setting,
+    setting @ &Setting { sampling, fold, is_processed, has_ground_roll }: &Setting,
     balanced: &Marks,
+    is_strong: bool,
 ) -> Vec<Candidate> {
     let (window, (echo, period)) = (facts::window(sampling), balanced.echo);
     let length = window.max(5 * period / 4).min(MOST_COEFFICIENTS).min(sampling.samples / 4).max(1);
@@ -82,7 +134,7 @@ pub fn deconvolutions(
                 time(sampling, length),
                 format!(
                     "{reach} the echo at {} ms that whitening leaves",
-                    plain(period as f64 * sampling.interval_ms())
+                    words::plain(period as f64 * sampling.interval_ms())
                 ),
             )
             .set(
@@ -93,7 +145,14 @@ pub fn deconvolutions(
             .set("design", quoted(design), why)
     };
     let evenly = pooled("balanced", "loud samples count no more than the rest");
-    let candidate = |label, steps, handicap| Candidate { label, steps, handicap, is_blind: false };
+    let candidate = |label, steps, handicap| Candidate {
+        label,
+        steps,
+        handicap,
+        is_blind: false,
+        is_processed,
+        smoothing: None,
+    };
     if is_processed {
         let gapped = evenly.set(
             "gap",
@@ -106,10 +165,11 @@ pub fn deconvolutions(
             .collect();
     }
     let mut candidates = vec![
+        candidate("predictive-decon, trace by trace", plain(setting), if is_strong { 1.0 } else { SIMPLEST }),
         candidate("lattice-pef", vec![lattice(sampling)], 1.0),
         candidate("predictive-decon, balanced; lattice-pef", vec![evenly, lattice(sampling)], 1.0),
     ];
-    if !has_ground_roll {
+    if is_strong && !has_ground_roll {
         let step = pooled("plain", "with no ground roll, the loud early times show the wavelet best");
         candidates.push(candidate("predictive-decon, plain", vec![step], PLAIN));
     }

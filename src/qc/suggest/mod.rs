@@ -4,6 +4,11 @@ mod candidates;
 mod choice;
 mod draft;
 mod facts;
+mod first_breaks;
+mod kind;
+mod marks;
+mod passband;
+mod pickup;
 mod request;
 mod sample;
 mod stations;
@@ -12,12 +17,17 @@ mod trials;
 use crate::error::{Error, Result};
 use crate::segy::TraceKind;
 use crate::words::{counted, plain, rounded};
+use candidates::Setting;
 use draft::Step;
 pub use draft::quoted;
-use facts::FirstBreaks;
+use kind::Kind;
+use passband::Passband;
 pub use request::Request;
-use sample::{Kind, Sample};
+use sample::{RAW_DECAY, Sample};
 use trials::{Trial, Trials};
+
+/// The search for the decay ends at this power of time.
+const STEEPEST_DECAY: f64 = 3.0;
 
 pub struct Suggestion {
     pub flow: String,
@@ -63,37 +73,103 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
         (None, Some(_)) => input,
         (None, None) => input.because("No header falls into gathers, so the input is taken as one section."),
     };
-    let trials = Trials::new(request, input, sample);
-    let raw = trials.run(&[])?;
-    let mut choice = choice::choose(&trials, &kind, &raw)?;
-    let offered =
-        kind.stacked.is_none().then(|| stations::offer(&plan, trials.ground_roll.is_some())).transpose()?;
-    choice.steps.splice(..0, trials.low_cut().into_iter().chain(offered.flatten()));
+    let mut trials = Trials::new(request, input, sample);
+    let mains = pickup::mains(&trials.sample.sections);
+    if let Some(step) = mains.clone() {
+        trials = trials.cleaned_by(step)?;
+    }
+    let (sampling, raw) = (trials.sampling(), trials.run(&[])?);
+    let setting = Setting {
+        sampling,
+        fold: kind.key.as_ref().map(|_| trials.sample.fold()),
+        is_processed: kind.stacked.is_some() || (kind.key.as_deref() == Some("CDP") && raw.decay < RAW_DECAY),
+        has_ground_roll: trials.ground_roll.is_some(),
+    };
+    let (probe, band) = clean(&mut trials, &setting, mains)?;
+    // A surface-consistent design needs the gain before it.
+    let has_stations =
+        kind.stacked.is_none() && stations::are_shared_on_land(&plan, setting.has_ground_roll)?;
+    if has_stations {
+        // Ground roll hides the decay, which is at least that of spreading unless a gain has been applied.
+        let decay = probe.decay.max(raw.decay);
+        let (power, end) =
+            (if decay < 0.5 { 0.0 } else { decay.max(1.0) }, trials.sample.sections[0].times()[1]);
+        trials.opening.extend((power > 0.0).then(|| gain(power)));
+        trials.opening.push(stations::offer(sampling, &trials.first_breaks(), end));
+    }
+    let mut choice = choice::choose(&trials, &setting, &probe, band)?;
+
+    let (result, mut doubts) = (trials.run(&choice.steps)?, choice.doubts);
+    if !setting.is_processed && !has_stations && raw.decay.min(result.decay) >= RAW_DECAY {
+        if result.decay >= STEEPEST_DECAY {
+            doubts.push(format!("the decay, which is at least time to the power {STEEPEST_DECAY}, where the search ends; `agc` evens out any"));
+        }
+        choice.steps.push(gain(result.decay));
+    }
+    choice.steps.splice(..0, trials.opening.iter().cloned());
     choice.steps.push(Step::new("output").set("path", &request.output, ""));
 
-    let mut doubts = choice.doubts;
+    doubts.extend(kind.doubt.clone());
+    doubts.extend(
+        result.warnings.first().map(|warning| format!("whether this matters, from the trial: {warning}")),
+    );
+    if let (decibels @ marks::STRIPES_DB.., hertz) = result.marks.tone {
+        let hertz = rounded(hertz, 3);
+        doubts.push(format!("the peak at {hertz} Hz, which stands {decibels:.0} dB over its background in the result; it may be ringing, or a tone that is not steady"));
+    }
+    if setting.is_processed {
+        doubts.push("the wavelet's phase: stacked or gained CDP data is taken to have been spiked already, and its phase is left alone".into());
+    }
     if !kind.has_offsets && kind.stacked.is_none() {
         doubts.push("the first breaks' velocity, and whether the traces are in order of offset: the offsets are all alike".into());
-    }
-    if let Some(hertz) = trials.reflections.iter().find_map(facts::hum) {
-        doubts.push(format!(
-            "the line at {} Hz, which may be hum; neighbouring traces share it, so it counts as signal",
-            rounded(hertz, 2)
-        ));
     }
     doubts.push(
         "polarity and absolute phase, which take a well or a signature, and multiples of long period".into(),
     );
     let unjudged: String =
         doubts.iter().map(|doubt| draft::remark(&format!("Not judged: {doubt}."))).collect();
-    let opening = draft::remark(&describe(&trials, &kind, &raw));
+    let opening = draft::remark(&describe(&trials, &kind, &raw, &result));
     let flow =
         format!("{opening}#\n{}{unjudged}\n{}", choice.table, request.text(&trials.input, &choice.steps));
     Ok(Suggestion { flow, doubts })
 }
 
+fn gain(power: f64) -> Step {
+    Step::new("gain").set(
+        "power",
+        plain(power),
+        "the reflections decay as time to this power; 0 keeps the decay",
+    )
+}
+
+/// Adds what takes out crosstalk and tones to the opening, which ends with `mains`.
+/// Returns the trial of the plain deconvolution after
+/// that, which shows the signal as the raw traces cannot, and the band that it calls for.
+fn clean(trials: &mut Trials, setting: &Setting, mains: Option<Step>) -> Result<(Trial, Passband)> {
+    let decon = candidates::plain(setting);
+    let earlier = trials.opening.len() - mains.iter().count();
+    let mut probe = trials.run(&decon)?;
+    // After moveout, reflections are as flat as crosstalk.
+    if let Some(step) = pickup::with_crosstalk(mains, &probe.signals[0]).filter(|_| !setting.is_processed) {
+        trials.opening.splice(earlier.., [step]);
+        probe = trials.run(&decon)?;
+    }
+    let (sampling, recorded) = (setting.sampling, trials.baseline.edge());
+    let band = Passband::plain(sampling, &probe.signals[0], recorded);
+    let wide = band.wide(sampling, &probe.signals[1], recorded);
+    if let Some(step) = pickup::tones(&trials.run(&[])?.reflections, wide.stop()) {
+        trials.opening.push(step);
+        probe = trials.run(&decon)?;
+    }
+    // Processed data has been cut already, as far as it was noise.
+    Ok((
+        probe,
+        if setting.is_processed { wide.from(band.low.min(1.5 * facts::unit_hz(sampling))) } else { band },
+    ))
+}
+
 /// What was measured on the input.
-fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
+fn describe(trials: &Trials, kind: &Kind, raw: &Trial, result: &Trial) -> String {
     let (sections, interval) = (&trials.sample.sections, trials.sampling().interval_ms());
     let traces = counted(sections.iter().map(|section| section.traces.len()).sum::<usize>(), "trace");
     let places = counted(sections.len(), if kind.key.is_some() { "gather" } else { "run" });
@@ -102,12 +178,11 @@ fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
     // To a hundredth of the trace or so, however long the delay.
     let step = 10f64.powf((trials.sampling().samples as f64 * interval / 100.0).log10().floor());
     let shown = |time: f64| plain((time / step).round() * step);
-    let picks: Vec<[f64; 2]> =
-        trials.gathers().flat_map(|(section, picks)| FirstBreaks::times(picks, section)).collect();
+    let picks = trials.first_breaks();
     let mut times: Vec<f64> = picks.iter().map(|[_, time]| *time).collect();
     times.sort_by(f64::total_cmp);
     let [early, late] = [times.len() / 20, times.len() * 19 / 20].map(|rank| shown(times[rank]));
-    let velocity = facts::apparent_velocity(picks)
+    let velocity = first_breaks::apparent_velocity(picks)
         .map(|velocity| format!(", moving out at {} offset units a second", rounded(velocity, 2)));
     let (echo, period) = raw.marks.echo;
     let mut sentences = vec![
@@ -129,17 +204,15 @@ fn describe(trials: &Trials, kind: &Kind, raw: &Trial) -> String {
             plain(period as f64 * interval)
         ));
     }
-    let bands = trials.reflections.first().map(facts::bands);
-    if let Some(bands) = bands.filter(|bands| bands.iter().any(|(_, band)| band.is_some())) {
-        let [early, late] = bands.map(|(times, band)| {
-            let band = match band.map(|ends| ends.map(|hertz| rounded(hertz, 2))) {
+    let [early, late] = [&result.signals[1], &result.signals[2]].map(|signals| signals.first()?.band(0.25));
+    if early.or(late).is_some() {
+        let [early, late] =
+            [early, late].map(|band| match band.map(|ends| ends.map(|hertz| rounded(hertz, 2))) {
                 Some([low, high]) if low == "0" => format!("up to {high} Hz"),
                 Some([low, high]) => format!("from {low} to {high} Hz"),
                 None => "nowhere".into(),
-            };
-            format!("{band} at {} to {} ms", shown(times[0]), shown(times[1]))
-        });
-        sentences.push(format!("Signal is above noise {early}, and {late}."));
+            });
+        sentences.push(format!("In the result, signal is over a quarter of the power {early} in the first third of the reflections, and {late} in the last."));
     }
     sentences.join(" ")
 }

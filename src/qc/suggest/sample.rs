@@ -1,11 +1,11 @@
-//! Picks the gathers that `suggest` looks at, and finds out what kind of data they are.
+//! Picks the gathers that `suggest` looks at.
 
-use super::facts::{bias, median};
+use super::facts::bias;
+use crate::dsp::statistics::median;
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Job, Plan};
 use crate::qc::Section;
-use crate::qc::census::likely_keys;
 use crate::segy::{Field, RawTrace};
 use crate::step::{is_constant, nonzero_span};
 
@@ -78,54 +78,11 @@ impl Sample {
         self.sections.iter().map(|section| section.traces.len()).max().unwrap_or(0)
     }
 
-    fn values<'a>(&'a self, field: &'a Field) -> impl Iterator<Item = Vec<f64>> + 'a {
+    pub fn values<'a>(&'a self, field: &'a Field) -> impl Iterator<Item = Vec<f64>> + 'a {
         self.sections.iter().map(|section| section.live().map(|trace| trace.header().get(field)).collect())
     }
 
-    fn varies(&self, field: &Field) -> bool {
+    pub fn varies(&self, field: &Field) -> bool {
         self.values(field).any(|values| values.windows(2).any(|pair| pair[0] != pair[1]))
-    }
-}
-
-pub struct Kind {
-    /// The header that makes the gathers.
-    pub key: Option<String>,
-    /// Why the data is taken for a stack, if it is.
-    pub stacked: Option<String>,
-    pub has_offsets: bool,
-}
-
-impl Kind {
-    /// `runs` are runs of traces, taken with no regard to gathers.
-    pub fn judge(plan: &Plan, runs: &Sample, told: Option<bool>) -> Result<Self> {
-        let (input, mut keys) = (&plan.input, likely_keys(&plan.input)?);
-        keys.retain(|key| key.most_traces >= FEWEST_TRACES as u64);
-        let field = |name: &str| input.fields.find(name).ok();
-        let [has_offsets, has_cdps] =
-            ["OFFSET", "CDP"].map(|name| field(name).is_some_and(|field| runs.varies(&field)));
-        let has_offsets = has_offsets || keys.first().is_some_and(|key| key.name == "OFFSET");
-        let fold = field("TR_FOLD").and_then(|field| median(runs.values(&field).flatten())).unwrap_or(0.0);
-        let is_cdp_sorted = keys.iter().any(|key| key.name == "CDP");
-        let decay = runs.decay();
-        let is_steady =
-            |values: Vec<f64>| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b);
-        let cdps_run_on = field("CDP").is_some_and(|field| runs.values(&field).all(is_steady));
-        // Raw shots may have a running CDP and no offsets too, but they decay.
-        let stacked = match has_offsets || is_cdp_sorted {
-            _ if told.is_some() => told.filter(|&stacked| stacked).map(|_| "--stacked says so".into()),
-            mixed if fold > 1.0 && has_cdps && (!mixed || (cdps_run_on && decay < RAW_DECAY)) => {
-                Some(format!("it has a trace for each CDP, and a fold of {fold}"))
-            }
-            false if has_cdps && keys.is_empty() && (fold != 1.0 || decay < RAW_DECAY) => {
-                Some("it has a trace for each CDP, one offset, and no gathers".into())
-            }
-            false if decay < RAW_DECAY && (has_cdps || keys.is_empty()) => {
-                Some("it has one offset, and no decay with time".into())
-            }
-            _ => None,
-        };
-        // In a stack, the shot numbers are left over from before it.
-        keys.retain(|key| stacked.is_none() || !["FFID", "SOURCE", "CHAN"].contains(&key.name.as_str()));
-        Ok(Self { key: keys.into_iter().next().map(|key| key.name), stacked, has_offsets })
     }
 }

@@ -7,7 +7,7 @@ use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
 use super::Segy;
-pub use earth::{Earth, Source};
+pub use earth::{Earth, Fault, Source};
 use earth::{INTERVAL, SAMPLES};
 
 pub struct Shot {
@@ -35,6 +35,12 @@ impl Shot {
             earth,
             data,
         }
+    }
+
+    pub fn with(mut self, fault: Fault) -> Self {
+        let statics = self.earth.spoil(&mut self.data.traces, fault, &mut fastrand::Rng::with_seed(7));
+        self.truth.iter_mut().zip(statics).for_each(|(truth, delay)| truth.rotate_right(delay));
+        self
     }
 
     /// The correlation with the reflectivity from 0.6 s down. Every 300 ms of every trace counts alike, so no gain
