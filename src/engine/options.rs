@@ -48,6 +48,7 @@ impl Options {
     }
 
     pub fn thread_pool(&self) -> Result<rayon::ThreadPool> {
+        resources::share_one_heap_if_limited();
         let threads = self.thread_count();
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|cause| Error::data(format!("cannot start {threads} threads: {cause}; lower --threads")))

@@ -13,6 +13,10 @@ use crate::words::counted;
 /// The program, and the blocks of the input that are mapped.
 const BASE_BYTES: usize = 32 << 20;
 
+const ADDRESSES: &str = "the limit of `ulimit -v`";
+/// Addresses that are taken but hardly used: by the program's code and a fragmented heap, and by each thread's stack.
+const RESERVED: [usize; 2] = [32 << 20, 4 << 20];
+
 /// An upper estimate, but for whole gathers and the index of a sort, which `memory_limit` bounds.
 pub struct Memory {
     pub bytes: usize,
@@ -67,7 +71,19 @@ impl Memory {
                 let mebibytes = (survey.traces * each as u64).div_ceil(1 << 20);
                 format!("; and up to {mebibytes} MiB to build the sort's index, at {each} bytes a trace")
             });
-        format!("up to about {}{gathers}{index}", counts.into_iter().map(on).collect::<Vec<_>>().join(", "))
+        let each = plan
+            .designed_stages()
+            .into_iter()
+            .filter_map(|stage| plan.survey_design(stage).ok().map(|step| step.solve_bytes_per_trace()))
+            .max();
+        let design = plan.input.survey().zip(each.filter(|&each| each > 0)).map_or(String::new(), |(survey, each)| {
+            let mebibytes = (survey.traces * each as u64).div_ceil(1 << 20);
+            format!("; and {mebibytes} MiB to solve a design, at {each} bytes a trace, with about 1 KiB more for each station and bin")
+        });
+        format!(
+            "up to about {}{gathers}{index}{design}",
+            counts.into_iter().map(on).collect::<Vec<_>>().join(", ")
+        )
     }
 }
 
@@ -78,12 +94,19 @@ pub fn jobs_in_work(threads: usize) -> usize {
 /// The most threads, up to `wanted`, for which there is memory. `insists` refuses fewer.
 pub fn threads_that_fit(plan: &Plan, wanted: usize, insists: bool) -> Result<usize> {
     let Some((limit, source)) = memory_allowed() else { return Ok(wanted) };
-    let most = (1..=wanted).rev().find(|&threads| Memory::needed(plan, threads).bytes <= limit);
+    let needed = |threads: usize| {
+        let memory = Memory::needed(plan, threads);
+        Memory {
+            bytes: memory.bytes + if source == ADDRESSES { RESERVED[0] + threads * RESERVED[1] } else { 0 },
+            ..memory
+        }
+    };
+    let most = (1..=wanted).rev().find(|&threads| needed(threads).bytes <= limit);
     if let Some(threads) = most.filter(|&threads| threads == wanted || !insists) {
         return Ok(threads);
     }
     let threads = if most.is_some() { wanted } else { 1 };
-    let Memory { bytes, greediest } = Memory::needed(plan, threads);
+    let Memory { bytes, greediest } = needed(threads);
     let cure = match most {
         Some(most) => format!("use --threads {most}"),
         None => {
@@ -99,13 +122,28 @@ pub fn threads_that_fit(plan: &Plan, wanted: usize, insists: bool) -> Result<usi
     )))
 }
 
+/// The number that follows a label in a file.
+fn after(path: &str, label: &str) -> Option<usize> {
+    let text = fs::read_to_string(path).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse().ok())
+}
+
+fn address_limit() -> Option<usize> {
+    after("/proc/self/limits", "Max address space")
+}
+
+/// glibc reserves 64 MiB of addresses for each thread's own heap, and under `ulimit -v` those count.
+#[allow(unsafe_code)]
+pub fn share_one_heap_if_limited() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if address_limit().is_some() {
+        // SAFETY: it takes two integers, and only sets a limit under the allocator's own lock.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
+}
+
 /// The tightest limit in bytes, and where it comes from.
 fn memory_allowed() -> Option<(usize, &'static str)> {
-    let after = |path: &str, label: &str| {
-        let text = fs::read_to_string(path).ok()?;
-        text.lines()
-            .find_map(|line| line.strip_prefix(label)?.split_whitespace().next()?.parse::<usize>().ok())
-    };
     // A limit on any group above this process's holds too.
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let group = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/"));
@@ -116,7 +154,7 @@ fn memory_allowed() -> Option<(usize, &'static str)> {
         .or_else(|| variable("SLURM_MEM_PER_CPU")?.checked_mul(variable("SLURM_CPUS_ON_NODE")?));
     let limits = [
         (after("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes << 10), "this machine's"),
-        (after("/proc/self/limits", "Max address space"), "the limit of `ulimit -v`"),
+        (address_limit(), ADDRESSES),
         (of_groups.min(), "the limit of this job or container"),
         (of_slurm.map(|mebibytes| mebibytes.saturating_mul(1 << 20)), "what Slurm gave"),
     ];

@@ -14,6 +14,11 @@ pub trait SurveyDesign: Send + Sync {
 
     fn record_bytes(&self) -> usize;
 
+    /// What the solve holds for each trace of the input, if that grows with them.
+    fn solve_bytes_per_trace(&self) -> usize {
+        0
+    }
+
     /// Appends to `chunk.collected` what it needs of the chunk's own traces.
     fn collect(&self, chunk: &mut Chunk) -> Result<()>;
 

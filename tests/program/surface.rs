@@ -261,3 +261,20 @@ fn suggest_offers_it_for_a_land_line_and_not_for_a_streamer() {
     bench.run(&["--set", "surface.enabled=true"]).exits(0).saying(&["of 8 sources"]);
     assert!(!bench.call(&["suggest", "testdata/marine.sgy"]).exits(0).text().contains("surface"));
 }
+
+#[test]
+fn a_streamer_is_solved_or_refused_under_any_limit_on_addresses_and_never_aborts() {
+    // Every trace has a receiver position of its own. As terms, they would take 130 MiB.
+    let mut data = rolling_line(noise(1, 100_000, 40), 100);
+    (0..100_000).for_each(|trace| data.set(trace, 85, &(trace as i32).to_be_bytes()));
+    let bench = Bench::with(&data);
+    bench.through(&["surface-consistent-decon; length = 20; terms = ['source', 'offset']"]);
+    bench.call(&["check", "flow.toml"]).exits(0).printing(&["3 MiB to solve a design"]);
+    let code = |mebibytes: u32| {
+        let limit = mebibytes << 10;
+        bench.shell(&format!("rm -f out.*; ulimit -v {limit}; segyflow run flow.toml --threads 4")).code
+    };
+    let codes = [70, 100, 130, 160].map(code);
+    assert!(codes.is_sorted_by_key(|&code| code == Some(0)) && codes[3] == Some(0), "{codes:?}");
+    assert!(codes.iter().all(|code| matches!(code, Some(0..=2))), "{codes:?}");
+}

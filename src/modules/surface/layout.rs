@@ -44,9 +44,13 @@ impl Register {
         place
     }
 
+    fn sort_members(&mut self) {
+        self.members.sort_unstable_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
+    }
+
     /// Sorts the members by key. Returns each one's new place.
     fn sort(&mut self) -> Vec<u32> {
-        self.members.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])));
+        self.sort_members();
         let mut moved = vec![0; self.members.len()];
         self.members
             .iter()
@@ -73,13 +77,14 @@ impl Layout {
         let (mut registers, mut distances): ([Register; FAMILIES], _) = (Default::default(), 0.0);
         let mut members = vec![[0; FAMILIES]; records.count as usize];
         let mut bins = Bins { offset: 1.0, midpoint: None };
+        let sets_bins = request.solved.contains(&Term::Midpoint);
         // The stations come first, since they set the bins.
         for terms in [[Term::Source, Term::Receiver], [Term::Offset, Term::Midpoint]] {
             records.for_each(&mut |trace, record| {
                 let site = Site::read(record);
                 distances += site.distance;
                 for (term, position) in terms.into_iter().zip(site.positions) {
-                    let key = if request.solved.contains(&term) || terms[0] == Term::Source {
+                    let key = if request.solved.contains(&term) || terms[0] == Term::Source && sets_bins {
                         bins.key(term, &site)
                     } else {
                         [0.0; 2]
@@ -87,6 +92,18 @@ impl Layout {
                     members[trace][term as usize] = registers[term as usize].enter(key, position);
                 }
             })?;
+            let mut spacing = None;
+            for term in terms.into_iter().rev().filter(|_| terms[0] == Term::Source) {
+                let register = &mut registers[term as usize];
+                register.sort_members();
+                spacing = spacing.or_else(|| register.spacing());
+                // A streamer has a receiver position for each trace, and the solve takes a kilobyte for each term.
+                if !request.solved.contains(&term) {
+                    *register = Register::default();
+                    register.enter([0.0; 2], [0.0; 2]);
+                    members.iter_mut().for_each(|members| members[term as usize] = 0);
+                }
+            }
             for term in terms.map(|term| term as usize) {
                 let (first, moved) = (Self::range(&registers, term).start as u32, registers[term].sort());
                 members.iter_mut().for_each(|members| members[term] = first + moved[members[term] as usize]);
@@ -96,10 +113,9 @@ impl Layout {
                     .parse()
                     .ok()
                     .filter(|width: &f64| *width > 0.0);
-                let midpoint = registers[1].spacing().or_else(|| registers[0].spacing());
                 bins = Bins {
                     offset: request.offset_bin.or(usual).unwrap_or(1.0),
-                    midpoint: midpoint.map(|spacing| STATIONS_IN_A_BIN * spacing),
+                    midpoint: spacing.map(|spacing| STATIONS_IN_A_BIN * spacing),
                 };
             }
         }

@@ -162,11 +162,16 @@ pub fn solve(request: &Request, records: &Records) -> Result<Design> {
     warnings.extend(families.iter().filter_map(|family| name_faulty(family, levels.by_ref())));
     let facts = serde_json::to_value(Facts { lags: request.lags, bins: layout.bins, families })
         .map_err(|cause| Error::data(cause.to_string()))?;
-    let [sources, receivers] = [Term::Source, Term::Receiver]
-        .map(|term| counted(layout.registers[term as usize].members.len(), term.name()));
+    let stations = [Term::Source, Term::Receiver].into_iter().filter(|term| request.solved.contains(term));
+    let stations: Vec<String> =
+        stations.map(|term| counted(layout.registers[term as usize].members.len(), term.name())).collect();
+    let of = if stations.is_empty() { "" } else { " of " };
     let wild = solver.weights.iter().filter(|&&weight| weight < 0.1).count();
-    let basis =
-        format!("{} ({wild} left out as wild) of {sources} and {receivers}", counted(records.count, "trace"));
+    let basis = format!(
+        "{} ({wild} left out as wild){of}{}",
+        counted(records.count, "trace"),
+        stations.join(" and ")
+    );
     Ok(Design { basis, warnings, facts, values })
 }
 

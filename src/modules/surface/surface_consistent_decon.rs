@@ -272,6 +272,12 @@ impl SurveyDesign for SurfaceConsistent {
         self.meter.record_bytes()
     }
 
+    /// A trace's members and weight. Stations that only set the midpoints' bins may be as many as the traces.
+    fn solve_bytes_per_trace(&self) -> usize {
+        let has = |term| self.solved.contains(&term);
+        if has(Term::Midpoint) && !(has(Term::Source) && has(Term::Receiver)) { 200 } else { 24 }
+    }
+
     fn collect(&self, chunk: &mut Chunk) -> Result<()> {
         self.meter.collect(&self.geometry, chunk);
         Ok(())
