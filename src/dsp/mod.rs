@@ -29,6 +29,7 @@ pub mod resample;
 pub mod rls;
 pub mod rls_lattice;
 pub mod robust;
+pub mod scatter;
 pub mod series;
 pub mod signature;
 pub mod simd;

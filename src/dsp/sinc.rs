@@ -2,9 +2,10 @@
 
 use std::f64::consts::PI;
 
-use fearless_simd::{f32x4, f32x8, prelude::*};
+use fearless_simd::{Level, f32x4, f32x8, prelude::*};
 
 use super::lanes::{LANES, Row, Vector};
+use super::simd::dispatch;
 
 pub struct Sinc {
     /// The vectors of weights for one value.
@@ -41,6 +42,27 @@ impl Sinc {
             table.extend(weights.chunks(LANES).map(|part| Row::from_fn(|lane| (part[lane] / sum) as f32)));
         }
         Self { width, table }
+    }
+
+    pub fn for_shifts() -> Self {
+        Self::new(512, 1.0, (LANES / 2) as f64, 6.0)
+    }
+
+    /// `result[t]` is the value at `first + t` among the samples. Mutes stay zero.
+    pub fn shift(&self, level: Level, samples: &[f32], first: f64, result: &mut [f32]) {
+        let (phases, reach) = ((self.table.len() / self.width) as f64, self.width * LANES);
+        let place = (first * phases).round() / phases;
+        let (whole, phase) = (place.floor() as isize, ((place - place.floor()) * phases).round() as usize);
+        let padded = [&vec![0.0; self.before()], samples, &vec![0.0; reach]].concat();
+        let is_live = |sample: &f32| *sample != 0.0;
+        let live =
+            samples.iter().position(is_live).unwrap_or(0)..samples.iter().rposition(is_live).unwrap_or(0);
+        dispatch!(level, simd => for (t, value) in result.iter_mut().enumerate() {
+            *value = match t.checked_add_signed(whole) {
+                Some(at) if live.contains(&at) => self.value(simd, &padded[at..][..reach], phase),
+                _ => 0.0,
+            };
+        });
     }
 
     /// How many samples are read before the one that a value follows. One more than that are read after it.

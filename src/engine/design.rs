@@ -18,7 +18,7 @@ use crate::error::{Error, ErrorKind, IoContext, Result};
 use crate::plan::{Cursor, Plan};
 use crate::step::{Design, Records};
 use crate::store::design::{self as stored, records_path};
-use crate::store::{self, Identity, Record, Shard, Summary, remove_if_present};
+use crate::store::{self, Identity, Record, Releases, Shard, Summary, remove_if_present};
 
 /// The refusal of a shard that has no design to apply. `stale` is why a stored one was not used.
 pub fn require_all(plan: &Plan, stale: Option<&str>) -> Result<()> {
@@ -50,9 +50,9 @@ pub fn make_missing(
             continue;
         };
         let data = records_path(&path);
-        let count =
-            collect(plan, stage, &data, options, observer)?.outputs.iter().map(|output| output.traces).sum();
-        solve_and_store(plan, stage, vec![data.clone()], count, options, observer)?;
+        let summary = collect(plan, stage, &data, options, observer)?;
+        let count = summary.outputs.iter().map(|output| output.traces).sum();
+        solve_and_store(plan, stage, (vec![data.clone()], count, summary.releases), options, observer)?;
         [Record::path(&data), data].iter().try_for_each(|path| remove_if_present(path))?;
     }
     Ok(())
@@ -85,7 +85,7 @@ pub fn merge(plan: &mut Plan, count: Option<u32>, keep_parts: bool, observer: &d
     })?;
     let records = parts.iter().flat_map(|part| &part.outputs).map(|output| output.traces).sum();
     let paths = Shard::all(count).map(|shard| shard.path(&data)).collect();
-    solve_and_store(plan, stage, paths, records, &Options::default(), observer)?;
+    solve_and_store(plan, stage, (paths, records, Record::releases(&parts)), &Options::default(), observer)?;
     if keep_parts {
         return Ok(());
     }
@@ -123,11 +123,11 @@ fn collect(
     })
 }
 
+/// From the parts of the records, their count, and the releases that collected them.
 fn solve_and_store(
     plan: &mut Plan,
     stage: usize,
-    parts: Vec<PathBuf>,
-    count: u64,
+    (parts, count, releases): (Vec<PathBuf>, u64, Releases),
     options: &Options,
     observer: &dyn Observer,
 ) -> Result<()> {
@@ -140,7 +140,8 @@ fn solve_and_store(
         plan.survey_design(stage)?.record_bytes(),
         count,
     );
-    let design = solve(plan, stage, &records, &options.thread_pool()?, observer)?;
+    let mut design = solve(plan, stage, &records, &options.thread_pool()?, observer)?;
+    design.warnings.extend(releases.warning());
     stored::store(plan, stage, identity, &design, &path)?;
     plan.adopt(stage, design, Some(&path))
 }

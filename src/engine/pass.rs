@@ -75,6 +75,7 @@ impl Pass {
         }
 
         let mut summary = Summary::new(plan, outputs.totals.clone(), late_warnings, options.thread_count());
+        summary.made_by(outputs.releases.clone());
         if options.shard.is_none() {
             summary.review_steps(plan);
         }

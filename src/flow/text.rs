@@ -8,14 +8,17 @@ use encoding_rs::{
     WINDOWS_1258,
 };
 
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::textfile;
 
 pub const MAX_BYTES: u64 = 1 << 20;
 
 /// Also returns whether Windows-1252 had to be guessed.
 pub fn read(path: &Path) -> Result<(String, bool)> {
-    let bytes = textfile::read_start(path, MAX_BYTES).map_err(|error| Error::usage(error.to_string()))?;
+    let bytes = std::fs::File::open(path)
+        .and_then(|file| textfile::read_start(file, MAX_BYTES))
+        .reading(path)
+        .map_err(|error| Error::usage(error.to_string()))?;
     let text = decode(&bytes).map_err(|problem| Error::usage(format!("{}: {problem}", path.display())))?;
     let is_guessed =
         Encoding::for_bom(&bytes).is_none() && !bytes.contains(&0) && str::from_utf8(&bytes).is_err();

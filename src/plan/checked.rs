@@ -7,7 +7,7 @@ use super::{Description, Job};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::segy::Survey;
-use crate::step::{Output, Reach, Shape, Step};
+use crate::step::{Output, Reach, Shape, SideFile, Step};
 
 pub struct Plan {
     pub flow_path: PathBuf,
@@ -25,7 +25,7 @@ pub struct Plan {
     pub outputs: Vec<Output>,
     pub side_inputs: Vec<Arc<Survey>>,
     /// What steps read that holds no traces.
-    pub side_files: Vec<PathBuf>,
+    pub side_files: Vec<SideFile>,
     /// What was worked out about the inputs.
     pub inferred: Vec<String>,
     pub warnings: Vec<String>,
@@ -122,7 +122,7 @@ impl Plan {
 
     pub fn files_read(&self) -> impl Iterator<Item = &Path> {
         let with_traces = self.surveys().flat_map(|survey| survey.on_disk()).map(|file| &*file.path);
-        with_traces.chain(self.side_files.iter().map(PathBuf::as_path))
+        with_traces.chain(self.side_files.iter().map(|file| &*file.path))
     }
 
     /// All traces that are read.

@@ -1,19 +1,21 @@
 //! What a module may know of the flow around it, and how it gets further inputs and outputs.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use fearless_simd::Level;
 
 use super::{Contents, Outlet, Output, Shape, Step};
-use crate::error::{Error, Result};
+use crate::error::{Error, IoContext, Result};
 use crate::input::Input;
 use crate::params::common::DESIGN_FILE;
 use crate::params::{Mistake, Param, Settings};
 use crate::segy::{
     Dialect, Encoder, Endian, Field, Form, Header, HeaderMut, Headers, Overrides, Sampling, Share, Sorting,
-    Survey, TRACE_HEADER,
+    Stamp, Survey, TRACE_HEADER, sampled_digest_of,
 };
+use crate::textfile;
 
 pub struct Context<'a> {
     pub input: &'a Input,
@@ -26,7 +28,26 @@ pub struct Context<'a> {
     /// Files that steps read, beside the input.
     pub side_inputs: &'a mut Vec<Arc<Survey>>,
     /// Those that hold no traces.
-    pub side_files: &'a mut Vec<PathBuf>,
+    pub side_files: &'a mut Vec<SideFile>,
+}
+
+/// As it was just before it was read, so that what is made of it is known to be stale if it changes meanwhile.
+pub struct SideFile {
+    pub path: PathBuf,
+    pub stamp: Stamp,
+    pub digest: String,
+}
+
+impl SideFile {
+    fn open(path: &Path) -> std::io::Result<(Self, File)> {
+        let file = File::open(path)?;
+        let stamp = Stamp::of(&file.metadata()?);
+        Ok((Self { path: path.into(), digest: sampled_digest_of(&file, stamp.bytes)?, stamp }, file))
+    }
+
+    fn of(path: &Path) -> Result<Self> {
+        Ok(Self::open(path).reading(path)?.0)
+    }
 }
 
 impl Context<'_> {
@@ -190,8 +211,22 @@ impl Context<'_> {
                 "a design from the whole survey takes a pass of its own, and a pipe can be read only once; name files, or a `design_file`",
             ));
         }
-        self.side_files.extend(path.clone());
+        self.side_files
+            .extend(path.as_deref().map(SideFile::of).transpose().map_err(|error| DESIGN_FILE.blame(error))?);
         Ok(path)
+    }
+
+    /// A file that a step reads, if it is text of up to `most` bytes.
+    pub fn side_text(&mut self, path: &Path, most: u64) -> Result<Option<String>> {
+        if self.input.memory.traces(path).is_some() {
+            return Ok(None);
+        }
+        let (file, opened) = SideFile::open(path).reading(path)?;
+        let bytes = textfile::read_start(opened, most).reading(path)?;
+        let text =
+            Some(bytes).filter(|bytes| bytes.len() as u64 <= most).as_deref().and_then(textfile::decode);
+        self.side_files.extend(text.is_some().then_some(file));
+        Ok(text)
     }
 
     /// Opens a second input, which must have the interval of the first.

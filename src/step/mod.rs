@@ -18,7 +18,7 @@ mod survey_design;
 mod tally;
 
 pub use chunk::{Carried, Chunk, Encoded, Exhibit, METHOD_FAILED, Place, is_constant, nonzero_span};
-pub use context::Context;
+pub use context::{Context, SideFile};
 pub use contract::Step;
 pub use draw::Draw;
 pub use group::Group;

@@ -4,13 +4,15 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::identity::Identity;
+use super::identity::{Identity, Releases};
 use crate::paths::beside;
 use crate::plan::{Cursor, Totals};
 
 #[derive(Serialize, Deserialize)]
 pub struct Checkpoint {
     pub format: u32,
+    #[serde(default = "Releases::unnamed")]
+    pub releases: Releases,
     #[serde(flatten)]
     pub identity: Identity,
     pub cursor: Cursor,

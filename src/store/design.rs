@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::identity::{self, FORMAT};
+use super::identity::{self, FORMAT, RELEASE};
 use super::{Identity, anchor, write_whole};
 use crate::error::{Error, IoContext, Result};
 use crate::paths::beside;
@@ -62,7 +62,7 @@ pub fn store(plan: &Plan, stage: usize, identity: Identity, design: &Design, pat
     let numbers: Vec<u8> = design.values.iter().flat_map(|value| value.to_le_bytes()).collect();
     let head = Head {
         format: FORMAT,
-        version: env!("CARGO_PKG_VERSION").into(),
+        version: RELEASE.into(),
         module: plan.descriptions[1 + stage].module.clone(),
         interval_ms: plan.shape_before(stage).sampling.interval_ms(),
         identity,

@@ -1,5 +1,6 @@
 //! Tells whether stored work came from this flow and this input.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
@@ -9,10 +10,34 @@ use serde::{Deserialize, Serialize};
 use super::write_whole;
 use crate::error::{Error, IoContext, Result};
 use crate::plan::Plan;
-use crate::segy::{Stamp, sampled_digest};
+use crate::segy::{SeismicFile, Stamp, sampled_digest};
 
 /// Of run records, resume files, designs and sort indexes. A later release must read every earlier format.
 pub const FORMAT: u32 = 1;
+
+pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// The releases that have had a hand in some work.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Releases(pub BTreeSet<String>);
+
+impl Releases {
+    pub fn only(release: &str) -> Self {
+        Self([release.into()].into())
+    }
+
+    /// Those whose resume files do not name them.
+    pub fn unnamed() -> Self {
+        Self::only("0.1.0")
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        (self.0.len() > 1).then(|| {
+            let names = self.0.iter().cloned().collect::<Vec<_>>().join(" and ");
+            format!("parts of this work come from the releases {names}, whose results may differ; see the notes on upgrading, or run it all again")
+        })
+    }
+}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FileState {
@@ -26,15 +51,19 @@ pub struct FileState {
 
 impl FileState {
     pub fn of(path: &Path) -> Result<Self> {
-        let Stamp { bytes, modified_ns } = Stamp::of(&fs::metadata(path).reading(path)?);
+        let stamp = Stamp::of(&fs::metadata(path).reading(path)?);
+        Ok(Self::new(path, &stamp, sampled_digest(path, stamp.bytes)?))
+    }
+
+    /// As it was when it was opened. If it has changed since, this fits no file.
+    pub fn as_opened(file: &SeismicFile) -> Result<Self> {
+        Ok(Self::new(&file.path, &file.stamp, Self::of(&file.path)?.digest))
+    }
+
+    fn new(path: &Path, &Stamp { bytes, modified_ns }: &Stamp, digest: String) -> Self {
         let modified =
             (modified_ns.div_euclid(1_000_000_000) as i64, modified_ns.rem_euclid(1_000_000_000) as u32);
-        Ok(Self {
-            path: path.to_string_lossy().into(),
-            bytes,
-            modified,
-            digest: sampled_digest(path, bytes)?,
-        })
+        Self { path: path.to_string_lossy().into(), bytes, modified, digest }
     }
 
     /// How `now` differs from this.
@@ -58,8 +87,14 @@ pub struct Identity {
 }
 
 impl Identity {
+    /// Of the files as the plan read them, however much later this is asked.
     pub fn of(plan: &Plan) -> Result<Self> {
-        let inputs = plan.files_read().map(FileState::of);
+        let with_traces = plan.surveys().flat_map(|survey| survey.on_disk()).map(FileState::as_opened);
+        let others = plan
+            .side_files
+            .iter()
+            .map(|file| Ok(FileState::new(&file.path, &file.stamp, file.digest.clone())));
+        let inputs = with_traces.chain(others);
         Ok(Self { fingerprint: plan.fingerprint.clone(), inputs: inputs.collect::<Result<_>>()? })
     }
 

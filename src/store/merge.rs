@@ -155,14 +155,8 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
             ..parts[0].outputs[slot].clone()
         })
     };
-    let versions: BTreeSet<&str> = parts.iter().map(|part| part.version.as_str()).collect();
-    let mixed = (versions.len() > 1).then(|| {
-        format!(
-            "the parts come from the releases {}, whose results may differ",
-            Vec::from_iter(versions).join(" and ")
-        )
-    });
-    let mut summary = Summary::new(plan, totals, mixed.into_iter().collect(), 1);
+    let mut summary = Summary::new(plan, totals, Vec::new(), 1);
+    summary.made_by(Record::releases(parts));
     summary.finish(files.iter().enumerate().map(describe).collect::<Result<_>>()?, began.elapsed());
     (summary.merged_shards, summary.resumed_bytes) = (Some(count), resumed_bytes);
     summary.review_steps(plan);

@@ -18,7 +18,7 @@ mod written;
 pub use backlog::Backlog;
 pub use checkpoint::Checkpoint;
 pub use claims::Claims;
-pub use identity::Identity;
+pub use identity::{Identity, Releases};
 pub use merge::{count_on_disk, merge, remove_parts, verified_parts};
 pub use outputs::OpenOutputs;
 pub use parts::Shard;

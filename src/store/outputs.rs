@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::checkpoint::{Checkpoint, Extent};
-use super::identity::{self, FORMAT, FileState, Identity};
+use super::identity::{self, FORMAT, FileState, Identity, RELEASE, Releases};
 use super::record::{self, Record};
 use super::written::Written;
 use super::{Shard, Staged, remove_if_present};
@@ -143,6 +143,8 @@ pub struct OpenOutputs {
     last_saved: Instant,
     has_checkpoint: bool,
     cursor: Cursor,
+    /// Those that wrote the traces.
+    pub releases: Releases,
     pub totals: Totals,
     unsettled: Totals,
 }
@@ -169,6 +171,7 @@ impl OpenOutputs {
             last_saved: Instant::now(),
             has_checkpoint,
             cursor: Cursor::default(),
+            releases: Releases::only(RELEASE),
             totals: Totals::default(),
             unsettled: Totals::default(),
         })
@@ -217,6 +220,10 @@ impl OpenOutputs {
                 .zip(saved.outputs)
                 .try_for_each(|(output, extent)| output.cut_to(extent))?;
             (self.cursor, self.totals) = (saved.cursor, saved.totals);
+            if saved.publishing {
+                self.releases.0.clear();
+            }
+            self.releases.0.extend(saved.releases.0);
             return Ok(self.cursor);
         }
         self.forget_progress()?;
@@ -266,7 +273,16 @@ impl OpenOutputs {
         let (identity, cursor, totals) = (self.identity.clone(), self.cursor, self.totals.clone());
         identity::store(
             &Checkpoint::path(anchor),
-            &Checkpoint { format: FORMAT, identity, cursor, outputs, digests, totals, publishing },
+            &Checkpoint {
+                format: FORMAT,
+                releases: self.releases.clone(),
+                identity,
+                cursor,
+                outputs,
+                digests,
+                totals,
+                publishing,
+            },
         )?;
         self.keep_partials(true);
         self.last_saved = Instant::now();

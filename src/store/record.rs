@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::identity::{self, FORMAT, FileState, Identity};
+use super::identity::{self, FORMAT, FileState, Identity, RELEASE, Releases};
 use super::written::Written;
 use super::{Shard, Staged, Summary};
 use crate::error::Result;
@@ -16,6 +16,9 @@ pub struct Record {
     pub format: u32,
     /// The release that wrote it.
     pub version: String,
+    /// Those that wrote its traces.
+    #[serde(default)]
+    releases: Releases,
     pub flow: String,
     pub shard: Option<Shard>,
     pub merged_shards: Option<u32>,
@@ -45,7 +48,8 @@ impl Record {
     pub fn new(plan: &Plan, identity: &Identity, shard: Option<Shard>, summary: &Summary) -> Self {
         Self {
             format: FORMAT,
-            version: env!("CARGO_PKG_VERSION").into(),
+            version: RELEASE.into(),
+            releases: summary.releases.clone(),
             flow: plan.flow_path.to_string_lossy().into(),
             shard,
             merged_shards: summary.merged_shards,
@@ -62,12 +66,25 @@ impl Record {
 
     /// The summary of a run that finds this work done.
     pub fn recall(self, plan: &Plan) -> Summary {
-        let record = self.to_json();
+        let (record, releases) = (self.to_json(), Self::releases([&self]));
         let mut summary = Summary::new(plan, self.totals, Vec::new(), self.threads);
         (summary.outputs, summary.seconds) = (self.outputs, self.seconds);
         (summary.recalled, summary.merged_shards) = (true, self.merged_shards);
-        summary.record = record;
+        (summary.record, summary.releases) = (record, releases);
         summary
+    }
+
+    /// Those that wrote the traces of all these.
+    pub fn releases<'a>(records: impl IntoIterator<Item = &'a Self>) -> Releases {
+        let of = |record: &Self| match record.releases.0.is_empty() {
+            // The first two have one number, but only the second says what each step hands on.
+            true if record.steps.iter().all(|step| step.hands_on.is_none()) => {
+                [format!("{} (the first)", record.version)].into()
+            }
+            true => [record.version.clone()].into(),
+            false => record.releases.0.clone(),
+        };
+        Releases(records.into_iter().flat_map(of).collect())
     }
 
     pub fn to_json(&self) -> String {

@@ -3,12 +3,13 @@
 //! It is a line of JSON, and then each trace's number in eight bytes.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3;
 
 use super::identity::{FORMAT, FileState};
 use super::{Identity, Staged, anchor, remove_if_present};
@@ -19,6 +20,7 @@ use crate::plan::Plan;
 use crate::segy::Survey;
 
 const WRITTEN_AT_ONCE: u64 = 1 << 16;
+const MOST_HEAD_BYTES: u64 = 64 << 20;
 const PATIENCE: Duration = Duration::from_millis(50);
 
 #[derive(Serialize, Deserialize)]
@@ -27,6 +29,9 @@ struct Head {
     #[serde(flatten)]
     identity: Identity,
     traces: u64,
+    /// Of the numbers. Release 0.1.0 wrote none.
+    #[serde(default)]
+    digest: Option<String>,
 }
 
 pub fn path(anchor: &Path) -> PathBuf {
@@ -39,25 +44,49 @@ fn path_for(plan: &Plan) -> Option<PathBuf> {
 
 fn identity(plan: &Plan) -> Result<Identity> {
     let files = plan.input.survey().into_iter().flat_map(|survey| &survey.files);
-    let inputs = files.map(|file| FileState::of(&file.path)).collect::<Result<_>>()?;
+    let inputs = files.map(FileState::as_opened).collect::<Result<_>>()?;
     Ok(Identity { fingerprint: plan.input_fingerprint.clone(), inputs })
 }
 
 /// Gives the plan's input the stored index, if there is one for it. Any other is only work to be done again.
 pub fn load(plan: &Plan) -> Result<bool> {
-    let open = |path: PathBuf| {
-        let (file, mut line) = (File::open(&path).ok()?, Vec::new());
-        let start = BufReader::new(&file).read_until(b'\n', &mut line).ok()? as u64;
-        let Head { format, identity, traces } = serde_json::from_slice(&line).ok()?;
-        let is_whole = file.metadata().ok()?.len().checked_sub(start) == traces.checked_mul(8);
-        (format == FORMAT && is_whole).then_some((identity, Index::Stored { path, file, start, traces }))
+    let (Some(path), Some(survey), None) = (path_for(plan), plan.input.survey(), plan.input.index.get())
+    else {
+        return Ok(plan.input.index.get().is_some());
     };
-    if let Some((stored, index)) = path_for(plan).and_then(open)
-        && stored.conflict(&identity(plan)?).is_none()
+    let open = || {
+        let (file, mut line) = (File::open(&path).ok()?, Vec::new());
+        let start = BufReader::new((&file).take(MOST_HEAD_BYTES)).read_until(b'\n', &mut line).ok()? as u64;
+        let head: Head = serde_json::from_slice(&line).ok()?;
+        let is_whole = file.metadata().ok()?.len().checked_sub(start) == head.traces.checked_mul(8);
+        let index = Index::Stored { path: path.clone(), file, start, traces: head.traces };
+        (head.format == FORMAT && is_whole).then_some((head, index))
+    };
+    if let Some((head, index)) = open()
+        && head.identity.conflict(&identity(plan)?).is_none()
+        && digest(&index, survey)
+            .is_ok_and(|found| found.is_some() && (head.digest.is_none() || head.digest == found))
     {
         _ = plan.input.index.set(Arc::new(index));
     }
     Ok(plan.input.index.get().is_some())
+}
+
+/// None if it names a trace twice, which shows most damage even where no digest was stored.
+fn digest(index: &Index, survey: &Survey) -> Result<Option<String>> {
+    let (mut digest, mut seen) = (Xxh3::new(), vec![0u64; survey.traces.div_ceil(64) as usize]);
+    for start in (0..index.traces()).step_by(WRITTEN_AT_ONCE as usize) {
+        let mut numbers = index.numbers(start..index.traces().min(start + WRITTEN_AT_ONCE), survey.traces)?;
+        for number in &mut numbers {
+            let (word, bit) = (&mut seen[(*number / 64) as usize], 1 << (*number % 64));
+            if *word & bit != 0 {
+                return Ok(None);
+            }
+            (*word, *number) = (*word | bit, number.to_le());
+        }
+        digest.update(bytemuck::cast_slice(&numbers));
+    }
+    Ok(Some(format!("{:016x}", digest.digest())))
 }
 
 /// Builds and stores the index, or waits for the run that is doing so.
@@ -78,8 +107,15 @@ pub fn share(plan: &Plan, survey: &Survey) -> Result<()> {
 /// Without locks, several shards may be here at once. They write the same bytes, so none empties the file first.
 fn store(plan: &Plan, survey: &Survey, mut staged: Staged) -> Result<()> {
     let (index, path) = (plan.input.sort_index(survey)?, staged.path.clone());
-    let (traces, head) =
-        (index.traces(), Head { format: FORMAT, identity: identity(plan)?, traces: index.traces() });
+    let (traces, head) = (
+        index.traces(),
+        Head {
+            format: FORMAT,
+            identity: identity(plan)?,
+            traces: index.traces(),
+            digest: digest(index, survey)?,
+        },
+    );
     let line = serde_json::to_string(&head).unwrap_or_default() + "\n";
     staged.file.write_all(line.as_bytes()).writing(&path)?;
     for start in (0..traces).step_by(WRITTEN_AT_ONCE as usize) {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::identity::Releases;
 use super::written::Written;
 use crate::plan::{Counts, Description, Plan, Totals};
 use crate::segy::Traces;
@@ -25,6 +26,7 @@ pub struct Summary {
     /// How much of them an earlier merge had written.
     pub(crate) resumed_bytes: u64,
     pub(crate) record: String,
+    pub(crate) releases: Releases,
     /// The outputs that stayed in memory.
     pub(crate) held: Vec<(String, Traces)>,
 }
@@ -130,6 +132,7 @@ impl Summary {
             merged_shards: None,
             resumed_bytes: 0,
             record: String::new(),
+            releases: Releases::default(),
             held: Vec::new(),
         }
     }
@@ -156,6 +159,11 @@ impl Summary {
                 ));
             }
         }
+    }
+
+    pub(crate) fn made_by(&mut self, releases: Releases) {
+        self.warnings.extend(releases.warning());
+        self.releases = releases;
     }
 
     pub(crate) fn finish(&mut self, outputs: Vec<Written>, elapsed: Duration) {

@@ -3,18 +3,16 @@
 mod table;
 
 use std::fs::File;
-use std::io::Read;
-use std::path::Path;
+use std::io::{self, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{IoContext, Result};
-pub use table::{Table, number, unit_ms};
+pub use table::{Gaps, Table, number, unit_ms};
 
 /// Up to one byte more than `most`, so that the caller can tell a file that is too long.
-pub fn read_start(path: &Path, most: u64) -> Result<Vec<u8>> {
+pub fn read_start(file: File, most: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path).and_then(|file| file.take(most + 1).read_to_end(&mut bytes)).reading(path)?;
+    file.take(most + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 

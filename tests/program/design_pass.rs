@@ -97,6 +97,18 @@ fn a_design_is_used_again_only_while_the_input_and_the_steps_up_to_its_own_are_u
 }
 
 #[test]
+fn a_signature_that_is_edited_after_it_was_read_makes_the_design_stale() {
+    let bench = Bench::with(&data(1));
+    bench.write("s.txt", (0..20).map(|t| format!("{} {}\n", 4 * t, (-0.5f32).powi(t))).collect::<String>());
+    bench.through(&["designature; signature = 's.txt'", DECON, "nmo; velocity = 'picks'"]);
+    // The run waits at the pipe, which it opens after it has read the signature.
+    let edited = "mkfifo picks; segyflow run flow.toml --design &
+        { echo '80 0.1' >> s.txt; echo '0 2000'; } > picks; wait $!; rm picks; echo '0 2000' > picks";
+    bench.shell(edited).exits(0);
+    bench.run(&[]).exits(0).saying(&["s.txt", "made again"]);
+}
+
+#[test]
 fn a_design_pass_that_runs_out_of_room_resumes_to_the_same_design() {
     let bench = Bench::with(&rolling_line(noise(1, 3000, 300), 20));
     bench.through(&[DECON]).run(&["--design"]).exits(0);

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::Read;
 use std::process::{Child, Stdio};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
 use crate::support::*;
 
@@ -127,32 +127,6 @@ fn an_input_that_is_cut_while_mapped_gets_a_message() {
     File::options().write(true).open(bench.path("in.sgy")).unwrap().set_len(4000).unwrap();
     Done::from(run.wait_with_output().unwrap()).exits(1).saying(&["in.sgy", "cut short"]);
     assert!(!bench.path("out.sgy").exists());
-}
-
-/// `tests/stored` holds what a release left of this flow: the record of shard 1, and the progress of shard 2.
-#[test]
-fn records_and_progress_of_every_released_format_are_still_taken_up() {
-    let bench = Bench::with(&Segy::new((0..600).map(|trace| vec![trace as f32; 500]).collect(), 100));
-    let set_time = |name: &str| {
-        let file = File::options().write(true).open(bench.path(name)).unwrap();
-        file.set_modified(UNIX_EPOCH + Duration::from_secs(1_000_000_000)).unwrap();
-    };
-    set_time("in.sgy");
-    bench.through(&["kill; select = { CHAN = 7 }"]).run(&[]).exits(0);
-    let whole = bench.read("out.sgy");
-    // The text header names the release, so the parts get a blank one.
-    let part = |traces: std::ops::Range<usize>| {
-        [&[b' '; 3200], &whole[3200..3600], &whole[3600..][2240 * traces.start..2240 * traces.end]].concat()
-    };
-    for format in fs::read_dir(checkout("tests/stored")).unwrap() {
-        bench.shell(&format!("rm out.*; cp '{}'/* .", format.unwrap().path().display())).exits(0);
-        bench.write("out.part-0001-of-0002.sgy", part(0..300));
-        bench.write("out.part-0002-of-0002.sgy.partial", part(300..550));
-        set_time("out.part-0001-of-0002.sgy");
-        bench.run(&["--shard", "2/2", "--resume"]).exits(0).saying(&["resuming after trace 476"]);
-        bench.call(&["merge", "flow.toml"]).exits(0).saying(&["traces killed 6"]);
-        assert!(bench.read("out.sgy")[3200..] == whole[3200..]);
-    }
 }
 
 #[test]

@@ -190,6 +190,17 @@ fn a_tone_gets_the_gain_and_the_advance_of_its_travel_time() {
 }
 
 #[test]
+fn a_water_depth_for_a_start_becomes_a_time_and_another_length_is_refused() {
+    let mut data = tone();
+    data.set_all(61, &600i32.to_be_bytes());
+    let bench = Bench::with(&data);
+    let [by_depth, by_time] =
+        ["'swdep'", "800"].map(|start| bench.apply(&[&format!("q-compensate; q = 80; start = {start}")]));
+    assert!(misfit(&by_depth, &by_time) < 1e-6);
+    bench.through(&["q-compensate; q = 80; start = 'sdepth'"]).run(&[]).exits(2).saying(&["is a length"]);
+}
+
+#[test]
 fn the_gain_stops_at_its_limit() {
     let result =
         Bench::with(&tone()).apply(&["q-compensate; q = 50; gain_limit = 12; correct = 'amplitude'"]);

@@ -57,3 +57,13 @@ fn mistakes_are_found_with_the_flow_and_a_value_that_does_not_fit_names_its_trac
     set("FFID = 1").run(&[]).exits(0).saying(&["by the FFID in the files"]);
     set("SOU_ELEV = CHAN / 2").run(&[]).exits(0).saying(&["24 traces had `SOU_ELEV = CHAN / 2` rounded"]);
 }
+
+#[test]
+fn short_offsets_that_are_rounded_get_the_cure_and_it_works() {
+    let bench = Bench::with(&line());
+    bench.through(&["set-header; set = 'OFFSET = CHAN / 4'"]).run(&[]).exits(0).saying(&["[headers]"]);
+    let finer = "[headers]\nOFFSET = { byte = 233, type = \"f32\" }\n";
+    bench.write("flow.toml", [finer.as_bytes(), &bench.read("flow.toml")].concat());
+    bench.run(&[]).exits(0).saying(&["0 warnings"]);
+    assert_eq!(bench.segy("out.sgy").headers[0][232..236], 0.25f32.to_be_bytes());
+}

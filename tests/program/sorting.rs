@@ -83,9 +83,12 @@ fn shards_share_one_index_and_a_stale_one_is_built_again() {
     bench.run(&["--shard", "4/4"]).exits(0);
     assert_eq!(index.metadata().unwrap().modified().unwrap(), at);
 
-    fs::write(&index, [&built[..built.len() - 8], &[0xff; 8]].concat()).unwrap();
-    bench.run(&["--shard", "4/4"]).exits(1).saying(&["out.sgy.sort-index", "damaged"]);
-    fs::write(&index, built).unwrap();
+    let (kept, last) = built.split_at(built.len() - 16);
+    for end in [vec![0xff; 16], vec![0; 16], [&last[8..], &last[..8]].concat()] {
+        fs::write(&index, [kept, &end].concat()).unwrap();
+        bench.run(&["--shard", "4/4"]).exits(0);
+        assert!(fs::read(&index).unwrap() == built);
+    }
     bench.call(&["merge", "flow.toml", "--report", "qc.html"]).exits(0);
     assert!(bench.read("out.sgy") == whole && !index.exists());
 

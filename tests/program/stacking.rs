@@ -54,6 +54,53 @@ fn picks_between_cdps_flatten_the_events_and_the_stack_is_the_zero_offset_trace(
 }
 
 #[test]
+fn velocities_as_seg_y_and_over_3d_bins_act_as_the_picks_by_cdp_do() {
+    // Inline and crossline sum to the CDP, so the velocity is a plane over the bins.
+    let mut data = line();
+    for (trace, cdp) in data.column(21).into_iter().enumerate() {
+        data.set(trace, 189, &(cdp % 7).to_be_bytes());
+        data.set(trace, 193, &(cdp - cdp % 7).to_be_bytes());
+    }
+    let (bench, places) = (Bench::with(&data), [[0i32, 0], [0, 60], [9, 0], [9, 60]]);
+    let flattened = |file: &str| bench.apply(&[&format!("nmo; velocity = '{file}'")]);
+    bench.write("picks.csv", PICKS);
+    let expected = flattened("picks.csv");
+
+    let card = |[inline, crossline]: [i32; 2]| {
+        let top = 1500 + 10 * (inline + crossline);
+        format!("VFUNC {inline} {crossline}\n0 {top} 1200 {}\n", top + 600)
+    };
+    bench.write("bins.txt", places.map(card).concat());
+    let function =
+        |place: [i32; 2]| (0..301).map(|t| (1500 + 10 * (place[0] + place[1]) + 2 * t) as f32).collect();
+    let mut section = Segy::new(places.map(function).to_vec(), 1);
+    for (trace, [inline, crossline]) in places.into_iter().enumerate() {
+        section.set(trace, 21, &(inline + crossline).to_be_bytes());
+    }
+    bench.write("line.sgy", section.bytes());
+    section.set_all(21, &[0; 4]);
+    for (trace, [inline, crossline]) in places.into_iter().enumerate() {
+        section.set(trace, 189, &[inline.to_be_bytes(), crossline.to_be_bytes()].concat());
+    }
+    bench.write("cube.sgy", section.bytes());
+    for file in ["bins.txt", "line.sgy", "cube.sgy"] {
+        assert!(misfit(&flattened(file), &expected) < 1e-4, "{file}");
+    }
+    bench.through(&["nmo; velocity = 'in.sgy'"]).run(&[]).exits(1).saying(&["in.sgy", "their own CDP"]);
+}
+
+#[test]
+fn the_mute_in_the_header_moves_with_the_samples() {
+    let bench = Bench::with(&line());
+    let far =
+        &bench.apply(&["mute; top = [[0, 300]]; taper = 0", "nmo; velocity = 2000; stretch_limit = 100"])[15];
+    let first_live = 100 + 2 * far.iter().position(|&sample| sample != 0.0).unwrap() as i16;
+    // √(300² - (375 / 2)²) is 234.
+    assert!((first_live - 234).abs() <= 2, "{first_live}");
+    assert_eq!(short(&bench.segy("out.sgy").headers[15], 113), first_live);
+}
+
+#[test]
 fn the_stretch_limit_mutes_and_the_inverse_restores_the_rest() {
     let bench = Bench::with(&line());
     let first_live = |limit: u32| {
@@ -130,10 +177,10 @@ fn the_stack_counts_what_is_live_and_its_headers_are_true_of_it() {
     assert_eq!(result.traces, [(0..50).map(expected).collect(), vec![0.0; 50]]);
     let shorts = |byte: usize| [0, 1].map(|trace| short(&result.headers[trace], byte));
     assert_eq!([33, 29, 157, 109].map(shorts), [[3, 0], [1, 2], [2026; 2], [0; 2]]);
-    // FFID, CHAN, offset, elevation; and the midpoint, at 1000 + 25 (0 + 1 + 3) / 6.
+    // FFID, CHAN, offset, elevation, source; the receivers, at 1000 + 25 (0 + 1 + 3) / 3; and the midpoint.
     assert_eq!(
         [9, 13, 37, 41, 73, 81, 181].map(|byte| result.column(byte)[0]),
-        [1, 0, 0, 30, 1017, 1017, 1017]
+        [1, 0, 0, 30, 1000, 1033, 1017]
     );
     assert_eq!([3213, 3215, 3227, 3229].map(|byte| short(&result.head, byte)), [1, 0, 1, 4]);
 }

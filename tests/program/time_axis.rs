@@ -72,11 +72,24 @@ fn trim_aligns_traces_in_true_time_and_later_gates_know_it() {
     bench.through(&["trim; window = [0, 900]"]).run(&[]).exits(0).saying(&["padded with zeros"]);
     bench.through(&["trim; window = ['1s', '2s']"]).run(&[]).exits(2).saying(&["outside the traces"]);
     bench.through(&["trim; window = [0.1, 0.3]"]).run(&[]).exits(2).saying(&["for seconds"]);
-    Bench::with(&Segy::new(noise(1, 3, 100), 3).at_interval(300))
-        .through(&["trim; window = [10, 20]"])
-        .run(&[])
-        .exits(2)
-        .saying(&["cannot hold 9.9 ms", "at \"9ms\""]);
+}
+
+#[test]
+fn trim_aligns_pings_whose_delays_are_no_whole_number_of_samples_apart() {
+    let wave = |delay: i16, samples: i32| {
+        (0..samples)
+            .map(|t| (9.0 * (f64::from(delay) + 0.046 * f64::from(t))).sin() as f32)
+            .collect::<Vec<_>>()
+    };
+    let delays = [100i16, 103, 107];
+    let mut data = Segy::new(delays.map(|delay| wave(delay, 1000)).to_vec(), 3).at_interval(46);
+    delays.iter().enumerate().for_each(|(trace, delay)| data.set(trace, 109, &delay.to_be_bytes()));
+    let bench = Bench::with(&data);
+    let result = bench.apply(&["trim; window = [110, 140]"]);
+    let starts: Vec<i16> = bench.segy("out.sgy").headers.iter().map(|header| short(header, 109)).collect();
+    assert_eq!(starts, [110; 3]);
+    assert!(misfit(&result, &vec![wave(110, result[0].len() as i32); 3]) < 0.005);
+    bench.through(&["trim; window = [110, 140]", "stack"]).run(&[]).exits(0).saying(&["0 warnings"]);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use super::expression::Expression;
 use crate::error::{Error, Result};
 use crate::params::{Param, Settings};
-use crate::segy::{COARSE, Field, FieldTable, HeaderMut};
+use crate::segy::{COARSE, Field, FieldTable, Header, HeaderMut};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step};
 use crate::words::plain;
 
@@ -44,7 +44,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     settings.warnings.extend(changed.next().map(|(name, _)| {
         format!("the traces are sorted or gathered by the {name} in the files, and not by the new one; for that, read this flow's output in a second flow")
     }));
-    Ok(Box::new(SetHeader(assignments)))
+    Ok(Box::new(SetHeader { assignments, unit: input.fields.find("counit").map_err(Error::usage)? }))
 }
 
 struct Assignment {
@@ -93,7 +93,28 @@ impl Assignment {
     }
 }
 
-struct SetHeader(Vec<Assignment>);
+struct SetHeader {
+    assignments: Vec<Assignment>,
+    /// The code of the coordinates' unit.
+    unit: Field,
+}
+
+impl SetHeader {
+    /// A count is meant to be rounded. A position hardly is, and an offset only if it is long.
+    fn harm_of_rounding(&self, target: &Field, value: f64, header: &Header) -> Option<&'static str> {
+        const COORDINATE_SCALAR: usize = 71;
+        const DEGREES: f64 = 3.0;
+        let loss = (header.get(target) - value).abs();
+        if *target == header.roles.offset && loss > (0.05 * value.abs()).max(0.01) {
+            return Some(
+                "since the field holds whole numbers; give OFFSET a finer one in [headers], as in OFFSET = { byte = 233, type = \"f32\" }",
+            );
+        }
+        let is_degrees = target.scalar == Some(COORDINATE_SCALAR) && header.get(&self.unit) == DEGREES;
+        (target.scalar.is_some() && loss > if is_degrees { 1e-4 } else { COARSE })
+            .then_some("since the field's scalar allows no finer value; set the scalar first, or name a finer field in [headers]")
+    }
+}
 
 impl Step for SetHeader {
     fn shape(&self, before: Shape) -> Shape {
@@ -101,7 +122,7 @@ impl Step for SetHeader {
     }
 
     fn foresee(&self, header: &mut HeaderMut) {
-        self.0.iter().for_each(|assignment| _ = assignment.apply(header));
+        self.assignments.iter().for_each(|assignment| _ = assignment.apply(header));
     }
 
     fn should_change_samples(&self) -> bool {
@@ -110,20 +131,11 @@ impl Step for SetHeader {
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         for trace in chunk.wanted.clone() {
-            for assignment in &self.0 {
+            for assignment in &self.assignments {
                 let applied = assignment.apply(&mut chunk.header_mut(trace));
                 let value = applied.map_err(|value| assignment.refusal(value, &chunk.name_trace(trace)))?;
-                // An offset or a count is meant to be rounded, and a position hardly is.
-                if assignment.target.scalar.is_some()
-                    && (chunk.header(trace).get(&assignment.target) - value).abs() > COARSE
-                {
-                    chunk.warn(
-                        trace,
-                        &format!(
-                            "had `{}` rounded, since the field's scalar allows no finer value",
-                            assignment.text
-                        ),
-                    );
+                if let Some(cure) = self.harm_of_rounding(&assignment.target, value, &chunk.header(trace)) {
+                    chunk.warn(trace, &format!("had `{}` rounded, {cure}", assignment.text));
                 }
             }
         }

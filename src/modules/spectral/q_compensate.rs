@@ -3,7 +3,7 @@
 use crate::dsp::absorption::{Correction, InverseQ, Path, Scratch};
 use crate::error::Result;
 use crate::params::common::REMUTE;
-use crate::params::{Bounds, Moment, Param, Settings, Value};
+use crate::params::{Bounds, Mistake, Moment, Param, Settings, Value};
 use crate::segy::Sampling;
 use crate::step::{Built, Chunk, Context, Module, Pool, Step};
 
@@ -27,7 +27,7 @@ static Q: Param<Vec<[f64; 2]>> = Param::time_values(
 .required();
 static START: Param<Moment> = Param::moment(
     "start",
-    "Where absorption begins: a true time, or a header that holds one in milliseconds, such as the sea floor's.",
+    "Where absorption begins: a true time, or a header that holds one in milliseconds. A water depth (`swdep` or `gwdep`) is turned into two-way time at 1500 m/s.",
 )
 .default("0ms");
 static CORRECT: Param<Correction> = Param::choice(
@@ -66,7 +66,9 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             .push(format!("`start` is only {time} ms; if seconds were meant, write \"{time}s\"")),
         _ => {}
     }
+    let start_unit_ms = unit_of(&start, context, settings)?;
     Ok(Box::new(QCompensate {
+        start_unit_ms,
         inverse: InverseQ::new(correction, 10f64.powf(limit_db / 20.0), reference / nyquist),
         layers: settings.get(&Q)?,
         start,
@@ -75,11 +77,38 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     }))
 }
 
+/// The milliseconds in a unit of `start`.
+fn unit_of(start: &Moment, context: &Context, settings: &mut Settings) -> Result<f64, Mistake> {
+    const WATER_METRES_A_MS: f64 = 1.5;
+    const FOOT: f64 = 0.3048;
+    let Moment::Header(name, field) = start else { return Ok(1.0) };
+    let is_one_of = |names: &[&str]| {
+        names.iter().any(|name| {
+            context
+                .input
+                .fields
+                .find(name)
+                .is_ok_and(|known| known.span() == field.span() && known.scalar == field.scalar)
+        })
+    };
+    if is_one_of(&["swdep", "gwdep"]) {
+        let (unit, metres) =
+            if context.input.is_in_feet()? == Some(true) { ("feet", FOOT) } else { ("metres", 1.0) };
+        settings.warnings.push(format!("{name} is a water depth, and is taken for {unit} at 1500 m/s; for another time, put it in a field of [headers]"));
+        Ok(2.0 * metres / WATER_METRES_A_MS)
+    } else if is_one_of(&["gelev", "selev", "sdepth", "gdel", "sdel", "sx", "sy", "gx", "gy", "offset"]) {
+        Err(START.mistake(format!("{name} is a length, and `start` a time; work out milliseconds with `set-header`, into a field of [headers]")))
+    } else {
+        Ok(1.0)
+    }
+}
+
 struct QCompensate {
     inverse: InverseQ,
     /// The top of each in milliseconds, and its Q.
     layers: Vec<[f64; 2]>,
     start: Moment,
+    start_unit_ms: f64,
     remute: bool,
     scratch: Pool<Scratch>,
 }
@@ -109,7 +138,7 @@ impl Step for QCompensate {
         self.scratch.with(|scratch| {
             let (mut path, mut made_for) = (Path::default(), None);
             for trace in chunk.live_traces() {
-                let times @ [delay, start] = [chunk.header(trace).delay_ms(), self.start.of(&chunk.header(trace))];
+                let times @ [delay, start] = [chunk.header(trace).delay_ms(), self.start_unit_ms * self.start.of(&chunk.header(trace))];
                 if !start.is_finite() || start >= delay + (chunk.sampling.samples - 1) as f64 * chunk.sampling.interval_ms() {
                     chunk.warn(trace, "passed unchanged, with a `start` that is not above the trace's end");
                     continue;

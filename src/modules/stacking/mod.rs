@@ -1,8 +1,9 @@
 //! From shots to a stack: the steps that change the time axis or the number of traces.
 
 pub mod nmo;
+mod positions;
 pub mod resample;
 pub mod stack;
 mod stacked_header;
 pub mod trim;
-mod velocities;
+pub mod velocity;

@@ -1,26 +1,23 @@
 //! `nmo`: normal moveout, and its inverse.
 
-use std::path::Path;
-
-use super::velocities::{self, Function, SLOWEST};
+use super::velocity::{SLOWEST, Velocities};
 use crate::dsp::moveout::{Moveout, Recorded, Scratch};
 use crate::dsp::polyline;
-use crate::error::{Error, Result};
-use crate::params::{Bounds, Mistake, Param, Picks, Settings};
-use crate::segy::{Field, Sampling};
+use crate::error::Result;
+use crate::params::{Bounds, Param, Picks, Settings};
+use crate::segy::{Header, HeaderMut, Sampling};
 use crate::step::gate::check_offsets;
 use crate::step::{Built, Chunk, Context, Module, Pool, Step, nonzero_span};
-use crate::textfile;
 
 pub static MODULE: Module = Module {
     name: "nmo",
     summary: "Normal moveout with a stretch mute, or its inverse.",
     about: "The sample at time t is read, by a sinc of 16 points, from √(t² + (offset / velocity)²). Amplitudes are \
-        not scaled by the stretch, and the mute has no taper, so that `stack` counts the fold truly.\n\n\
-        A velocity file is text as spreadsheets save it, with a line for each pick: CDP, time and velocity, in that \
-        order or under such headings. Without CDPs, one function serves the whole line. Times are in the unit of their \
-        heading, or else in whichever of seconds and milliseconds fits the traces. Velocities headed km/s become m/s, and feet are not converted. They are straight between \
-        times and between CDPs, and constant beyond them.",
+        not scaled by the stretch, and the mute has no taper, so that `stack` counts the fold truly. A mute that the \
+        headers record moves with the samples.\n\n\
+        A velocity file holds picks in columns, on HANDVEL, VFUNC or VELF cards or as `sunmo`'s \
+        parameters, or is SEG-Y. Velocities are straight between times, and between CDPs, 3-D bins or coordinates, and \
+        constant beyond them.",
     params: &[&VELOCITY.spec, &STRETCH_LIMIT.spec, &INVERSE.spec],
     build,
 };
@@ -40,66 +37,20 @@ static STRETCH_LIMIT: Param<f64> = Param::number(
 static INVERSE: Param<bool> =
     Param::flag("inverse", false, "Puts the moveout back. What was muted stays zero.");
 
-/// A longer file is not taken for picks.
-const MOST_TEXT_BYTES: u64 = 32 << 20;
-
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
-    let cdp = context.input.fields.find("CDP").map_err(Error::usage)?;
-    let functions = match settings.get(&VELOCITY)? {
-        Picks::Pairs(picks) => vec![Function { cdp: 0.0, picks }],
-        Picks::File(path) => read(&path, &cdp, settings, context)?,
+    let velocities = match settings.get(&VELOCITY)? {
+        Picks::Pairs(picks) => Velocities::everywhere(picks),
+        Picks::File(path) => {
+            Velocities::read(&path, context, &mut settings.warnings).map_err(|error| VELOCITY.blame(error))?
+        }
     };
     check_offsets(MODULE.name, settings, context)?;
     let moveout = Moveout::new(settings.get(&STRETCH_LIMIT)? / 100.0, settings.get(&INVERSE)?);
-    Ok(Box::new(Nmo { functions, cdp, moveout, scratch: Pool::default() }))
-}
-
-fn read(
-    path: &Path,
-    cdp: &Field,
-    settings: &mut Settings,
-    context: &mut Context,
-) -> Result<Vec<Function>, Mistake> {
-    let blame = |problem: String| VELOCITY.blame(Error::in_file(path, problem));
-    let bytes = textfile::read_start(path, MOST_TEXT_BYTES).map_err(|error| VELOCITY.blame(error))?;
-    let text = textfile::decode(&bytes).filter(|_| bytes.len() as u64 <= MOST_TEXT_BYTES);
-    let text = text.ok_or_else(|| {
-        blame(format!("this is not text of up to {} MiB; save the picks as CSV", MOST_TEXT_BYTES >> 20))
-    })?;
-    context.side_files.push(path.into());
-    let (sampling, delays) =
-        (context.sampling(), context.sampled_range(&context.input.fields.roles().delay)?);
-    let end_ms =
-        delays.map_or(0.0, |[_, latest]| latest.max(0.0)) + sampling.samples as f64 * sampling.interval_ms();
-    let velocities::Velocities { functions, in_feet } = velocities::parse(&text, end_ms).map_err(blame)?;
-
-    let name = path.display();
-    if let ([first, .., last], Some([least, most])) = (&functions[..], context.sampled_range(cdp)?)
-        && (most < first.cdp || least > last.cdp)
-    {
-        settings.warnings.push(format!(
-            "{name} has picks at CDP {} to {}, and the traces seem to lie at {least} to {most}, so all get the nearest function",
-            first.cdp, last.cdp
-        ));
-    }
-    let unit = |in_feet: bool| if in_feet { "feet" } else { "metres" };
-    match (in_feet, context.input.is_in_feet()?) {
-        (Some(theirs), Some(ours)) if theirs != ours => settings.warnings.push(format!(
-            "{name} is in {}, and the input says that its offsets are in {}; nothing is converted",
-            unit(theirs),
-            unit(ours)
-        )),
-        (Some(true), None) => settings.warnings.push(format!(
-            "{name} is in feet, and the input does not say what its offsets are in; nothing is converted"
-        )),
-        _ => {}
-    }
-    Ok(functions)
+    Ok(Box::new(Nmo { velocities, moveout, scratch: Pool::default() }))
 }
 
 struct Nmo {
-    functions: Vec<Function>,
-    cdp: Field,
+    velocities: Velocities,
     moveout: Moveout,
     scratch: Pool<(Curves, Scratch)>,
 }
@@ -107,34 +58,62 @@ struct Nmo {
 /// Values at each sample's time. Neighbouring traces mostly share them.
 #[derive(Default)]
 struct Curves {
-    /// The first function's index and the delay, and the velocities of it and the next.
-    between: Option<(usize, f64)>,
-    velocities: [Vec<f64>; 2],
-    /// The next function's share, and `1 / v²` with times in samples.
-    share: Option<f64>,
+    /// Some functions, by their index and the delay. The last used come last.
+    sampled: Vec<((usize, f64), Vec<f64>)>,
+    /// A place and a delay, and `1 / v²` there with times in samples.
+    made_for: Option<([f64; 2], f64)>,
     squared_slowness: Vec<f64>,
 }
 
+/// A shot's traces lie among several functions, and the next shot's among the same.
+const FUNCTIONS_KEPT: usize = 16;
+
 impl Nmo {
-    fn update(&self, curves: &mut Curves, cdp: f64, delay_ms: f64, sampling: Sampling) {
-        let first = self.functions.partition_point(|function| function.cdp <= cdp).saturating_sub(1);
-        let pair = [first, (first + 1).min(self.functions.len() - 1)].map(|index| &self.functions[index]);
-        if curves.between.replace((first, delay_ms)) != Some((first, delay_ms)) {
-            let times =
-                || (0..=sampling.samples).map(|t| delay_ms + (t as f64 - 1.0) * sampling.interval_ms());
-            curves.velocities =
-                pair.map(|function| times().map(|time| polyline::value_at(&function.picks, time)).collect());
-            curves.share = None;
+    fn update(&self, curves: &mut Curves, header: &Header, sampling: Sampling) -> Result<()> {
+        let (place, delay) = (self.velocities.place(header), header.delay_ms());
+        if curves.made_for.take() == Some((place, delay)) {
+            curves.made_for = Some((place, delay));
+            return Ok(());
         }
-        let share = polyline::value_at(&[[pair[0].cdp, 0.0], [pair[1].cdp, 1.0]], cdp);
-        if curves.share.replace(share) != Some(share) {
-            let ([near, far], seconds) = (&curves.velocities, sampling.interval_ms() / 1000.0);
-            curves.squared_slowness.clear();
-            curves.squared_slowness.extend(
-                near.iter().zip(far).map(|(near, far)| (seconds * (near + share * (far - near))).powi(-2)),
-            );
+        let velocities = &mut curves.squared_slowness;
+        velocities.clear();
+        velocities.resize(sampling.samples + 1, 0.0);
+        for (index, weight) in self.velocities.around(place).into_iter().filter(|(_, weight)| *weight != 0.0)
+        {
+            let entry = match curves.sampled.iter().position(|(key, _)| *key == (index, delay)) {
+                Some(at) => curves.sampled.remove(at),
+                None => {
+                    let picks = self.velocities.function(index)?;
+                    let times =
+                        (0..=sampling.samples).map(|t| delay + (t as f64 - 1.0) * sampling.interval_ms());
+                    ((index, delay), times.map(|time| polyline::value_at(&picks, time)).collect())
+                }
+            };
+            velocities.iter_mut().zip(&entry.1).for_each(|(sum, velocity)| *sum += weight * velocity);
+            curves.sampled.drain(..curves.sampled.len().saturating_sub(FUNCTIONS_KEPT));
+            curves.sampled.push(entry);
         }
+        let seconds = sampling.interval_ms() / 1000.0;
+        velocities.iter_mut().for_each(|velocity| *velocity = (seconds * *velocity).powi(-2));
+        curves.made_for = Some((place, delay));
+        Ok(())
     }
+}
+
+/// If the header records a muted zone, it gets the one that the result has at that end.
+fn move_mute(header: &mut HeaderMut, live: std::ops::Range<usize>, sampling: Sampling) {
+    let (fields, delay) = (header.roles.mute, header.view().delay_ms());
+    let ([start, end], time) =
+        (fields.map(|field| header.view().get(&field)), |t: usize| delay + t as f64 * sampling.interval_ms());
+    let last = time(sampling.samples - 1);
+    // The header's times are rounded.
+    let zone = match () {
+        _ if start >= end => return,
+        _ if live.is_empty() => [delay, last],
+        _ if start - 1.0 > delay && end + 1.0 >= last => [time(live.end - 1), last],
+        _ => [delay, time(live.start)],
+    };
+    fields.iter().zip(zone).for_each(|(field, time)| _ = header.set(field, time));
 }
 
 impl Step for Nmo {
@@ -145,7 +124,7 @@ impl Step for Nmo {
                 if header.distance() == 0.0 {
                     continue;
                 }
-                self.update(curves, header.get(&self.cdp), header.delay_ms(), sampling);
+                self.update(curves, &header, sampling)?;
                 let recorded = Recorded {
                     samples: chunk.trace(trace),
                     live: chunk.live[trace].clone(),
@@ -154,12 +133,14 @@ impl Step for Nmo {
                     squared_slowness: &curves.squared_slowness,
                 };
                 self.moveout.apply(chunk.level, &recorded, scratch);
-                if nonzero_span(&scratch.result).is_empty() {
+                let live = nonzero_span(&scratch.result);
+                move_mute(&mut chunk.header_mut(trace), live.clone(), sampling);
+                if live.is_empty() {
                     chunk.warn(trace, "muted from end to end; if their offsets are true, check `velocity` and `stretch_limit`");
                 }
                 chunk.replace(trace, &scratch.result, false);
             }
-        });
-        Ok(())
+            Ok(())
+        })
     }
 }

@@ -7,7 +7,7 @@ use crate::dsp::stack::Sum;
 use crate::error::{Error, Result};
 use crate::input::Gathers;
 use crate::params::Settings;
-use crate::segy::HeaderMut;
+use crate::segy::{Field, HeaderMut};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step, Traces};
 
 pub static MODULE: Module = Module {
@@ -16,9 +16,11 @@ pub static MODULE: Module = Module {
     about: "Mutes do not count in the fold, nor do dead, auxiliary and constant traces. A gather of any size is summed \
         as it streams by, on the time axis of its first live trace. One with no live trace gives a dead one. Steps that \
         take one trace at a time may follow.\n\n\
-        The header gets the fold in bytes 33-34, an offset of zero, and the mean midpoint for source and receiver, and \
-        for `CDP_X` and `CDP_Y` if they were zero. Elevations, depths, and fields of your own that are floats or have a \
-        scalar get their mean. Other fields in which the traces differ become zero, but for the sequence numbers.",
+        The header keeps the gather's keys and what is equal throughout it, and gets the fold in bytes 33-34. Positions, \
+        elevations, depths, and fields of your own that are floats or have a scalar get their mean, and `CDP_X` and \
+        `CDP_Y` the midpoint if they were zero. Other fields become zero, but for the sequence numbers. A stack by CDP \
+        or bin has an offset of zero, the midpoint for source and receiver, and no shot or channel number. A position \
+        of 0, 0 is left out where it can only mean none.",
     params: &[],
     build,
 };
@@ -30,7 +32,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     if context.shape.is_stacked() {
         return Err(Error::usage("the traces are stacked already; remove one `stack`").into());
     }
-    let (rules, input) = (Rules::new(&context.input.fields)?, context.input);
+    let (rules, input) = (Rules::new(context)?, context.input);
     if input.gathers == Gathers::WholeInput
         && context.sampled_range(&rules.cdp)?.is_some_and(|[least, most]| least < most)
     {
@@ -46,7 +48,36 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             ));
         }
     }
+    settings.warnings.extend(half_a_key(context)?);
     Ok(Box::new(Stack { rules }))
+}
+
+/// A place in 3-D takes two headers, and a gather by one of them is a whole line.
+fn half_a_key(context: &Context) -> Result<Option<String>> {
+    let (input, keys) = (context.input, context.input.gathers.keys());
+    let is_key = |field: &Field| keys.iter().any(|(_, key)| key == field);
+    for (pair, names_bin) in [
+        (["ILINE_NO", "XLINE_NO"], true),
+        (["CDP_X", "CDP_Y"], false),
+        (["SOU_X", "SOU_Y"], false),
+        (["REC_X", "REC_Y"], false),
+    ] {
+        for [one, other] in [pair, [pair[1], pair[0]]] {
+            let (Ok(first), Ok(second)) = (input.fields.find(one), input.fields.find(other)) else {
+                continue;
+            };
+            let is_meant = names_bin && keys.len() == 1 || input.sort.iter().any(|key| key.field == second);
+            let varies = |field| {
+                Ok::<_, Error>(context.sampled_range(field)?.is_some_and(|[least, most]| least < most))
+            };
+            if is_key(&first) && !is_key(&second) && is_meant && varies(&second)? {
+                return Ok(Some(format!(
+                    "all traces of one {one} become one, whatever their {other}; for one at each place, set `gather` to [\"{one}\", \"{other}\"] in the input step"
+                )));
+            }
+        }
+    }
+    Ok(None)
 }
 
 struct Stack {
@@ -88,8 +119,11 @@ impl Stack {
                 (live.start as f64 + shift.round()) as isize,
             );
             open.header.add(&self.rules, &chunk.header(trace));
-            if shift.abs() > ALIGNED {
-                chunk.warn(trace, "with another recording delay than the first of the gather, and shifted to the nearest sample; `trim` gives all one window");
+            if shift.round() != 0.0 && shift.abs() > 1.0 - ALIGNED {
+                chunk.warn(trace, "with another recording delay than the first of the gather, and cut to that one's times; `trim` before the stack gives all one window");
+            }
+            if (shift - shift.round()).abs() > ALIGNED {
+                chunk.warn(trace, "whose samples lie between those of the first of the gather, and were moved to the nearest; `resample` to a finer interval first");
             }
         }
     }
@@ -101,7 +135,9 @@ impl Step for Stack {
     }
 
     fn foresee(&self, header: &mut HeaderMut) {
-        header.set(&header.roles.offset, 0.0);
+        if self.rules.zeroes(&header.roles.offset) {
+            header.set(&header.roles.offset, 0.0);
+        }
     }
 
     fn should_change_samples(&self) -> bool {
@@ -123,12 +159,12 @@ impl Step for Stack {
             let last = traces.end - 1;
             open.sum.mean(chunk.trace_mut(last));
             let mut header = chunk.header_mut(last);
-            let (fold_fits, dialect) = (open.header.write(&self.rules, &mut header), header.dialect);
+            let (fits, dialect) = (open.header.write(&self.rules, &mut header), header.dialect);
             (chunk.dialects[last], chunk.fills[last]) = (dialect, None);
-            if !fold_fits {
+            if !fits {
                 chunk.count(
                     last,
-                    "with a fold too high for bytes 33-34, which hold their largest value",
+                    "with a fold or a mean too large for its header field, which holds its largest value",
                     "gather",
                     1,
                 );

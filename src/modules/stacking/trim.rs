@@ -1,5 +1,6 @@
 //! `trim`: keeps a window of true time.
 
+use crate::dsp::sinc::Sinc;
 use crate::error::{Error, Result};
 use crate::params::{Param, Settings};
 use crate::segy::{HeaderMut, MAX_SAMPLES, Sampling};
@@ -10,8 +11,9 @@ pub static MODULE: Module = Module {
     name: "trim",
     summary: "Cuts the traces to a window of true time.",
     about: "Each trace starts at its sample nearest to the window's start, and its recording delay (bytes 109-110) \
-        becomes that sample's time. So traces with unlike delays come out aligned. Where a trace does not reach \
-        through the window, it gets zeros.",
+        becomes that sample's time. If that field cannot hold the time, as for a start between its \
+        whole milliseconds, the trace is interpolated to start at the nearest that it can. So traces with unlike delays \
+        come out aligned. Where a trace does not reach through the window, it gets zeros.",
     params: &[&WINDOW.spec],
     build,
 };
@@ -21,6 +23,8 @@ static WINDOW: Param<[f64; 2]> =
 
 /// The delay field may miss the first sample's time by this fraction of the interval.
 const TOLERANCE: f64 = 0.02;
+
+const NOTHING_KEPT: &str = "all zero now, with no sample in `window`";
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let ([start, end], old) = (settings.get(&WINDOW)?, context.sampling());
@@ -47,8 +51,12 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
             settings.warnings.push(format!("`window` reaches past {traces}, so they are padded with zeros"));
         }
     }
-    let trim =
-        Trim { start, sampling: Sampling { samples: steps as usize + 1, ..old }, spare: Pool::default() };
+    let trim = Trim {
+        start,
+        sampling: Sampling { samples: steps as usize + 1, ..old },
+        sinc: Sinc::for_shifts(),
+        spare: Pool::default(),
+    };
     let tried = context.sampled(|header| {
         trim.restart(&mut HeaderMut {
             bytes: &mut header.bytes.to_vec(),
@@ -64,30 +72,25 @@ struct Trim {
     /// In milliseconds.
     start: f64,
     sampling: Sampling,
+    sinc: Sinc,
     spare: Pool<Vec<f32>>,
 }
 
 impl Trim {
-    /// Sets the delay, and returns the old sample that is now the first.
-    fn restart(&self, header: &mut HeaderMut) -> Result<isize, String> {
+    /// Sets the delay, and returns the place among the old samples that is now the first.
+    fn restart(&self, header: &mut HeaderMut) -> Result<f64, String> {
         let (delay, interval) = (header.view().delay_ms(), self.sampling.interval_ms());
-        let first = ((self.start - delay) / interval).round();
-        let mut holds = |sample: &f64| {
-            let time = delay + sample * interval;
-            header.set(&header.roles.delay, time)
-                && (header.view().delay_ms() - time).abs() <= TOLERANCE * interval
+        let nearest = ((self.start - delay) / interval).round();
+        let mut held = |time: f64| {
+            header.set(&header.roles.delay, time).then(|| (header.view().delay_ms() - delay) / interval)
         };
-        if holds(&first) {
-            return Ok(first as isize);
+        if held(delay + nearest * interval).is_some_and(|first| (first - nearest).abs() <= TOLERANCE) {
+            return Ok(nearest);
         }
-        let cure = match (1..10_000).map(|back| first - f64::from(back)).find(holds) {
-            Some(earlier) => format!("start `window` at \"{}ms\"", plain(delay + earlier * interval)),
-            None => "start `window` earlier".into(),
-        };
-        let time = plain(delay + first * interval);
-        Err(format!(
-            "the recording delay cannot hold {time} ms, the time of the first sample that is kept; {cure}"
-        ))
+        let first = held(self.start).ok_or_else(|| {
+            format!("the recording delay cannot hold {} ms; start `window` earlier, or give `delrt` a wider field in [headers]", plain(self.start))
+        })?;
+        Ok(if (first - first.round()).abs() <= TOLERANCE { first.round() } else { first })
     }
 }
 
@@ -111,13 +114,21 @@ impl Step for Trim {
                 let first = first.map_err(|problem| {
                     Error::data(format!("trim: {}: {problem}", chunk.name_trace(trace)))
                 })?;
+                if first.fract() != 0.0 {
+                    self.sinc.shift(chunk.level, chunk.trace(trace), first, result);
+                    if result.iter().all(|&sample| sample == 0.0) && chunk.is_live(trace) {
+                        chunk.warn(trace, NOTHING_KEPT);
+                    }
+                    return Ok(());
+                }
+                let first = first as isize;
                 let kept = chunk.trace(trace).get(first.max(0) as usize..).unwrap_or_default();
                 let padding = first.min(0).unsigned_abs().min(result.len());
                 let count = kept.len().min(result.len() - padding);
                 result.fill(0.0);
                 result[padding..][..count].copy_from_slice(&kept[..count]);
                 if count == 0 {
-                    chunk.warn(trace, "all zero now, with no sample in `window`");
+                    chunk.warn(trace, NOTHING_KEPT);
                 }
                 Ok(())
             })

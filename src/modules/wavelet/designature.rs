@@ -11,7 +11,6 @@ use crate::params::common::REMUTE;
 use crate::params::{Bounds, Mistake, Param, Settings, Value};
 use crate::segy::Sampling;
 use crate::step::{Built, Context, Module};
-use crate::textfile;
 use crate::words::{counted, plain, rounded};
 
 pub static MODULE: Module = Module {
@@ -135,17 +134,19 @@ struct Opened {
 
 fn open(settings: &mut Settings, context: &mut Context, path: &Path) -> Result<Opened, Mistake> {
     let (trace, blame) = (settings.optional(&TRACE), |error| SIGNATURE.blame(error));
-    let on_disk = context.input.memory.traces(path).is_none();
-    let bytes = on_disk.then(|| textfile::read_start(path, MOST_TEXT_BYTES)).transpose().map_err(blame)?;
-    if let Some(text) =
-        bytes.filter(|bytes| bytes.len() as u64 <= MOST_TEXT_BYTES).as_deref().and_then(textfile::decode)
-    {
-        context.side_files.push(path.into());
+    if let Some(text) = context.side_text(path, MOST_TEXT_BYTES).map_err(blame)? {
         let (interval_ms, data_interval_ms) =
             (settings.optional(&SIGNATURE_INTERVAL), context.sampling().interval_ms());
-        let signature =
-            signature_text::parse(&text, &signature_text::Hints { trace, interval_ms, data_interval_ms })
-                .map_err(|problem| blame(Error::in_file(path, problem)))?;
+        let signature = signature_text::parse(
+            &text,
+            &signature_text::Hints {
+                trace,
+                interval_ms,
+                data_interval_ms,
+                has_time_zero: settings.is_given(&TIME_ZERO),
+            },
+        )
+        .map_err(|problem| blame(Error::in_file(path, problem)))?;
         let first = Taps { values: signature.values, first_lag: 0 };
         let wavelets = Wavelets::One(first.clone());
         return Ok(Opened {

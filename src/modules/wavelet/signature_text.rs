@@ -1,6 +1,6 @@
 //! A signature in a text file: which column is time, in what unit, and which is the amplitude.
 
-use crate::textfile::{Table, number, unit_ms};
+use crate::textfile::{Gaps, Table, number, unit_ms};
 use crate::words::plain;
 
 pub struct Signature {
@@ -16,8 +16,14 @@ pub struct Hints {
     pub trace: Option<usize>,
     pub interval_ms: Option<f64>,
     pub data_interval_ms: f64,
+    /// Whether the flow places time zero itself, which overrides a stated start.
+    pub has_time_zero: bool,
 }
 
+const INTERVALS: [&str; 6] =
+    ["dt", "sample interval", "sampling interval", "sample rate", "sampling rate", "sampling frequency"];
+const STARTS: [&str; 5] =
+    ["wavelet tfs", "start time", "time of first sample", "first sample time", "tstart"];
 /// With fewer, a column that rises may as well be amplitudes.
 const FEWEST_ROWS: usize = 4;
 /// Times are printed with few digits, so they may be off by this fraction of their step.
@@ -25,7 +31,7 @@ const JITTER: f64 = 0.3;
 
 /// The error names the line, if one is at fault, and the cure.
 pub fn parse(text: &str, hints: &Hints) -> Result<Signature, String> {
-    let table = Table::parse(text)?;
+    let table = Table::parse(text, Gaps::Refused)?;
     let rows = table.lines.len();
     if rows < FEWEST_ROWS {
         return Err(format!(
@@ -64,10 +70,11 @@ pub fn parse(text: &str, hints: &Hints) -> Result<Signature, String> {
         None if step == 1.0 => None,
         unit => Some((axis, step, step * unit.unwrap_or_else(|| likely_unit_ms(step, hints)))),
     });
-    let stated = hints
-        .interval_ms
-        .or(timed.map(|(.., interval)| interval))
-        .or_else(|| stated_interval_ms(&table, hints));
+    // The interval, and the milliseconds in the unit that the file gives it in.
+    let of_file = timed
+        .map(|(_, step, interval)| (interval, interval / step))
+        .or_else(|| stated_interval(&table, hints));
+    let stated = hints.interval_ms.or(of_file.map(|(interval, _)| interval));
     let interval_ms = stated.ok_or_else(|| {
         let lack = if steps.is_empty() {
             "has no column of times"
@@ -81,7 +88,22 @@ pub fn parse(text: &str, hints: &Hints) -> Result<Signature, String> {
         (None, Some(&(axis, _))) => table.columns[axis][0].min(0.0),
         (None, None) => 0.0,
     };
-    Ok(Signature { values, interval_ms, first_ms: first * interval_ms })
+    let start = stated_value(&table, &STARTS).filter(|_| !hints.has_time_zero);
+    let first_ms = match start
+        .map(|(time, unit)| time * unit_ms(&unit).or(of_file.map(|(_, unit)| unit)).unwrap_or(1.0))
+    {
+        Some(start) if first == 0.0 => start,
+        Some(start) if (start - first * interval_ms).abs() > JITTER * interval_ms => {
+            return Err(format!(
+                "its heading puts the start at {} ms, and line {} at {} ms; correct one, or set `time_zero`",
+                plain(start),
+                table.lines[0],
+                plain(first * interval_ms)
+            ));
+        }
+        _ => first * interval_ms,
+    };
+    Ok(Signature { values, interval_ms, first_ms })
 }
 
 fn even_step(table: &Table, axis: usize) -> Result<f64, String> {
@@ -109,27 +131,47 @@ fn likely_unit_ms(step: f64, hints: &Hints) -> f64 {
     [1000.0, 1.0].into_iter().find(|unit| step * unit < 10.0 * hints.data_interval_ms).unwrap_or(0.001)
 }
 
-/// From a line such as `# dt = 0.0005`, or `Sample interval (ms): 0.5`.
-fn stated_interval_ms(table: &Table, hints: &Hints) -> Option<f64> {
+/// From a line such as `# dt = 0.0005`, `Sample interval (ms): 0.5` or `Sample rate 2000 Hz`.
+fn stated_interval(table: &Table, hints: &Hints) -> Option<(f64, f64)> {
+    let (step, unit) = stated_value(table, &INTERVALS).filter(|(step, _)| *step > 0.0)?;
+    match unit_ms(&unit).unwrap_or_else(|| likely_unit_ms(step, hints)) {
+        _ if unit.contains("khz") => Some((1.0 / step, 1.0)),
+        _ if unit.contains("hz") => Some((1000.0 / step, 1.0)),
+        unit => Some((step * unit, unit)),
+    }
+}
+
+/// The number after one of `keys`, and the words around it that may name its unit.
+fn stated_value(table: &Table, keys: &[&str]) -> Option<(f64, String)> {
     table.preamble.iter().find_map(|line| {
-        let line = line.to_lowercase();
+        let line = line.to_lowercase().replace('\u{2212}', "-");
+        let spaced = line.replace(['-', '_'], " ");
         let is_word = |at: usize, key: &str| {
             !line[..at].ends_with(char::is_alphabetic)
-                && !line[at + key.len()..].starts_with(char::is_alphabetic)
+                && !line[at + key.len()..].starts_with(char::is_alphanumeric)
         };
-        let keys = ["dt", "sample interval", "sampling interval", "sample_interval"];
         let rest = keys.iter().find_map(|key| {
-            line.find(key).filter(|&at| is_word(at, key)).map(|at| &line[at + key.len()..])
+            spaced.find(key).filter(|&at| is_word(at, key)).map(|at| &line[at + key.len()..])
         })?;
-        let (before, digits) = rest.split_at(rest.find(|sign: char| sign.is_ascii_digit() || sign == '.')?);
+        let first = rest.find(|sign: char| sign.is_ascii_digit())?;
+        let before =
+            rest[..first].strip_suffix('.').filter(|dots| !dots.ends_with('.')).unwrap_or(&rest[..first]);
+        let before = before.strip_suffix('-').unwrap_or(before);
+        let digits = &rest[before.len()..];
         let (digits, after) = digits.split_at(
             digits
                 .find(|sign: char| !sign.is_ascii_digit() && !".,e+-".contains(sign))
                 .unwrap_or(digits.len()),
         );
-        let step = number(digits.trim_end_matches([',', '.'])).filter(|step| *step > 0.0)?;
-        let unit = unit_ms(before).or_else(|| unit_ms(after.split_whitespace().next()?));
-        Some(step * unit.unwrap_or_else(|| likely_unit_ms(step, hints)))
+        // A time of day is no start.
+        let value = number(digits.trim_end_matches([',', '.'])).filter(|_| !after.starts_with([':', '/']))?;
+        Some((
+            value,
+            format!(
+                "{before} {}",
+                after.split([' ', '\t', ',', ';']).find(|word| !word.is_empty()).unwrap_or_default()
+            ),
+        ))
     })
 }
 
@@ -137,7 +179,8 @@ fn stated_interval_ms(table: &Table, hints: &Hints) -> Option<f64> {
 mod tests {
     use super::*;
 
-    const HINTS: Hints = Hints { trace: None, interval_ms: None, data_interval_ms: 2.0 };
+    const HINTS: Hints =
+        Hints { trace: None, interval_ms: None, data_interval_ms: 2.0, has_time_zero: false };
 
     fn rows(row: impl Fn(f64, f64) -> String) -> String {
         (0..).zip([0.0, 4.0, -3.0, 1.0, 0.5]).map(|(at, value)| row(f64::from(at), value) + "\n").collect()
@@ -154,6 +197,22 @@ mod tests {
                 format!("Sample interval (ms): 0.5\n{}", rows(|at, value| format!("{} {value}", at + 1.0))),
                 0.0,
             ),
+            (format!("Nucleus\ndt 0.5\n{}", rows(|_, value| value.to_string())), 0.0),
+            (
+                format!(
+                    "WAVELET-NAME tie\nWAVELET-TFS -1.0\nSAMPLE-RATE 0.5\n{}EOD",
+                    rows(|at, value| format!("{} {value}", 0.5 * at))
+                ),
+                -1.0,
+            ),
+            (
+                format!(
+                    "# Record start time (s): -.002\n# Sample rate: 2000 Hz\n{}",
+                    rows(|_, value| value.to_string())
+                ),
+                -2.0,
+            ),
+            (format!("# Start time: 12:30\n# dt = 0.0005\n{}", rows(|_, value| value.to_string())), 0.0),
         ] {
             let signature = parse(&text, &HINTS).unwrap();
             assert_eq!(signature.values, [0.0, 4.0, -3.0, 1.0, 0.5]);
