@@ -54,6 +54,7 @@ pub struct Queue<'a> {
     name: OsString,
     /// The first job's. A dependency holds only within one cluster.
     cluster: Option<String>,
+    is_first: bool,
 }
 
 impl<'a> Queue<'a> {
@@ -66,12 +67,33 @@ impl<'a> Queue<'a> {
             "-{:08x}",
             xxhash_rust::xxh3::xxh3_64(output.as_os_str().as_encoded_bytes()) as u32
         ));
-        Self { request, plan, logs, options, name, cluster: None }
+        Self { request, plan, logs, options, name, cluster: None, is_first: true }
+    }
+
+    /// Slurm cannot join a choice, `a?b`, to other terms. So an empty job waits for it, and the others for that.
+    pub fn settle_choice(&mut self) -> Result<()> {
+        if self.options.dependency.as_ref().is_some_and(|list| list.contains('?')) {
+            let job = self.job(Vec::new(), "wait.log", self.dependency(Vec::new()), false)?;
+            let id =
+                self.send(&Job { command: vec![Word::text("true")], ..job }, "the wait for --dependency")?;
+            self.options.dependency = Some(format!("afterok:{id}"));
+        }
+        Ok(())
+    }
+
+    /// The option for a job's `own` terms and the user's. Every job has those, since ours are met by a cancelled job too.
+    fn dependency(&self, mut own: Vec<String>) -> Vec<OsString> {
+        let given = self.options.dependency.iter().flat_map(|list| list.split(','));
+        // The later jobs share the first one's name, and follow it anyway.
+        own.extend(given.filter(|term| self.is_first || *term != "singleton").map(str::to_owned));
+        own.dedup();
+        (!own.is_empty()).then(|| format!("--dependency={}", own.join(",")).into()).into_iter().collect()
     }
 
     /// A job of its own, so that no shard waits for it in an allocation.
     pub fn index(&mut self) -> Result<String> {
-        let job = self.job(vec![Word::text("run"), Word::text("--index")], "index.log", Vec::new(), false)?;
+        let words = vec![Word::text("run"), Word::text("--index")];
+        let job = self.job(words, "index.log", self.dependency(Vec::new()), false)?;
         self.send(&job, "the sort's index")
     }
 
@@ -95,9 +117,10 @@ impl<'a> Queue<'a> {
                 .filter(|_| max_running.is_some())
                 .map(String::as_str)
                 .or(after)
-                .map(|id| format!("--dependency=afterany:{id}"));
+                .map(|id| format!("afterany:{id}"));
             let throttle = max_running.map(|most| format!("%{most}")).unwrap_or_default();
-            let options = turn.into_iter().chain([format!("--array={tasks}{throttle}")]).map(OsString::from);
+            let mut options = self.dependency(turn.into_iter().collect());
+            options.push(format!("--array={tasks}{throttle}").into());
             let mut words = vec![
                 Word::text("run"),
                 Word::text("--resume"),
@@ -105,7 +128,7 @@ impl<'a> Queue<'a> {
                 Word::Shard { offset, count },
             ];
             words.extend(pass.flags());
-            let job = self.job(words, &log, options.collect(), no_merge && pass == Pass::Flow)?;
+            let job = self.job(words, &log, options, no_merge && pass == Pass::Flow)?;
             arrays.push(self.send(&job, &format!("{kind}shard {} of {count}", number_ranges(shards)))?);
         }
         Ok(arrays)
@@ -123,12 +146,12 @@ impl<'a> Queue<'a> {
                 .map(|path| Word::option("--report=", path)),
         );
         // It runs after a failure too, so that its log names what is missing and no job waits for ever.
-        let after = if arrays.is_empty() { String::new() } else { format!("afterany:{},", arrays.join(":")) };
+        let after = (!arrays.is_empty()).then(|| format!("afterany:{}", arrays.join(":")));
         let time = self.request.merge_time.iter().map(|time| slurm::option("--time=", time));
         let job = self.job(
             words,
             &format!("{log_prefix}merge.log"),
-            time.chain([format!("--dependency={after}singleton").into()]).collect(),
+            time.chain(self.dependency(after.into_iter().chain(["singleton".into()]).collect())).collect(),
             pass == Pass::Flow,
         )?;
         self.send(&job, &format!("the {kind}merge"))
@@ -141,10 +164,14 @@ impl<'a> Queue<'a> {
         // The last of two like options counts, so the user's can replace the first ones only.
         let mut options = vec![
             "--parsable".into(),
+            // It would look for `#PBS` and `#BSUB` all through the script, and so in the flow's comments.
+            "--ignore-pbs".into(),
             slurm::option("--job-name=", &self.name),
             slurm::log_pattern(self.logs, log)?,
             "--open-mode=append".into(),
         ];
+        // A job that can never start would hold up the merge of every later submission.
+        options.extend(self.options.dependency.iter().map(|_| "--kill-on-invalid-dep=yes".into()));
         options.extend(self.options.common.iter().cloned());
         options.extend(self.cluster.iter().map(|cluster| slurm::option("--clusters=", cluster)));
         options.extend((may_wait && self.options.waits).then(|| "--wait".into()));
@@ -164,6 +191,7 @@ impl<'a> Queue<'a> {
 
     /// Returns the job's number.
     fn send(&mut self, job: &Job, what: &str) -> Result<String> {
+        self.is_first = false;
         if self.request.dry_run {
             console::print_script(&format!("# {what}\n{}\n", job.as_shell_command()))?;
             return Ok("ARRAY_JOB_ID".into());

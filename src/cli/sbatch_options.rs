@@ -12,6 +12,8 @@ pub struct SbatchOptions {
     pub job_name: Option<OsString>,
     /// For the last job only: the next cannot be queued while `sbatch` waits.
     pub waits: bool,
+    /// `sbatch` heeds only the last `--dependency`, so the user's is joined to each job's own.
+    pub dependency: Option<String>,
 }
 
 impl SbatchOptions {
@@ -42,10 +44,21 @@ impl SbatchOptions {
                 options.job_name = words.next().cloned();
             } else if text.starts_with("-J") {
                 options.job_name = Some(rest(2));
+            } else if is("--dependency", 5) && has_value {
+                options.dependency = Some(text[name.len() + 1..].into());
+            } else if text == "-d" || is("--dependency", 5) {
+                let list = words.next().ok_or_else(|| {
+                    Error::usage(format!("{text} needs the jobs to wait for, as in --dependency=afterok:123"))
+                })?;
+                options.dependency = Some(list.to_string_lossy().into());
+            } else if let Some(list) = text.strip_prefix("-d") {
+                options.dependency = Some(list.into());
             } else {
                 options.common.push(word.clone());
             }
         }
+        // To Slurm, these mean none.
+        options.dependency.take_if(|list| matches!(list.as_str(), "" | "0"));
         Ok(options)
     }
 }

@@ -90,6 +90,7 @@ impl Submit {
         }
 
         let mut queue = Queue::new(self.request(&program), &plan, options, &logs);
+        queue.settle_choice()?;
         let needs_index =
             !plan.input.sort.is_empty() && !backlog.waiting.is_empty() && !sort_index::load(&plan)?;
         let mut after = needs_index.then(|| queue.index()).transpose()?;

@@ -247,3 +247,79 @@ fn under_slurm_both_passes_run_with_a_design_task_killed_and_submitted_again() {
     wait_for(&bench, &submit(&bench, "").exits(0).saying(&["submitted design shard 2 of 4"]).text());
     assert!(is_merged(&bench), "{}", log(&bench, "merge"));
 }
+
+#[test]
+fn every_job_keeps_the_users_dependency() {
+    for given in ["--dependency=afterok:77,singleton", "-d afterok:77", "-dafterok:77", "--dep afterok:77"] {
+        let bench = land_survey();
+        let options = stand_in(&bench);
+        submit(&bench, &format!("-- {given}")).exits(0);
+        for job in 1..=5 {
+            let options = options(job);
+            let lists: Vec<_> =
+                options.lines().filter_map(|line| line.strip_prefix("--dependency=")).collect();
+            let has = |term: &str| lists[0].split(',').any(|found| found == term);
+            assert!(lists.len() == 1 && has("afterok:77"), "{options}");
+            assert!(job == 1 || has(&format!("afterany:{}", job - 1)), "{options}");
+        }
+    }
+}
+
+#[test]
+fn a_choice_of_dependencies_gets_a_job_that_all_others_wait_for() {
+    let bench = survey(50);
+    let options = stand_in(&bench);
+    submit(&bench, "-- '--dependency=afterok:77?afterok:78'").exits(0);
+    assert!(options(1).ends_with("--dependency=afterok:77?afterok:78\n"));
+    assert!(options(2).ends_with("--dependency=afterok:1\n--array=1-4\n"));
+    assert!(options(3).ends_with("--dependency=afterany:2,singleton,afterok:1\n"));
+    bench.shell("sh jobs/1.sh").exits(0);
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_nothing_runs_after_a_failed_upstream_job() {
+    let bench = land_survey();
+    let upstream = |command: &str| {
+        bench.shell(&format!("sbatch --parsable --hold --wrap={command}")).exits(0).text().trim().to_owned()
+    };
+    let (bad, good) = (upstream("false"), upstream("true"));
+    let after = |list: String| submit(&bench, &format!("-- '--dependency={list}'")).exits(0).text();
+    let jobs = after(format!("afterok:{bad}"));
+    // As a site does that removes a job whose dependency has failed.
+    bench.shell(&format!("scancel {}; scontrol release {bad}", jobs.lines().next().unwrap())).exits(0);
+    wait_for(&bench, &jobs);
+    assert!(
+        !bench.shell("ls \"$(cat to)\"").text().contains("part-")
+            && !bench.path(&format!("{AWKWARD}/out.sgy")).exists()
+    );
+
+    let jobs = after(format!("afterok:{bad}?afterok:{good}"));
+    bench.shell(&format!("scontrol release {good}")).exits(0);
+    wait_for(&bench, &jobs);
+    assert!(is_merged(&bench));
+}
+
+/// With another scheduler's directives in its comments.
+fn survey_with_directives() -> Bench {
+    let bench = survey(50);
+    let flow = String::from_utf8(bench.read("my flow.toml")).unwrap();
+    bench.write("my flow.toml", format!("#PBS -q none\n#BSUB -q none\n#SBATCH -p none\n{flow}"));
+    bench
+}
+
+#[test]
+fn sbatch_is_told_to_ignore_directives_in_the_flow() {
+    let bench = survey_with_directives();
+    let options = stand_in(&bench);
+    submit(&bench, "").exits(0);
+    assert!((1..=2).all(|job| options(job).contains("--ignore-pbs\n")));
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_the_flows_comments_are_no_options() {
+    let bench = survey_with_directives();
+    submit(&bench, "-- --wait").exits(0);
+    assert!(is_merged(&bench));
+}
