@@ -1,70 +1,94 @@
 //! `segyflow._native`: the crate's public items, for the Python package beside this file.
 
-#[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
-mod huge_pages;
+mod allocator;
+mod exit;
 
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use numpy::ndarray::{ArrayView2, Axis};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyBytes};
 use segyflow::{Error, ErrorKind, Flow, Traces};
+
+use exit::Call;
 
 /// How often Ctrl-C is looked for, and how long a stopped run gets to save its progress.
 const POLL: Duration = Duration::from_millis(50);
 const GRACE: Duration = Duration::from_secs(1);
+/// For the small allocations that follow a large one.
+const SPARE_BYTES: usize = 4 << 20;
+const HEADER_BYTES: usize = 240;
 
 fn raised(error: Error) -> PyErr {
     match error.kind() {
         ErrorKind::Usage => PyValueError::new_err(error.to_string()),
+        ErrorKind::OutOfMemory => PyMemoryError::new_err(error.to_string()),
         _ => PyOSError::new_err(error.to_string()),
     }
+}
+
+fn no_memory(what: &str) -> PyErr {
+    PyMemoryError::new_err(format!("there is no memory for {what}; take fewer traces at a time"))
+}
+
+/// Comes before an allocation that would end the process if it failed.
+fn require_memory(bytes: usize, what: &str) -> PyResult<()> {
+    let mut trial = Vec::<u8>::new();
+    let outcome = trial.try_reserve_exact(bytes.saturating_add(SPARE_BYTES));
+    // An allocation that is never used may be left out.
+    std::hint::black_box(&trial);
+    outcome.map_err(|_| no_memory(what))
 }
 
 /// Does `work` on a thread of its own, without the GIL. It owns its data, so after Ctrl-C it can be left to end its
 /// gather. No thread outlives its work, which is why a forked process can call this too.
 fn interruptibly<T: Send + 'static>(
-    py: Python,
+    call: &Call,
     work: impl FnOnce(&AtomicBool) -> Result<T, Error> + Send + 'static,
 ) -> PyResult<T> {
-    let (stop, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
-    let flag = stop.clone();
-    std::thread::Builder::new().stack_size(8 << 20).spawn(move || sender.send(work(&flag)).is_ok())?;
-    py.detach(move || {
-        loop {
-            match receiver.recv_timeout(POLL) {
-                Ok(outcome) => return outcome.map_err(raised),
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(PyRuntimeError::new_err("segyflow failed inside; please report this"));
-                }
-                Err(RecvTimeoutError::Timeout) => {
-                    Python::attach(|py| py.check_signals()).inspect_err(|_| {
-                        stop.store(true, Ordering::Relaxed);
-                        _ = receiver.recv_timeout(GRACE);
-                    })?
-                }
+    const STACK_BYTES: usize = 8 << 20;
+    require_memory(STACK_BYTES, "a thread")?;
+    let (stop, (sender, mut receiver)) = (Arc::new(AtomicBool::new(false)), mpsc::channel());
+    let (flag, has_run_out) = (stop.clone(), allocator::watch());
+    std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || sender.send(work(&flag)).is_ok())?;
+    let mut wait = |time| {
+        let receiver = &mut receiver;
+        call.without_gil(move || receiver.recv_timeout(time))
+    };
+    loop {
+        let may_go_on = match wait(POLL) {
+            Ok(outcome) => return outcome.map_err(raised),
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(PyRuntimeError::new_err("segyflow failed inside; please report this"));
             }
-        }
-    })
+            Err(RecvTimeoutError::Timeout) if has_run_out() => Err(no_memory("the work on these traces")),
+            Err(RecvTimeoutError::Timeout) => call.check_signals(),
+        };
+        may_go_on.inspect_err(|_| {
+            stop.store(true, Ordering::Relaxed);
+            _ = wait(GRACE);
+        })?;
+    }
 }
 
-#[pyclass(module = "segyflow._native", from_py_object)]
-#[derive(Clone)]
+#[pyclass(module = "segyflow._native")]
 struct Headers(segyflow::Headers);
 
 #[pymethods]
 impl Headers {
     #[new]
-    fn new(count: u32) -> Self {
-        Self(segyflow::Headers::new(count as usize))
+    fn new(count: u32) -> PyResult<Self> {
+        require_memory(count as usize * HEADER_BYTES, &format!("{count} headers"))?;
+        Ok(Self(segyflow::Headers::new(count as usize)))
     }
 
     fn count(&self) -> usize {
@@ -75,20 +99,43 @@ impl Headers {
         self.0.names()
     }
 
+    fn define(&mut self, table: &str) -> PyResult<()> {
+        self.0.define(table).map_err(raised)
+    }
+
     fn get<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let _call = Call::enter(py);
         Ok(self.0.get(name).map_err(raised)?.into_pyarray(py))
     }
 
-    fn set(&mut self, name: &str, values: PyReadonlyArray1<f64>) -> PyResult<()> {
-        self.0.set(name, &values.as_array().to_vec()).map_err(raised)
+    /// Takes pairs of a name and a contiguous array, and returns the warnings.
+    fn fill(&mut self, columns: &Bound<PyAny>) -> PyResult<Vec<String>> {
+        let _call = Call::enter(columns.py());
+        let arrays: Vec<(String, PyReadonlyArray1<f64>)> = columns.extract()?;
+        let columns = arrays.iter().map(|(name, values)| Ok((name.as_str(), values.as_slice()?)));
+        self.0.fill(&columns.collect::<PyResult<Vec<_>>>()?).map_err(raised)
     }
 
-    fn pick(&self, traces: Vec<usize>) -> PyResult<Self> {
-        self.0.pick(&traces).map(Self).map_err(raised)
+    fn pick(&self, traces: &Bound<PyAny>) -> PyResult<Self> {
+        let _call = Call::enter(traces.py());
+        self.0.pick(traces.extract::<PyReadonlyArray1<usize>>()?.as_slice()?).map(Self).map_err(raised)
     }
 
-    fn to_bytes(&self) -> Vec<u8> {
-        self.0.to_bytes()
+    fn copy(&self) -> PyResult<Self> {
+        require_memory(self.count() * size_of::<usize>(), "a copy of the headers")?;
+        self.0.pick(&(0..self.count()).collect::<Vec<_>>()).map(Self).map_err(raised)
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        let size_of = |traces: &[usize]| self.0.pick(traces).map_or(0, |headers| headers.to_bytes().len());
+        let each = size_of(&[0]).saturating_sub(size_of(&[]));
+        require_memory(size_of(&[]) + self.count() * each, "a copy of the headers")?;
+        let bytes = self.0.to_bytes();
+        // `PyBytes::new` would panic where this raises.
+        PyBytes::new_with(py, bytes.len(), |copy| {
+            copy.copy_from_slice(&bytes);
+            Ok(())
+        })
     }
 
     #[staticmethod]
@@ -104,15 +151,13 @@ enum Samples<'py> {
 }
 
 /// The samples, the interval in milliseconds, and the headers.
-type Given<'py> = (Samples<'py>, f64, Headers);
+type Given<'py> = (Samples<'py>, f64, Bound<'py, Headers>);
 type Made<'py> = (Bound<'py, PyArray1<f32>>, f64, Headers);
 
 /// The one copy that is made. New memory costs more than the copying, so threads share that.
 fn copied<T: Copy + Sync>(rows: ArrayView2<T>, single: impl Fn(T) -> f32 + Sync) -> PyResult<Vec<f32>> {
     const LEAST_SHARE: usize = 4 << 20;
-    Vec::<f32>::new()
-        .try_reserve_exact(rows.len())
-        .map_err(|_| PyMemoryError::new_err("there is no memory for a copy of the samples"))?;
+    require_memory(rows.len().saturating_mul(size_of::<f32>()), "a copy of the samples")?;
     let (mut samples, length) = (vec![0.0; rows.len()], rows.ncols().max(1));
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(8);
     let share = rows.nrows().div_ceil(threads).max(LEAST_SHARE.div_ceil(length));
@@ -124,27 +169,30 @@ fn copied<T: Copy + Sync>(rows: ArrayView2<T>, single: impl Fn(T) -> f32 + Sync)
             }
         }
     };
+    let shares = Mutex::new(rows.axis_chunks_iter(Axis(0), share).zip(samples.chunks_mut(share * length)));
+    let next = || shares.lock().ok()?.next();
+    let work = || std::iter::from_fn(next).for_each(|(rows, samples)| copy(rows, samples));
     std::thread::scope(|scope| {
-        let mut shares = rows.axis_chunks_iter(Axis(0), share).zip(samples.chunks_mut(share * length));
-        shares.try_for_each(|(rows, samples)| {
-            std::thread::Builder::new().spawn_scoped(scope, move || copy(rows, samples)).map(drop)
-        })
-    })?;
+        // If a thread cannot be started, the others do its share.
+        (1..rows.nrows().div_ceil(share))
+            .for_each(|_| _ = std::thread::Builder::new().spawn_scoped(scope, work));
+        work();
+    });
     Ok(samples)
 }
 
-fn traces(py: Python, (samples, interval_ms, headers): Given) -> PyResult<Traces> {
+fn traces(call: &Call, (samples, interval_ms, headers): Given) -> PyResult<Traces> {
     let samples = match samples {
         Samples::Single(array) => {
             let rows = array.as_array();
-            py.detach(|| copied(rows, |value| value))
+            call.without_gil(|| copied(rows, |value| value))
         }
         Samples::Double(array) => {
             let rows = array.as_array();
-            py.detach(|| copied(rows, |value| value as f32))
+            call.without_gil(|| copied(rows, |value| value as f32))
         }
     };
-    Ok(Traces { samples: samples?, interval_ms, headers: headers.0 })
+    Ok(Traces { samples: samples?, interval_ms, headers: headers.try_borrow()?.copy()?.0 })
 }
 
 /// What `run` is asked. With a `text`, `path` only names the flow.
@@ -162,7 +210,9 @@ struct Request<'py> {
 
 /// Returns the run record, and the outputs that were kept.
 #[pyfunction]
-fn run<'py>(py: Python<'py>, request: Request<'py>) -> PyResult<(String, HashMap<String, Made<'py>>)> {
+fn run<'py>(py: Python<'py>, request: &Bound<'py, PyAny>) -> PyResult<(String, HashMap<String, Made<'py>>)> {
+    let call = Call::enter(py);
+    let request: Request = request.extract()?;
     let mut flow = match request.text {
         Some(text) => Flow::from_text(&request.path.to_string_lossy(), text),
         None => Flow::new(request.path),
@@ -172,9 +222,9 @@ fn run<'py>(py: Python<'py>, request: Request<'py>) -> PyResult<(String, HashMap
     flow = request.threads.into_iter().fold(flow, Flow::threads);
     flow = if request.resume { flow.resume() } else { flow };
     for (name, given) in request.inputs {
-        flow = flow.with_traces(&name, traces(py, given)?);
+        flow = flow.with_traces(&name, traces(&call, given)?);
     }
-    let mut summary = interruptibly(py, move |stop| flow.run_until(stop))?;
+    let mut summary = interruptibly(&call, move |stop| flow.run_until(stop))?;
     let made = |name: String| {
         let Traces { mut samples, interval_ms, headers } = summary.take(&name)?;
         samples.shrink_to_fit();
@@ -185,24 +235,53 @@ fn run<'py>(py: Python<'py>, request: Request<'py>) -> PyResult<(String, HashMap
 }
 
 #[pyfunction]
-fn picture(py: Python, given: Given) -> PyResult<Vec<u8>> {
-    let traces = traces(py, given)?;
-    interruptibly(py, |_| traces.into_png())
+fn picture(given: &Bound<PyAny>) -> PyResult<Vec<u8>> {
+    let call = Call::enter(given.py());
+    let traces = traces(&call, given.extract()?)?;
+    interruptibly(&call, |_| traces.into_png())
 }
 
 #[pyfunction]
-fn info(py: Python, arguments: Vec<OsString>) -> PyResult<Vec<String>> {
-    interruptibly(py, move |_| segyflow::info(&arguments))
+fn info(arguments: &Bound<PyAny>) -> PyResult<Vec<String>> {
+    let call = Call::enter(arguments.py());
+    let arguments: Vec<OsString> = arguments.extract()?;
+    interruptibly(&call, move |_| segyflow::info(&arguments))
 }
 
 #[pyfunction]
-fn suggest(py: Python, arguments: Vec<OsString>) -> PyResult<String> {
-    interruptibly(py, move |_| segyflow::suggest(&arguments))
+fn suggest(arguments: &Bound<PyAny>) -> PyResult<String> {
+    let call = Call::enter(arguments.py());
+    let arguments: Vec<OsString> = arguments.extract()?;
+    interruptibly(&call, move |_| segyflow::suggest(&arguments))
 }
 
 #[pyfunction]
 fn command(py: Python, program: Option<PathBuf>, arguments: Vec<OsString>) -> u8 {
-    py.detach(|| segyflow::command(program, arguments))
+    Call::enter(py).without_gil(|| segyflow::command(program, arguments))
+}
+
+/// The parser of expressions sets itself up at its first use. A child forked meanwhile would wait for that for ever.
+#[pyfunction]
+fn before_fork() {
+    const FLOW: &str = r#"step = [
+        { module = "input", path = "in" },
+        { module = "set-header", set = ["CDP = abs(CHAN) + 1"] },
+        { module = "output", path = "out" },
+    ]"#;
+    static IS_DONE: AtomicBool = AtomicBool::new(false);
+    if !IS_DONE.swap(true, Ordering::Relaxed) {
+        let trace = Traces { samples: vec![0.0], interval_ms: 1.0, headers: segyflow::Headers::new(1) };
+        _ = Flow::from_text("<fork>", FLOW).with_traces("in", trace).keep("out").check();
+    }
+}
+
+fn register_hooks(py: Python) -> PyResult<()> {
+    exit::register(py)?;
+    let hooks = [
+        ("before", wrap_pyfunction!(before_fork, py)?),
+        ("after_in_child", wrap_pyfunction!(exit::forget_other_threads, py)?),
+    ];
+    py.import("os")?.call_method("register_at_fork", (), Some(&hooks.into_py_dict(py)?)).map(drop)
 }
 
 #[pymodule]
@@ -212,4 +291,9 @@ mod _native {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        super::register_hooks(module.py())
+    }
 }

@@ -25,6 +25,8 @@ pub enum ErrorKind {
     Interrupted,
     /// The program that read standard output has gone.
     ClosedPipe,
+    /// The traces or their headers do not fit in memory.
+    OutOfMemory,
 }
 
 impl Error {

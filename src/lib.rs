@@ -38,6 +38,7 @@ mod params;
 mod paths;
 mod plan;
 mod qc;
+mod room;
 mod segy;
 mod step;
 mod store;

@@ -10,7 +10,7 @@ use crate::input::{InMemory, Input, Provided};
 use crate::plan::Plan;
 use crate::qc::figure::Figure;
 use crate::qc::{Look, Section, pick};
-use crate::segy::{Overrides, Traces};
+use crate::segy::{Headers, Overrides, Traces};
 use crate::store::Summary;
 use crate::words::counted;
 
@@ -101,6 +101,19 @@ impl Flow {
     /// The same, but once another thread sets `stop` it saves its progress and fails as interrupted.
     pub fn run_until(&self, stop: &AtomicBool) -> Result<Summary, Error> {
         engine::run(&mut self.plan()?, &self.options, stop)
+    }
+}
+
+impl Headers {
+    /// Adds fields of one's own, from the text of a flow's `[headers]` table. No stored byte changes.
+    pub fn define(&mut self, table: &str) -> Result<(), Error> {
+        // Only a plan checks the definitions against the headers that they are for.
+        let steps = r#"step = [{ module = "input", path = "in" }, { module = "output", path = "out" }]"#;
+        let trace = Traces { samples: vec![0.0], interval_ms: 1.0, headers: self.pick(&[0])? };
+        let flow =
+            Flow::from_text("<define>", format!("{steps}\n{table}")).with_traces("in", trace).keep("out");
+        self.fields = flow.plan()?.input.fields.clone();
+        Ok(())
     }
 }
 

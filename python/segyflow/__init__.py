@@ -16,9 +16,9 @@ __all__ = ["FlowWarning", "Headers", "Traces", "apply", "info", "read", "run", "
 __version__: str = VERSION
 
 if TYPE_CHECKING:
-    from ._flows import FlowWarning, apply, read, run, write
+    from ._flows import apply, read, run, write
     from ._inspection import info, suggest
-    from ._traces import Headers, Traces
+    from ._traces import FlowWarning, Headers, Traces
 else:
     # The command passes through this file too, and must not wait for numpy.
     def __getattr__(name: str) -> object:

@@ -4,26 +4,22 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _arrays, _native
+from ._arrays import Table
 from ._toml import flow_text, value_text
-from ._traces import Traces
+from ._traces import Headers, Traces, warn
 
 Path = str | os.PathLike[str]
 Step = Mapping[str, object]
 
 _DATA, _RESULT = "<data>", "<result>"
 _READ_AS_TRACES = {"reference", "signature", "wavelet", "filter"}
-
-
-class FlowWarning(UserWarning):
-    """What the program would print as a warning, or as a note on what it inferred of a file."""
 
 
 class _DataError(OSError, ValueError):
@@ -55,17 +51,20 @@ def _run(
     )
     record: dict[str, Any] = json.loads(text_of_record)
     for message in record["inferred"] + record["warnings"]:
-        warnings.warn(message, FlowWarning, stacklevel=3)
+        warn(message)
     return record, {name: Traces._of(*parts) for name, parts in made.items()}
 
 
 def _as_traces(
-    data: Traces | ArrayLike, interval: str | float | None, headers: Mapping[str, ArrayLike] | None
+    data: Traces | ArrayLike,
+    interval: str | float | None,
+    headers: Table | None,
+    define: Mapping[str, object] | None,
 ) -> Traces:
     if not isinstance(data, Traces):
         if interval is None:
             raise ValueError('an array needs its sample interval; add it, as in interval="4ms"')
-        return Traces(data, interval, headers)
+        return Traces(data, interval, headers, define=define)
     if interval is not None or headers is not None:
         raise ValueError("Traces have their own interval and headers; change those, or give `traces.data`")
     return data
@@ -90,23 +89,25 @@ def write(
     data: Traces | ArrayLike,
     *,
     interval: str | float | None = None,
-    headers: Mapping[str, ArrayLike] | None = None,
+    headers: Table | None = None,
+    define: Mapping[str, object] | None = None,
     **writing: object,
 ) -> None:
     """Writes SEG-Y, or Seismic Unix traces if the name ends in `.su`. The file appears whole or not at all.
 
     Args:
         path: The file.
-        data: Traces, or an array as [trace, sample].
+        data: Traces, or an array as [trace, sample] or [inline, crossline, sample].
         interval: For an array, its sample interval.
-        headers: For an array, header values by name.
+        headers: For an array, header values by name: a dict, a data frame or a structured array.
+        define: Headers of your own, as for `read`.
         **writing: Parameters of the `output` module, such as format="ibm".
     """
     steps: list[Step] = [
         {"module": "input", "path": _DATA, "ignore_trace_id": True},
         {"module": "output", "path": path, **writing},
     ]
-    _run("<write>", flow_text(steps, None), inputs={_DATA: _as_traces(data, interval, headers)})
+    _run("<write>", flow_text(steps, define), inputs={_DATA: _as_traces(data, interval, headers, define)})
 
 
 class _Memory:
@@ -127,13 +128,17 @@ class _Memory:
     def _value(self, step: Step, key: str, value: object) -> object:
         if key.endswith("_out") and isinstance(value, bool):
             return self._side(step, key.removesuffix("_out")) if value else None
-        is_numbers = isinstance(value, list | tuple) and np.asarray(value).dtype.kind in "fiu"
-        if key not in _READ_AS_TRACES or not (is_numbers or isinstance(value, Traces | np.ndarray)):
+        if key not in _READ_AS_TRACES:
+            return value
+        is_numbers = (
+            isinstance(value, list | tuple) and _arrays.unmasked(value, "the samples").dtype.kind in "fiu"
+        )
+        if not (is_numbers or isinstance(value, Traces | np.ndarray)):
             return value
         if not isinstance(value, Traces):
-            data, array = self.inputs[_DATA], np.asanyarray(value)
+            data, array = self.inputs[_DATA], _arrays.rows(cast(ArrayLike, value))
             # A reference with a trace for each of the data's lies as they do.
-            shares = key == "reference" and len(np.atleast_2d(array)) == len(data)
+            shares = key == "reference" and len(array) == len(data)
             value = Traces(array, f"{data.interval_ms}ms", data.headers if shares else None)
         name = f"<{key}>" if f"<{key}>" not in self.inputs else f"<{key} {len(self.inputs)}>"
         self.inputs[name] = value
@@ -151,7 +156,7 @@ def apply(
     steps: Step | Sequence[Step],
     *,
     interval: str | float | None = None,
-    headers: Mapping[str, ArrayLike] | None = None,
+    headers: Table | None = None,
     threads: int | None = None,
     define: Mapping[str, object] | None = None,
     **reading: object,
@@ -159,22 +164,29 @@ def apply(
     """Takes traces through steps, and gives the samples that the program would. `data` is left as it is.
 
     Args:
-        data: Traces, or an array as [trace, sample].
+        data: Traces, or an array as [trace, sample] or [inline, crossline, sample].
         steps: Each as a flow has it: {"module": "lattice-pef", "length": "80ms"}. A `reference`, `signature`,
             `wavelet` or `filter` may be Traces, or an array at the data's interval. `"wavelet_out": True` puts that
             into the result's `side["wavelet"]`, and likewise for every `_out`. An `output` with no path goes
             there under its `name`.
         interval: For an array, its sample interval: "4ms", or a number of milliseconds.
-        headers: For an array, header values by name, as in {"OFFSET": offsets}.
+        headers: For an array, header values by name: {"OFFSET": offsets}, a data frame or a structured array.
         threads: How many to use, in place of all.
         define: Headers of your own, as for `read`.
-        **reading: Parameters of the `input` module. Without gather="FFID" or the like, all traces are one gather.
+        **reading: Parameters of the `input` module. Without gather="FFID" or the like, all traces are one gather,
+            or else each inline of a cube is.
 
     Raises:
         ValueError: For a mistake in a step, or in the shape of the data.
         OSError: For a file that cannot be read or written.
+        MemoryError: If the traces or the work do not fit.
     """
-    memory = _Memory(_as_traces(data, interval, headers))
+    if not isinstance(data, Traces):
+        data = _arrays.samples(data)
+        # No filter should reach from the end of one inline to the start of the next.
+        if data.ndim == 3 and reading.get("gather") is None and reading.get("sort") is None:
+            reading["gather"] = data.shape[1] if isinstance(headers, Headers) else "ILINE_NO"
+    memory = _Memory(_as_traces(data, interval, headers, define))
     named = [memory.step(step) for step in ([steps] if isinstance(steps, Mapping | str) else steps)]
     text = flow_text(
         [{"module": "input", "path": _DATA, **reading}, *named, {"module": "output", "path": _RESULT}], define

@@ -2,13 +2,13 @@
 
 import json
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from . import _native
-from ._flows import FlowWarning, Path
+from ._flows import Path
 from ._toml import value_text
+from ._traces import warn
 
 
 def _arguments(paths: Path | Sequence[Path], flags: Mapping[str, Any]) -> list[str]:
@@ -62,5 +62,5 @@ def suggest(path: Path | Sequence[Path], *, stacked: bool | None = None, **readi
     )
     for facts in map(json.loads, _native.info(_arguments(path, {**reading, "select": None}))):
         for message in facts["inferred"] + facts["warnings"]:
-            warnings.warn(f"{facts['path']}: {message}", FlowWarning, stacklevel=2)
+            warn(f"{facts['path']}: {message}")
     return flow

@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
+import math
 import re
+import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
+from . import _arrays, _native
+from ._arrays import Table
+from ._toml import flow_text
 
 _MILLISECONDS = {"": 1.0, "ms": 1.0, "s": 1e3, "us": 1e-3, "µs": 1e-3, "ns": 1e-6}
-_COORDINATES = {"sou_x", "sou_y", "rec_x", "rec_y", "cdp_x", "cdp_y", "sx", "sy", "gx", "gy", "cdpx", "cdpy"}
-_SCALARS = {"scalco", "scalel", "scalsp", "sctrh"}
 _MOST_DRAWN = 2000
+
+
+class FlowWarning(UserWarning):
+    """What the program would print as a warning, or as a note on what it inferred of a file."""
+
+
+def warn(message: str) -> None:
+    """At the line that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FlowWarning, stacklevel=level)
 
 
 def milliseconds(interval: str | float) -> float:
@@ -32,24 +47,12 @@ def milliseconds(interval: str | float) -> float:
     return number * _MILLISECONDS[found[2]]
 
 
-def _rows(data: ArrayLike) -> NDArray[np.floating[Any]]:
-    if np.ma.isMaskedArray(data):
-        raise TypeError("a masked array would lose its mask; give `data.filled(0)`")
-    array = np.asarray(data)
-    if array.dtype.kind not in "fiu":
-        raise TypeError(f"samples must be real numbers, and these are {array.dtype}")
-    if array.ndim not in (1, 2) or array.size == 0:
-        raise ValueError(f"samples must have the shape [trace, sample], and these have {array.shape}")
-    is_usable = array.dtype in (np.float32, np.float64) and array.flags.aligned
-    is_usable = is_usable and all(stride % array.itemsize == 0 for stride in array.strides)
-    return np.atleast_2d(array if is_usable else array.astype(np.float32))
-
-
 class Headers(Mapping[str, NDArray[Any]]):
     """Trace headers by their ProMAX or Seismic Unix names, with the scalars applied.
 
     `headers["OFFSET"]` is a read-only array, of integers if all its values are whole.
-    `headers["OFFSET"] = values` stores one value for all traces, or one for each.
+    `headers["OFFSET"] = values` stores one value for all traces, or one for each. A scalar that will not do is
+    changed, and values that have to be rounded give a `FlowWarning`.
     """
 
     def __init__(self, native: _native.Headers) -> None:
@@ -66,10 +69,12 @@ class Headers(Mapping[str, NDArray[Any]]):
         return values
 
     def __setitem__(self, name: str, values: ArrayLike) -> None:
-        array = np.array(values, dtype=np.float64)
-        if array.ndim > 1:
-            raise ValueError(f"`{name}` has the shape {array.shape}; give one value, or one for each trace")
-        self._native.set(name, array if array.ndim else np.full(self._native.count(), array))
+        self._fill({name: values}, (self._native.count(),))
+
+    def _fill(self, columns: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> None:
+        arrays = [(name, _arrays.column(name, values, shape)) for name, values in columns.items()]
+        for message in self._native.fill(arrays):
+            warn(message)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._native.names())
@@ -94,15 +99,15 @@ class Headers(Mapping[str, NDArray[Any]]):
         self._native = _native.Headers.from_bytes(state)
 
 
-def _headers_for(count: int, given: Mapping[str, ArrayLike] | None) -> Headers:
-    if isinstance(given, Headers):
-        return Headers(given._native.pick(list(range(given._native.count()))))
-    headers, values = Headers(_native.Headers(count)), dict(given or {})
-    coordinates = [np.asarray(value, float) for name, value in values.items() if name.lower() in _COORDINATES]
-    if any((value % 1 != 0).any() for value in coordinates):
-        headers["scalco"] = -100
-    for name in sorted(values, key=lambda name: name.lower() not in _SCALARS):
-        headers[name] = values[name]
+def _headers_for(shape: tuple[int, ...], given: Table | None, define: Mapping[str, object] | None) -> Headers:
+    is_copy = isinstance(given, Headers)
+    headers = Headers(
+        given._native.copy() if isinstance(given, Headers) else _native.Headers(math.prod(shape))
+    )
+    if define:
+        headers._native.define(flow_text([], define))
+    if not is_copy:
+        headers._fill(_arrays.columns(given, headers, shape), shape)
     return headers
 
 
@@ -110,9 +115,11 @@ class Traces:
     """Traces of one length. They show as a picture in a notebook, and `traces[10:20]` picks some.
 
     Args:
-        data: The samples, as [trace, sample], or those of one trace.
+        data: The samples, as [trace, sample], or those of one trace. A cube, as [inline, crossline, sample], is
+            laid out inline after inline, and gets `ILINE_NO` and `XLINE_NO` from 1 unless they are given.
         interval: The sample interval: "4ms", or a number of milliseconds.
-        headers: Another's headers, or values by name, as in {"OFFSET": offsets}.
+        headers: Another's headers, or values by name: {"OFFSET": offsets}, a data frame or a structured array.
+        define: Headers of your own, as in {"pick": {"byte": 233, "type": "f32"}}.
 
     Attributes:
         data: The samples, as [trace, sample]. It may be changed, or replaced.
@@ -122,11 +129,17 @@ class Traces:
     """
 
     def __init__(
-        self, data: ArrayLike, interval: str | float, headers: Mapping[str, ArrayLike] | None = None
+        self,
+        data: ArrayLike,
+        interval: str | float,
+        headers: Table | None = None,
+        *,
+        define: Mapping[str, object] | None = None,
     ) -> None:
-        self.data: NDArray[np.floating[Any]] = _rows(data)
+        samples = _arrays.samples(data)
+        self.data: NDArray[np.floating[Any]] = _arrays.rows(samples)
         self.interval_ms: float = milliseconds(interval)
-        self.headers: Headers = _headers_for(len(self.data), headers)
+        self.headers: Headers = _headers_for(samples.shape[:-1], headers, define)
         self.side: dict[str, Traces] = {}
         self._parts()
 
@@ -139,7 +152,7 @@ class Traces:
 
     def _parts(self) -> _native._Traces:
         """As they stand now, checked again."""
-        rows = _rows(self.data)
+        rows = _arrays.rows(self.data)
         if not isinstance(self.headers, Headers):
             raise TypeError(
                 '`headers` must stay a Headers; set one at a time, as in headers["OFFSET"] = offsets'
@@ -151,7 +164,7 @@ class Traces:
         return rows, float(self.interval_ms), self.headers._native
 
     def __len__(self) -> int:
-        return len(self.data)
+        return math.prod(np.shape(self.data)[:-1])
 
     def __getitem__(self, which: int | slice | ArrayLike) -> Traces:
         if isinstance(which, tuple):
@@ -160,7 +173,7 @@ class Traces:
         picked = np.atleast_1d(np.arange(len(rows))[which])  # type: ignore[index]
         if picked.size == 0:
             raise IndexError("that picks no trace")
-        return Traces._of(rows[picked], interval_ms, headers.pick(picked.tolist()))
+        return Traces._of(rows[picked], interval_ms, headers.pick(picked.astype(np.uintp)))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.data, dtype) if copy else np.asarray(self.data, dtype)

@@ -116,7 +116,7 @@ def test_headers_of_an_array_reach_the_steps():
             "5 traces",
         ),
         (NOISE, [{"module": "designature", "signature": "none.txt"}], {}, OSError, "none.txt"),
-        (NOISE[None], [], {}, ValueError, "shape"),
+        (NOISE[None, None], [], {}, ValueError, "shape"),
         (NOISE[:0], [], {}, ValueError, "shape"),
         (NOISE + 1j, [], {}, TypeError, "complex"),
         (np.ma.masked_less(NOISE, 0), [], {}, TypeError, "mask"),

@@ -35,7 +35,7 @@ def test_what_is_changed_and_written_reads_back(name):
     with pytest.raises(ValueError, match="read-only"):
         traces.headers["OFFSET"][0] = 1
     with pytest.raises(ValueError, match="scalar"):
-        traces.headers["SOU_X"] = 12.5
+        traces.headers["delrt"] = 12.5
     segyflow.write(name, pickle.loads(pickle.dumps(segyflow.apply(traces, []))))
     back = segyflow.read(name, define=pick)
     assert np.array_equal(back.data, traces.data) and list(back.headers["pick"][:2]) == [0, 0.25]

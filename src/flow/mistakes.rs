@@ -43,8 +43,9 @@ impl Mistakes {
 
     /// The data is only blamed if the flow is blameless.
     pub fn into_error(mut self, path: &Path, text: &str) -> Error {
-        let is_data = |(_, error): &(Origin, Error)| error.kind() == ErrorKind::Data;
-        let kind = if self.0.iter().all(is_data) { ErrorKind::Data } else { ErrorKind::Usage };
+        let all = |kind: &ErrorKind| self.0.iter().all(|(_, error)| error.kind() == *kind);
+        let kind =
+            [ErrorKind::Data, ErrorKind::OutOfMemory].into_iter().find(all).unwrap_or(ErrorKind::Usage);
         self.0.sort_by_key(|(origin, _)| if let Origin::Text(span) = origin { span.start + 1 } else { 0 });
         self.0.dedup_by(|a, b| a.0 == b.0 && a.1.to_string() == b.1.to_string());
         let mut parts: Vec<String> =

@@ -1,6 +1,6 @@
 //! A few megabytes of stored traces, and the decoding of one.
 //!
-//! Files are mapped a block at a time, and a block is unmapped when its last trace is dropped. So
+//! Files are mapped or read a block at a time, and a block is freed when its last trace is dropped. So
 //! neither resident pages nor page tables grow with the file, and a pipe's traces look the same.
 
 use std::fmt;

@@ -1,13 +1,23 @@
 //! Turns the bus error from a mapped file that was cut short into a message.
+//!
+//! Only the command may end the process, or own its signals. So nothing is mapped for a program that calls the library.
 
 use std::ops::Range;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{PoisonError, RwLock};
 
 use crate::words::printable;
 
 /// The addresses now mapped, and the message for each. A signal handler cannot format one.
 static MAPPED: RwLock<Vec<(Range<usize>, String)>> = RwLock::new(Vec::new());
+
+static IS_HANDLED: AtomicBool = AtomicBool::new(false);
+
+/// Whether files may be mapped.
+pub fn is_handled() -> bool {
+    IS_HANDLED.load(Ordering::Relaxed)
+}
 
 /// Keeps a mapping on the list until it is dropped.
 pub struct Registration(usize);
@@ -58,4 +68,5 @@ pub fn explain_bus_errors() {
         action.sa_flags = libc::SA_SIGINFO;
         libc::sigaction(libc::SIGBUS, &action, std::ptr::null_mut());
     }
+    IS_HANDLED.store(true, Ordering::Relaxed);
 }

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::fs::{self, File, Metadata};
-use std::io;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -12,10 +12,11 @@ use memmap2::MmapOptions;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::block::{Block, Codec, Storage};
-use super::bus_error::Registration;
+use super::bus_error::{self, Registration};
 use super::layout::{self, Bytes, Run};
 use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace, TRACE_HEADER, Traces};
 use crate::error::{Error, IoContext, Result};
+use crate::room;
 
 const BLOCK_BYTES: usize = 4 << 20;
 const LEAST_MAPPED_BYTES: usize = 128 << 10;
@@ -171,6 +172,10 @@ impl SeismicFile {
                 Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start)
             );
         }
+        if !bus_error::is_handled() {
+            let block = self.copy(&self.reopen()?, run, count as usize * stride)?;
+            return Ok(block.into_traces(numbered_from + traces.start));
+        }
         let mut options = MmapOptions::new();
         options.offset(run.offset).len(count as usize * stride);
         if prefetch {
@@ -181,6 +186,25 @@ impl SeismicFile {
         let map = unsafe { options.map(&self.reopen()?) }.reading(&self.path)?;
         let storage = Storage::Mapped { _registration: Registration::new(&map, &self.path), map };
         Ok(Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start))
+    }
+
+    /// The first `size` bytes of `run`, read into memory.
+    fn copy(&self, mut file: &File, run: Run, size: usize) -> Result<Block> {
+        let mut bytes;
+        let read = if size < LEAST_MAPPED_BYTES {
+            bytes = vec![0; size];
+            file.read_exact_at(&mut bytes, run.offset).map(|()| size)
+        } else {
+            bytes = room::list(size, || format!("more of {}; `select` fewer traces", self.path.display()))?;
+            // This way the memory need not be cleared first.
+            file.seek(SeekFrom::Start(run.offset))
+                .and_then(|_| file.take(size as u64).read_to_end(&mut bytes))
+        };
+        if !read.as_ref().is_ok_and(|read| *read == size) {
+            self.reopen()?;
+            read.and(Err::<(), _>(io::ErrorKind::UnexpectedEof.into())).reading(&self.path)?;
+        }
+        Ok(Block { storage: Storage::Owned(bytes), codec: self.codec.clone(), run })
     }
 
     /// Where the first of `traces` lie that have one size, and how many they are.
@@ -204,10 +228,7 @@ impl SeismicFile {
                 let (run, count) = self.locate(&traces);
                 let size = count as usize * run.stride(self.layout.format);
                 let block = if let Some(file) = file.as_ref().filter(|_| size < LEAST_MAPPED_BYTES) {
-                    let mut bytes = vec![0; size];
-                    file.read_exact_at(&mut bytes, run.offset).reading(&self.path)?;
-                    Block { storage: Storage::Owned(bytes), codec: self.codec.clone(), run }
-                        .into_traces(numbered_from + traces.start)
+                    self.copy(file, run, size)?.into_traces(numbered_from + traces.start)
                 } else {
                     self.map(traces.clone(), numbered_from, true)?
                 };

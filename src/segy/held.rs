@@ -4,7 +4,8 @@ use std::fmt;
 
 use super::{Dialect, Endian, FieldTable, Header, HeaderMut, Roles, TRACE_HEADER, TraceKind};
 use crate::error::{Error, Result};
-use crate::words::{counted, plain};
+use crate::room;
+use crate::words::counted;
 
 /// Of a metre, a foot or a millisecond. A scaled field that is rounded by more has too coarse a scalar.
 pub const COARSE: f64 = 0.1;
@@ -55,6 +56,17 @@ impl fmt::Debug for Headers {
     }
 }
 
+impl Traces {
+    /// Makes room for `count` more, of so many `samples`.
+    pub(crate) fn reserve(&mut self, count: usize, samples: usize) -> Result<()> {
+        let (all, header_bytes) = (self.headers.count() + count, self.headers.bytes_each());
+        let what =
+            || format!("a result of {} or more; `select` fewer, or write a file", counted(all, "trace"));
+        room::reserve(&mut self.samples, count.saturating_mul(samples), what)?;
+        room::reserve(&mut self.headers.bytes, count.saturating_mul(header_bytes), what)
+    }
+}
+
 impl Headers {
     /// Blank ones for so many live traces, which are numbered from 1.
     pub fn new(count: usize) -> Self {
@@ -78,46 +90,26 @@ impl Headers {
 
     /// Every field, by its ProMAX name if it has one, and else by its Seismic Unix name.
     pub fn names(&self) -> Vec<String> {
-        self.fields.all().map(|(su, promax, _)| if promax.is_empty() { su } else { promax }.into()).collect()
+        let mut names: Vec<String> = Vec::new();
+        for name in self.fields.all().map(|(su, promax, _)| if promax.is_empty() { su } else { promax }) {
+            if !names.iter().any(|known| known == name) {
+                names.push(name.into());
+            }
+        }
+        names
+    }
+
+    pub(super) fn each<'a>(&'a self, roles: &'a Roles) -> impl Iterator<Item = Header<'a>> {
+        let header = move |bytes| Header { bytes, endian: Endian::Big, dialect: self.dialect, roles };
+        self.bytes.chunks(self.bytes_each()).map(header)
     }
 
     /// A field's value for each trace, with its scalar applied. Either of its names will do.
     pub fn get(&self, name: &str) -> Result<Vec<f64>> {
-        let (field, roles) = (self.fields.find(name).map_err(Error::usage)?, self.fields.roles());
-        let header = |bytes| Header { bytes, endian: Endian::Big, dialect: self.dialect, roles: &roles };
-        Ok(self.bytes.chunks(self.bytes_each()).map(|bytes| header(bytes).get(&field)).collect())
-    }
-
-    /// Stores a value for each trace, under the field's scalar. If one does not fit, nothing is changed.
-    pub fn set(&mut self, name: &str, values: &[f64]) -> Result<()> {
-        let (field, roles) = (self.fields.find(name).map_err(Error::usage)?, self.fields.roles());
-        if field.absolute {
-            return Err(Error::usage(format!("`{name}` cannot be set; set `OFFSET`")));
-        } else if values.len() != self.count() {
-            return Err(Error::usage(format!(
-                "`{name}` has {} for {}; give one for each",
-                counted(values.len(), "value"),
-                counted(self.count(), "trace")
-            )));
-        }
-        let mut changed = self.bytes.clone();
-        for ((bytes, &value), trace) in changed.chunks_mut(self.bytes_each()).zip(values).zip(1..) {
-            let mut header = HeaderMut { bytes, dialect: self.dialect, roles: &roles };
-            let fits = value.is_finite() && header.set(&field, value);
-            if !fits || (field.scalar.is_some() && (header.view().get(&field) - value).abs() > COARSE) {
-                let cure = if field.scalar.is_some() {
-                    "; set its scalar first, as `scalco` to -100 for hundredths"
-                } else {
-                    ""
-                };
-                let (value, first, last) = (plain(value), field.byte, field.span().end);
-                return Err(Error::usage(format!(
-                    "`{name}` of trace {trace} is {value}, which does not fit bytes {first}-{last}{cure}"
-                )));
-            }
-        }
-        self.bytes = changed;
-        Ok(())
+        let field = self.fields.find(name).map_err(Error::usage)?;
+        let mut values = room::list(self.count(), || format!("the values of `{name}`; pick fewer traces"))?;
+        values.extend(self.each(&self.fields.roles()).map(|header| header.get(&field)));
+        Ok(values)
     }
 
     /// For another process with the same release. It is no format to store.
@@ -134,14 +126,17 @@ impl Headers {
         let headers = parts.and_then(|(line, bytes)| {
             let (extra_headers, dialect, fields, ends, history) =
                 serde_json::from_slice::<Sent>(line).ok()?;
-            Some(Self { bytes: bytes.into(), extra_headers, dialect, fields, ends, history })
+            Some((Self { bytes: Vec::new(), extra_headers, dialect, fields, ends, history }, bytes))
         });
-        let is_whole = |headers: &Self| {
-            headers.extra_headers < 256 && headers.bytes.len().is_multiple_of(headers.bytes_each())
+        let is_whole = |(headers, bytes): &(Self, &[u8])| {
+            headers.extra_headers < 256 && bytes.len().is_multiple_of(headers.bytes_each())
         };
-        headers.filter(is_whole).ok_or_else(|| {
+        let (mut headers, bytes) = headers.filter(is_whole).ok_or_else(|| {
             Error::usage("these are not headers from this release of segyflow; read the traces again")
-        })
+        })?;
+        room::reserve(&mut headers.bytes, bytes.len(), || "these headers; send fewer at a time".into())?;
+        headers.bytes.extend_from_slice(bytes);
+        Ok(headers)
     }
 
     /// Those of these traces, counted from 0, in this order.
@@ -151,7 +146,12 @@ impl Headers {
                 || Error::usage(format!("there is no trace {trace} among {}, counted from 0", self.count()));
             self.bytes.chunks(self.bytes_each()).nth(trace).ok_or_else(missing)
         };
-        let bytes = traces.iter().map(header).collect::<Result<Vec<_>>>()?.concat();
+        let mut bytes = room::list(traces.len() * self.bytes_each(), || {
+            format!("a copy of {}; take fewer traces at a time", counted(traces.len(), "header"))
+        })?;
+        for trace in traces {
+            bytes.extend_from_slice(header(trace)?);
+        }
         Ok(Self {
             bytes,
             fields: self.fields.clone(),

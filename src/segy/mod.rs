@@ -2,6 +2,7 @@
 
 mod block;
 mod bus_error;
+mod columns;
 mod dialect;
 mod endian;
 pub mod fields;

@@ -84,12 +84,7 @@ impl Outgoing {
         let Target::Held(traces, samples) = &mut self.target else { return self.write(bytes) };
         let header_bytes = traces.headers.bytes_each();
         let count = bytes.len() / (header_bytes + 4 * *samples);
-        if traces.samples.try_reserve(count * *samples).is_err() {
-            return Err(Error::in_file(
-                &self.path,
-                "there is no memory for more of these traces; `select` fewer, or write a file",
-            ));
-        }
+        traces.reserve(count, *samples)?;
         for (header, samples) in
             bytes.chunks(header_bytes + 4 * *samples).map(|trace| trace.split_at(header_bytes))
         {
@@ -104,7 +99,7 @@ impl Outgoing {
         let survey =
             plan.input.survey().filter(|_| plan.input.selection.takes_all() && plan.stack().is_none());
         if let (Target::Held(traces, samples), Some(survey)) = (&mut self.target, survey) {
-            _ = traces.samples.try_reserve_exact(survey.traces as usize * *samples);
+            _ = traces.reserve(survey.traces as usize, *samples);
         }
     }
 

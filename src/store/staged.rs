@@ -3,8 +3,10 @@
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Seek, Write};
 use std::ops::Range;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use crate::error::{Error, IoContext, Result};
 use crate::paths::{beside, descriptor, folder_of, follow_link};
@@ -12,12 +14,44 @@ use crate::segy::sampled_digest_of;
 
 const SENT_BYTES: usize = 4 << 20;
 
+/// The descriptors of the files under construction, or -1. A forked child could not take a mutex to read them.
+static OPEN: [AtomicI32; 256] = [const { AtomicI32::new(-1) }; 256];
+
+/// Has forked children close a file. They would share its lock, and keep it after this process was killed.
+struct NotInherited(Option<&'static AtomicI32>);
+
+impl NotInherited {
+    #[allow(unsafe_code)]
+    fn new(file: &File) -> Self {
+        static IS_HOOKED: AtomicBool = AtomicBool::new(false);
+        extern "C" fn close_all() {
+            for descriptor in OPEN.iter().map(|slot| slot.swap(-1, SeqCst)).filter(|&found| found >= 0) {
+                // SAFETY: its owner is a thread inside a run, which the child lacks, so nothing will use it again.
+                unsafe { libc::close(descriptor) };
+            }
+        }
+        if !IS_HOOKED.swap(true, SeqCst) {
+            // SAFETY: the hook is async-signal-safe. No safe crate of ours wraps this call.
+            unsafe { libc::pthread_atfork(None, None, Some(close_all)) };
+        }
+        Self(OPEN.iter().find(|slot| slot.compare_exchange(-1, file.as_raw_fd(), SeqCst, SeqCst).is_ok()))
+    }
+}
+
+impl Drop for NotInherited {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|slot| slot.store(-1, SeqCst));
+    }
+}
+
 /// A file under construction, locked, beside its final name. The lock is the kernel's, so it dies with its owner.
 pub struct Staged {
     /// As the user named it.
     pub path: PathBuf,
     target: PathBuf,
     partial: PathBuf,
+    /// It goes before the file, whose number may then be used again.
+    _not_inherited: NotInherited,
     pub file: File,
     /// Whether dropping it leaves the partial file, for a later run to resume.
     pub keep: bool,
@@ -73,6 +107,7 @@ impl Staged {
                 .custom_flags(libc::O_NOFOLLOW)
                 .open(&partial)
                 .writing(path)?;
+            let not_inherited = NotInherited::new(&file);
             match file.try_lock() {
                 Err(TryLockError::WouldBlock) => return Ok(None),
                 // Some cluster file systems are mounted without locks. Running unguarded beats not running.
@@ -87,6 +122,7 @@ impl Staged {
                     path: path.into(),
                     target,
                     partial,
+                    _not_inherited: not_inherited,
                     file,
                     keep: false,
                     unsent_bytes: 0,
@@ -148,6 +184,8 @@ impl Drop for Staged {
         if !self.keep {
             _ = fs::remove_file(&self.partial);
         }
+        // Closing would not do, if a child was forked just as the file was opened.
+        _ = self.file.unlock();
     }
 }
 
@@ -155,7 +193,6 @@ impl Drop for Staged {
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn start_writing(file: &File, bytes: Range<u64>) {
-    use std::os::fd::AsRawFd;
     // A last page or folio that is not full would be written twice.
     let [start, end] = [bytes.start, bytes.end].map(|at| (at - at % (SENT_BYTES as u64 / 2)) as i64);
     // SAFETY: the descriptor is open, and the call touches no memory. No safe crate of ours wraps it.
