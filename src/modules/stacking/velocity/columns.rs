@@ -15,6 +15,7 @@ struct Roles {
 
 pub fn parse(text: &str, end_ms: f64) -> Result<Picked, String> {
     let mut table = Table::parse(text, Gaps::Allowed)?;
+    head_printed_frame(&mut table);
     let named: Vec<Column> =
         table.headings.iter().flatten().map(|heading| headings::column(heading)).collect();
     if !named.contains(&Column::Rms) {
@@ -41,6 +42,17 @@ pub fn parse(text: &str, end_ms: f64) -> Result<Picked, String> {
     let of_remarks =
         || table.remarks().filter(|remark| remark.to_lowercase().contains("unit")).find_map(says_feet);
     Ok(Picked { in_feet: says_feet(heading(velocity)).or_else(of_remarks), doubts, ..picked })
+}
+
+/// A printed data frame has no heading over its index.
+fn head_printed_frame(table: &mut Table) {
+    let words = table.remarks().last().into_iter().flat_map(str::split_whitespace);
+    let headings: Vec<String> = [""].into_iter().chain(words).map(str::to_owned).collect();
+    let counts = table.columns[0].iter().zip(0..).all(|(&value, row)| value == f64::from(row));
+    let has_time = headings.iter().any(|heading| headings::column(heading) == Column::Time);
+    if table.headings.is_none() && headings.len() == table.columns.len() && counts && has_time {
+        table.headings = Some(headings);
+    }
 }
 
 fn by_headings(table: &Table, named: &[Column]) -> Result<Roles, String> {
@@ -124,9 +136,14 @@ fn by_order(table: &Table) -> Result<Roles, String> {
         .zip(at(&[Column::Rms, Column::Velocity]))
         .is_some_and(|(time, velocity)| velocity < time)
         || said.iter().any(|column| matches!(column, Column::Unfit(kind) if !kind.contains("velocities")));
+    let is_headed = at(&[Column::Time]).is_some() && at(&[Column::Rms, Column::Velocity]).is_some();
+    let has_other_place = is_headed
+        && at(&[Column::Cdp]).is_none()
+        && (at(&[Column::Inline, Column::Crossline, Column::X, Column::Y]).is_some()
+            || table.remarks().last().is_some_and(headings::names_station));
     let (axes, places) = match width {
         2 if !is_disordered => (Axes::Cdp, Vec::new()),
-        3 if !(is_disordered || rises(0) && rises(1)) => (Axes::Cdp, vec![0]),
+        3 if !(is_disordered || has_other_place || rises(0) && rises(1)) => (Axes::Cdp, vec![0]),
         5 if table.remarks().any(|remark| remark.to_uppercase().contains("FUNCTION_TYPE")) => {
             (Axes::Coordinates, vec![1, 2])
         }

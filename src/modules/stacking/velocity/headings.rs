@@ -95,6 +95,12 @@ pub fn column(heading: &str) -> Column {
     }
 }
 
+/// Whether it speaks of places that are numbered otherwise than CDPs.
+pub fn names_station(text: &str) -> bool {
+    let names = ["sp", "shot", "shotpoint", "ffid", "station", "trace", "distance"];
+    words(text).iter().any(|word| names.contains(&word.as_str()))
+}
+
 /// What a remark says that the file holds, if moveout cannot use that.
 pub fn unfit_in(remark: &str) -> Option<&'static str> {
     let words = words(&remark.to_lowercase());
