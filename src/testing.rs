@@ -3,7 +3,7 @@
 use fearless_simd::{Level, Simd};
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::dsp::lanes::{LANES, Panel, Row};
+use crate::dsp::tools::lanes::{LANES, Panel, Row};
 
 /// Every vector level that this machine has.
 pub fn levels() -> Vec<Level> {

@@ -3,7 +3,7 @@
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
-use crate::dsp::lanes::LANES;
+use crate::dsp::tools::lanes::LANES;
 use crate::error::Result;
 use crate::input::{Gathers, Reader, Sequence, Source};
 use crate::plan::{Cursor, Entry, Job, Plan};

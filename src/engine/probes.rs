@@ -2,8 +2,8 @@
 
 use std::sync::Mutex;
 
-use crate::dsp::band;
-use crate::dsp::fourier::{Fourier, quick_size};
+use crate::dsp::spectral::band;
+use crate::dsp::tools::fourier::{Fourier, quick_size};
 use crate::step::{Chunk, Step};
 
 /// Spectra are taken of one trace in so many, and in a file's first traces more often. Both are primes, so that no

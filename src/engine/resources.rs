@@ -3,7 +3,7 @@
 use std::fs;
 
 use super::cutter;
-use crate::dsp::lanes::Row;
+use crate::dsp::tools::lanes::Row;
 use crate::error::{Error, Result};
 use crate::input::{BATCH_BYTES, Index};
 use crate::plan::{Plan, Stage};

@@ -5,7 +5,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::probes::Probes;
-use crate::dsp::series::make_room;
+use crate::dsp::tools::series::make_room;
 use crate::error::Result;
 use crate::plan::{Counts, Cursor, Job, Plan, Totals};
 use crate::segy::TraceKind;

@@ -3,8 +3,8 @@
 use fearless_simd::Level;
 use serde::Serialize;
 
-use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::series::dot;
+use crate::dsp::tools::lanes::{peak, unit_scale};
+use crate::dsp::tools::series::dot;
 use crate::error::Result;
 use crate::input::Input;
 use crate::segy::{Field, FieldTable, Header, TraceKind};

@@ -3,9 +3,9 @@
 use fearless_simd::Level;
 
 use super::section::{Section, Trace};
-use crate::dsp::fourier::{Fourier, ramp};
-use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::series::dot;
+use crate::dsp::tools::fourier::{Fourier, ramp};
+use crate::dsp::tools::lanes::{peak, unit_scale};
+use crate::dsp::tools::series::dot;
 use crate::segy::Sampling;
 
 /// The band ends this far under the spectrum's peak.

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-use crate::dsp::balance::Tuning;
-use crate::dsp::blind;
-use crate::dsp::statistics::{Powers, quantile};
+use crate::dsp::spectral::balance::Tuning;
+use crate::dsp::tools::statistics::{Powers, quantile};
+use crate::dsp::wavelet::blind;
 use crate::input::Input;
 use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Roles, Sampling, TraceKind};
 use crate::step::{Chunk, is_constant, nonzero_span};

@@ -8,10 +8,10 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::section::{Section, Trace};
-use crate::dsp::balance::{Grid, Patch, Tuning, audit, cut_off_islands, emptiness};
-use crate::dsp::polyline;
-use crate::dsp::simd::chosen_level;
-use crate::dsp::statistics::Powers;
+use crate::dsp::spectral::balance::{Grid, Patch, Tuning, audit, cut_off_islands, emptiness};
+use crate::dsp::tools::polyline;
+use crate::dsp::tools::simd::chosen_level;
+use crate::dsp::tools::statistics::Powers;
 use crate::step::nonzero_span;
 
 /// So many traces are measured at once, which bounds the memory.
@@ -139,7 +139,11 @@ impl<'a> Survey<'a> {
         let (cells, mut total) = (self.cells(), vec![0.0; self.grid.bins()]);
         let samples: f64 = cells.iter().map(|cell| cell.live_samples).sum();
         for cell in &cells {
-            crate::dsp::series::add_scaled(&mut total, (cell.live_samples / samples) as f32, cell.total);
+            crate::dsp::tools::series::add_scaled(
+                &mut total,
+                (cell.live_samples / samples) as f32,
+                cell.total,
+            );
         }
         let point = |(bin, empty): (usize, f32)| {
             let hertz = bin as f64 * self.step_hz();

@@ -13,7 +13,7 @@ use memmap2::Mmap;
 use super::bus_error::Registration;
 use super::layout::Run;
 use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, Traces, text};
-use crate::dsp::simd::dispatch;
+use crate::dsp::tools::simd::dispatch;
 
 pub enum Storage {
     /// The registration goes first, before its addresses can be mapped again.

@@ -3,7 +3,7 @@
 use fearless_simd::{Level, Simd};
 
 use super::{Endian, ibm};
-use crate::dsp::simd::dispatch;
+use crate::dsp::tools::simd::dispatch;
 
 /// The discriminant is the code in bytes 3225-3226.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

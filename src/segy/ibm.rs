@@ -6,7 +6,7 @@
 use fearless_simd::{Level, f32x16, i32x16, prelude::*, u8x64, u32x16};
 
 use super::Endian;
-use crate::dsp::simd::dispatch;
+use crate::dsp::tools::simd::dispatch;
 
 const SIGN: u32 = 0x8000_0000;
 const FRACTION: u32 = 0x00ff_ffff;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use fearless_simd::Level;
 
 use super::Tally;
-use crate::dsp::fourier::Taps;
-use crate::dsp::series::make_room;
+use crate::dsp::tools::fourier::Taps;
+use crate::dsp::tools::series::make_room;
 use crate::error::Result;
 use crate::input::TraceNamer;
 use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Roles, Sampling, TraceKind};
@@ -103,7 +103,7 @@ pub struct Chunk {
 impl Default for Chunk {
     fn default() -> Self {
         Self {
-            level: crate::dsp::simd::chosen_level(),
+            level: crate::dsp::tools::simd::chosen_level(),
             sampling: Sampling { samples: 1, interval_us: 1.0 },
             data: Vec::new(),
             headers: Vec::new(),
@@ -196,7 +196,7 @@ impl Chunk {
 
     /// Takes a step's result for one trace, unless it is not finite.
     pub fn replace(&mut self, trace: usize, result: &[f32], remute: bool) {
-        if !crate::dsp::lanes::peak(self.level, result).is_finite() {
+        if !crate::dsp::tools::lanes::peak(self.level, result).is_finite() {
             return self.warn(trace, METHOD_FAILED);
         }
         self.trace_mut(trace).copy_from_slice(result);

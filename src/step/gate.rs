@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Chunk, Context, Group};
-use crate::dsp::lanes::{Panel, Spans};
+use crate::dsp::tools::lanes::{Panel, Spans};
 use crate::params::{Bounds, Mistake, Param, Settings};
 use crate::words::plain;
 

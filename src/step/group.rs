@@ -1,7 +1,7 @@
 //! Takes traces from a chunk into vector lanes and back, keeping what every module owes.
 
 use super::{Chunk, METHOD_FAILED};
-use crate::dsp::lanes::{FAINT, LANES, Panel, Row, Spans, magnitudes, unit_scale};
+use crate::dsp::tools::lanes::{FAINT, LANES, Panel, Row, Spans, magnitudes, unit_scale};
 
 /// Up to sixteen live traces of a chunk, in rising order.
 pub struct Group<'a> {

@@ -47,6 +47,6 @@ pub struct Design {
 
 pub enum Findings {
     Wavelet(Exhibit),
-    Filter(crate::dsp::fourier::Taps),
+    Filter(crate::dsp::tools::fourier::Taps),
     Surface(SurfaceTerms),
 }

@@ -1,8 +1,8 @@
 //! `gain`: a power of time, automatic gain control, and trace balance.
 
-use crate::dsp::lanes::{LANES, Panel, Row, peak, unit_scale};
-use crate::dsp::power::divide_by_local_rms;
-use crate::dsp::series::dot;
+use crate::dsp::tools::lanes::{LANES, Panel, Row, peak, unit_scale};
+use crate::dsp::tools::power::divide_by_local_rms;
+use crate::dsp::tools::series::dot;
 use crate::error::Result;
 use crate::params::{Bounds, Param, Settings, Value};
 use crate::step::gate::{Gate, NOTHING_IN_GATE, WINDOW, WINDOW_VELOCITY};

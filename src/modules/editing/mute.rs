@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::dsp::polyline;
+use crate::dsp::tools::polyline;
 use crate::error::Result;
 use crate::params::{Param, Settings};
 use crate::segy::{Header, HeaderMut};

@@ -2,12 +2,12 @@
 
 use super::design::{DESIGN, Design};
 use super::operator::{GAP, LENGTH, LOCAL_POWER_MS, UPDATE, UPDATE_WINDOW, read_operator, update_window};
-use crate::dsp::burg::Burg;
-use crate::dsp::lanes::{LANES, Panel, zeroed};
-use crate::dsp::lms::{Lms, Pace};
-use crate::dsp::robust::LeastAbsolute;
-use crate::dsp::sliding::subtract_filtered;
-use crate::dsp::wiener::{Operator, Wiener};
+use crate::dsp::prediction::burg::Burg;
+use crate::dsp::prediction::lms::{Lms, Pace};
+use crate::dsp::prediction::robust::LeastAbsolute;
+use crate::dsp::prediction::wiener::{Operator, Wiener};
+use crate::dsp::tools::lanes::{LANES, Panel, zeroed};
+use crate::dsp::tools::sliding::subtract_filtered;
 use crate::error::Result;
 use crate::params::common::{REMUTE, WHITE_NOISE};
 use crate::params::{Bounds, Param, Settings};

@@ -1,10 +1,10 @@
 //! `design`: whether a stationary prediction filter is designed from the raw samples, or from evened ones.
 
 use super::operator::LOCAL_POWER_MS;
-use crate::dsp::lanes::{LANES, Panel, Row};
-use crate::dsp::loudness::loudest_tenth;
-use crate::dsp::power::divide_by_local_rms;
-use crate::dsp::wiener::Operator;
+use crate::dsp::prediction::loudness::loudest_tenth;
+use crate::dsp::prediction::wiener::Operator;
+use crate::dsp::tools::lanes::{LANES, Panel, Row};
+use crate::dsp::tools::power::divide_by_local_rms;
 use crate::params::{Mistake, Param, Settings};
 use crate::step::gate::Gate;
 use crate::step::{Chunk, Context, Group};

@@ -4,10 +4,10 @@ use fearless_simd::Level;
 
 use super::operator::LENGTH;
 use super::pef::{self, Defaults, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES};
-use crate::dsp::lanes::{Panel, Row};
-use crate::dsp::lattice::{Line, Plane, Tuning};
-use crate::dsp::stencil::{Stencil, Weights};
-use crate::dsp::wiener::Operator;
+use crate::dsp::prediction::lattice::{Line, Plane, Tuning};
+use crate::dsp::prediction::stencil::{Stencil, Weights};
+use crate::dsp::prediction::wiener::Operator;
+use crate::dsp::tools::lanes::{Panel, Row};
 use crate::params::common::{self, REMUTE};
 use crate::params::{Param, Settings};
 use crate::step::{Built, Context, Module};

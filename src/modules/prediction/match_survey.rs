@@ -5,10 +5,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use crate::dsp::cholesky::System;
-use crate::dsp::fourier::Taps;
-use crate::dsp::lanes::{LANES, peak, unit_scale};
-use crate::dsp::series::{convolve, dot};
+use crate::dsp::tools::cholesky::System;
+use crate::dsp::tools::fourier::Taps;
+use crate::dsp::tools::lanes::{LANES, peak, unit_scale};
+use crate::dsp::tools::series::{convolve, dot};
 use crate::error::{Error, Result};
 use crate::step::gate::Gate;
 use crate::step::{Chunk, Design, Draw, Records};
@@ -91,7 +91,7 @@ impl SurveyFilter {
             system.diagonal(lag).for_each(|entry| *entry = value);
             *system.right_side(lag) = cross[lag];
         }
-        system.solve(crate::dsp::simd::chosen_level(), &mut weights);
+        system.solve(crate::dsp::tools::simd::chosen_level(), &mut weights);
 
         // Least squares shrinks the result by its likeness to the data, and a change would show as one of level.
         let pairs = weights

@@ -1,7 +1,7 @@
 //! How far two traces are apart, as time-lapse work states it: 200 rms(a - b) / (rms a + rms b) percent.
 
-use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::series::dot;
+use crate::dsp::tools::lanes::{peak, unit_scale};
+use crate::dsp::tools::series::dot;
 use crate::step::gate::Gate;
 use crate::step::{Chunk, Draw, Tally};
 

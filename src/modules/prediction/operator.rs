@@ -1,6 +1,6 @@
 //! The parameters of a prediction filter, and of its adaptation.
 
-use crate::dsp::wiener::Operator;
+use crate::dsp::prediction::wiener::Operator;
 use crate::params::{Mistake, Param, Settings};
 use crate::step::Context;
 

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::operator::LENGTH;
-use crate::dsp::lanes::{peak, unit_scale};
-use crate::dsp::patches::{Member, Patches, Tile, Tuning};
+use crate::dsp::prediction::patches::{Member, Patches, Tile, Tuning};
+use crate::dsp::tools::lanes::{peak, unit_scale};
 use crate::params::{Mistake, Param, Settings};
 use crate::step::gate::{Gate, NOTHING_IN_GATE};
 use crate::step::{Chunk, Pool, Reach};

@@ -1,9 +1,9 @@
 //! What `lattice-pef` and `rls-pef` share: the stencil, the memory, and the walk through a section.
 
 use super::operator::{LENGTH, LOCAL_POWER_MS};
-use crate::dsp::lanes::{LANES, Panel, Row, peak};
-use crate::dsp::stencil::{MAX_COEFFICIENTS, Stencil, Weights};
-use crate::dsp::wiener::Operator;
+use crate::dsp::prediction::stencil::{MAX_COEFFICIENTS, Stencil, Weights};
+use crate::dsp::prediction::wiener::Operator;
+use crate::dsp::tools::lanes::{LANES, Panel, Row, peak};
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Mistake, Param, Settings, Value};

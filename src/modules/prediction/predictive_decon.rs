@@ -3,10 +3,10 @@
 use super::design::{DESIGN, Design};
 use super::operator::{GAP, LENGTH, read_operator};
 use super::patched::{self, Patched, Sources};
-use crate::dsp::lanes::{LANES, Panel};
-use crate::dsp::patches::Tuning;
-use crate::dsp::sliding::subtract_filtered;
-use crate::dsp::wiener::{Operator, Wiener};
+use crate::dsp::prediction::patches::Tuning;
+use crate::dsp::prediction::wiener::{Operator, Wiener};
+use crate::dsp::tools::lanes::{LANES, Panel};
+use crate::dsp::tools::sliding::subtract_filtered;
 use crate::error::Result;
 use crate::params::common::{REMUTE, WHITE_NOISE};
 use crate::params::{Param, Settings};

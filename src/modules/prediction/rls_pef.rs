@@ -4,11 +4,11 @@ use fearless_simd::Level;
 
 use super::operator::{GAP, LENGTH, read_operator};
 use super::pef::{self, Defaults, Design, EMIT, FORGETTING, Kernel, SUPPORT, TRACES};
-use crate::dsp::lanes::{Panel, Row};
-use crate::dsp::rls::{Problem, Rls, Tuning};
-use crate::dsp::rls_lattice::RlsLattice;
-use crate::dsp::stencil::{Stencil, Weights};
-use crate::dsp::wiener::Operator;
+use crate::dsp::prediction::rls::{Problem, Rls, Tuning};
+use crate::dsp::prediction::rls_lattice::RlsLattice;
+use crate::dsp::prediction::stencil::{Stencil, Weights};
+use crate::dsp::prediction::wiener::Operator;
+use crate::dsp::tools::lanes::{Panel, Row};
 use crate::params::common::{self, REMUTE};
 use crate::params::{Bounds, Param, Settings};
 use crate::step::{Built, Context, Module};

@@ -2,8 +2,8 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::dsp::convolver::{Convolver, Filter, Transform};
-use crate::dsp::trend::Trend;
+use crate::dsp::tools::convolver::{Convolver, Filter, Transform};
+use crate::dsp::tools::trend::Trend;
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Param, Settings, Value};

@@ -1,6 +1,6 @@
 //! `q-compensate`: gives back what absorption took.
 
-use crate::dsp::absorption::{Correction, InverseQ, Path, Scratch};
+use crate::dsp::spectral::absorption::{Correction, InverseQ, Path, Scratch};
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Mistake, Moment, Param, Settings, Value};

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::dsp::fourier::Fourier;
-use crate::dsp::hum::{Crosstalk, FEWEST_SAMPLES, Periodogram, Trace, subtract_lines};
+use crate::dsp::spectral::hum::{Crosstalk, FEWEST_SAMPLES, Periodogram, Trace, subtract_lines};
+use crate::dsp::tools::fourier::Fourier;
 use crate::error::Result;
 use crate::params::{Bounds, Param, Settings};
 use crate::step::{Built, Chunk, Context, Module, Reach, Step, Tally};

@@ -1,6 +1,8 @@
 //! `spectral-balance`: whitens the signal, and leaves the noise down.
 
-use crate::dsp::balance::{Balancer, Grid, HELD_DB, Noise, Outcome, Run, STRIPS_IN_A_PATCH, Target, Tuning};
+use crate::dsp::spectral::balance::{
+    Balancer, Grid, HELD_DB, Noise, Outcome, Run, STRIPS_IN_A_PATCH, Target, Tuning,
+};
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Param, Settings, Value};

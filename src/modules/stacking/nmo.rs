@@ -1,8 +1,8 @@
 //! `nmo`: normal moveout, and its inverse.
 
 use super::velocity::{SLOWEST, Velocities};
-use crate::dsp::moveout::{Moveout, Recorded, Scratch};
-use crate::dsp::polyline;
+use crate::dsp::stacking::moveout::{Moveout, Recorded, Scratch};
+use crate::dsp::tools::polyline;
 use crate::error::Result;
 use crate::params::{Bounds, Param, Picks, Settings};
 use crate::segy::{Header, HeaderMut, Sampling};

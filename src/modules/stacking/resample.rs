@@ -1,7 +1,7 @@
 //! `resample`: the same times at another interval.
 
-use crate::dsp::lanes::peak;
-use crate::dsp::resample::Resampler;
+use crate::dsp::stacking::resample::Resampler;
+use crate::dsp::tools::lanes::peak;
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Param, Settings};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::stacked_header::{Rules, StackedHeader};
-use crate::dsp::stack::Sum;
+use crate::dsp::stacking::stack::Sum;
 use crate::error::{Error, Result};
 use crate::input::Gathers;
 use crate::params::Settings;

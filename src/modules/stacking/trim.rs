@@ -1,6 +1,6 @@
 //! `trim`: keeps a window of true time.
 
-use crate::dsp::sinc::Sinc;
+use crate::dsp::tools::sinc::Sinc;
 use crate::error::{Error, Result};
 use crate::params::{Param, Settings};
 use crate::segy::{HeaderMut, MAX_SAMPLES, Sampling};

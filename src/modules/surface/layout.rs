@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::geometry::{Bins, Geometry, Key, Site, Term, bits, spacing};
-use crate::dsp::surface::{FAMILIES, Members};
+use crate::dsp::surface::decomposition::{FAMILIES, Members};
 use crate::error::{Error, Result};
 use crate::step::Records;
 use crate::words::rounded;

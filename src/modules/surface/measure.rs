@@ -3,11 +3,11 @@
 use fearless_simd::prelude::*;
 
 use super::geometry::{Geometry, Site};
-use crate::dsp::cepstrum;
-use crate::dsp::lanes::{LANES, Panel, Row, sized, splat};
-use crate::dsp::power::divide_by_local_rms;
-use crate::dsp::simd::dispatch;
-use crate::dsp::wiener::{Operator, Wiener};
+use crate::dsp::prediction::wiener::{Operator, Wiener};
+use crate::dsp::surface::cepstrum;
+use crate::dsp::tools::lanes::{LANES, Panel, Row, sized, splat};
+use crate::dsp::tools::power::divide_by_local_rms;
+use crate::dsp::tools::simd::dispatch;
 use crate::step::gate::Gate;
 use crate::step::{Chunk, Group, Pool};
 

@@ -6,8 +6,10 @@ use super::blind::{self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, PHASE_DAMPI
 use super::method::{Method, SideOutputs};
 use super::saved::{self, Saved, TapsOutlet, Wavelets};
 use super::whole_survey::{self, SCOPE, Scope};
-use crate::dsp::blind::{Gather, NoiseModel, Setup, Solution, Solver, Trace, by_logarithm, in_time_domain};
-use crate::dsp::quasi_newton::REMEMBERED;
+use crate::dsp::tools::quasi_newton::REMEMBERED;
+use crate::dsp::wavelet::blind::{
+    Gather, NoiseModel, Setup, Solution, Solver, Trace, by_logarithm, in_time_domain,
+};
 use crate::error::Result;
 use crate::params::common::{self, DESIGN_FILE, REMUTE};
 use crate::params::{Bounds, Mistake, Param, Settings, Value};

@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use super::method::{FEWEST_SAMPLES, Method, SideOutputs, doubts, is_finite};
-use crate::dsp::blind::{Gather, Setup, Solution, Trace, Transforms};
-use crate::dsp::convolver::{Convolver, Transform};
-use crate::dsp::fourier::Taps;
-use crate::dsp::quasi_newton::Limits;
-use crate::dsp::series::make_room;
+use crate::dsp::tools::convolver::{Convolver, Transform};
+use crate::dsp::tools::fourier::Taps;
+use crate::dsp::tools::quasi_newton::Limits;
+use crate::dsp::tools::series::make_room;
+use crate::dsp::wavelet::blind::{Gather, Setup, Solution, Trace, Transforms};
 use crate::error::Result;
 use crate::input::Input;
 use crate::params::common::{DESIGN_FILE, REMUTE};

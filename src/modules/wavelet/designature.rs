@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::saved::{self, Saved, Wavelets};
 use super::signature_text;
-use crate::dsp::fourier::{Fourier, Taps};
-use crate::dsp::signature::{Designature, Target, resampled};
+use crate::dsp::tools::fourier::{Fourier, Taps};
+use crate::dsp::wavelet::signature::{Designature, Target, resampled};
 use crate::error::Error;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Mistake, Param, Settings, Value};

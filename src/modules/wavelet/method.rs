@@ -1,7 +1,7 @@
 //! What differs between the blind modules.
 
 use super::saved::TapsOutlet;
-use crate::dsp::blind::{Gather, Setup, Solution, Trace};
+use crate::dsp::wavelet::blind::{Gather, Setup, Solution, Trace};
 use crate::error::Result;
 use crate::input::Input;
 use crate::step::{Chunk, Outlet};

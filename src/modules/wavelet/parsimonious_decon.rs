@@ -6,10 +6,10 @@ use super::blind::{self, ANTICAUSAL, CAUSAL, GAIN_POWER, ITERATIONS, PHASE_DAMPI
 use super::method::{Method, SideOutputs};
 use super::saved::{self, Saved, TapsOutlet, Wavelets};
 use super::whole_survey::{self, SCOPE, Scope};
-use crate::dsp::blind::{
+use crate::dsp::tools::quasi_newton::Limits;
+use crate::dsp::wavelet::blind::{
     Estimator, Gather, Increment, Search, Setup, Solution, Trace, Transforms, by_parsimony, designature,
 };
-use crate::dsp::quasi_newton::Limits;
 use crate::error::Result;
 use crate::input::Input;
 use crate::params::common::{DESIGN_FILE, REMUTE};

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
-use crate::dsp::convolver::{Convolver, Filter, Transform};
-use crate::dsp::fourier::Taps;
+use crate::dsp::tools::convolver::{Convolver, Filter, Transform};
+use crate::dsp::tools::fourier::Taps;
 use crate::error::{Error, Result};
 use crate::input::{Gathers, Input, Sequence};
 use crate::params::common::REMUTE;

@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::method::{FEWEST_SAMPLES, Method, SideOutputs, doubts, is_finite};
-use crate::dsp::blind::{Gather, Setup, Trace};
-use crate::dsp::convolver::{Convolver, Filter, Transform};
-use crate::dsp::fourier::Taps;
+use crate::dsp::tools::convolver::{Convolver, Filter, Transform};
+use crate::dsp::tools::fourier::Taps;
+use crate::dsp::wavelet::blind::{Gather, Setup, Trace};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::params::common::REMUTE;
@@ -174,7 +174,7 @@ impl SurveyDesign for WholeSurvey {
             ));
         }
         let mut gather = Gather::default();
-        gather.level = crate::dsp::simd::chosen_level();
+        gather.level = crate::dsp::tools::simd::chosen_level();
         gather.load(&self.setup, &traces);
         let solution = Some(self.method.design(&self.setup, &mut gather, &traces, None)?).filter(is_finite);
         let solution = solution.ok_or_else(|| {

@@ -3,7 +3,7 @@
 use std::ops::RangeBounds;
 
 use super::page::{Page, escaped};
-use crate::dsp::fourier::Taps;
+use crate::dsp::tools::fourier::Taps;
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::qc::curves::{self, Curve};

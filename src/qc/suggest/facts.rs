@@ -1,8 +1,8 @@
 //! What is measured on the gathers that `suggest` looks at.
 
-use crate::dsp::balance::Tuning;
-use crate::dsp::polyline::value_at;
-use crate::dsp::statistics::median;
+use crate::dsp::spectral::balance::Tuning;
+use crate::dsp::tools::polyline::value_at;
+use crate::dsp::tools::statistics::median;
 use crate::qc::measure;
 use crate::qc::section::{Section, Trace};
 use crate::qc::signal::Recorded;

@@ -1,7 +1,7 @@
 //! Rough first breaks, and what lies below them.
 
 use super::facts::window;
-use crate::dsp::statistics::{Powers, mean, median, quantile};
+use crate::dsp::tools::statistics::{Powers, mean, median, quantile};
 use crate::qc::section::{Section, Trace};
 use crate::step::nonzero_span;
 

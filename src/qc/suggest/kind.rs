@@ -3,7 +3,7 @@
 use super::facts::window;
 use super::first_breaks::FirstBreaks;
 use super::sample::{FEWEST_TRACES, RAW_DECAY, Sample};
-use crate::dsp::statistics::median;
+use crate::dsp::tools::statistics::median;
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::qc::Section;
@@ -117,7 +117,7 @@ fn in_samples(runs: &Sample, has_offsets: bool) -> Vec<Sign> {
 fn likenesses(section: &Section) -> Vec<f64> {
     let evened: Vec<_> =
         section.live().map(|trace| trace.evened(window(section.sampling) / 2).samples).collect();
-    let dot = |a: &[f32], b: &[f32]| crate::dsp::series::dot(fearless_simd::Level::new(), a, b);
+    let dot = |a: &[f32], b: &[f32]| crate::dsp::tools::series::dot(fearless_simd::Level::new(), a, b);
     evened
         .windows(2)
         .map(|pair| dot(&pair[0], &pair[1]) / (dot(&pair[0], &pair[0]) * dot(&pair[1], &pair[1])).sqrt())

@@ -2,7 +2,7 @@
 
 use super::facts::{Baseline, late_part, mean_spectrum, window};
 use super::pickup;
-use crate::dsp::statistics::{mean, median};
+use crate::dsp::tools::statistics::{mean, median};
 use crate::qc::measure;
 use crate::qc::section::{Section, Trace};
 use crate::qc::signal::Signal;

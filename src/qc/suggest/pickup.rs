@@ -2,8 +2,8 @@
 
 use super::draft::Step;
 use super::facts::unit_hz;
-use crate::dsp::hum::{FEWEST_SAMPLES, Periodogram, Trace};
-use crate::dsp::simd::chosen_level;
+use crate::dsp::spectral::hum::{FEWEST_SAMPLES, Periodogram, Trace};
+use crate::dsp::tools::simd::chosen_level;
 use crate::modules::MAINS_HZ;
 use crate::qc::Section;
 use crate::qc::signal::Signal;

@@ -1,7 +1,7 @@
 //! Picks the gathers that `suggest` looks at.
 
 use super::facts::bias;
-use crate::dsp::statistics::median;
+use crate::dsp::tools::statistics::median;
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Job, Plan};

@@ -6,7 +6,7 @@ use super::candidates::{plain_length, time};
 use super::draft::{Step, quoted};
 use super::facts;
 use super::first_breaks::apparent_velocity;
-use crate::dsp::statistics::quantile;
+use crate::dsp::tools::statistics::quantile;
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::segy::Sampling;

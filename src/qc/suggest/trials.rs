@@ -8,7 +8,7 @@ use super::first_breaks::FirstBreaks;
 use super::marks::Marks;
 use super::request::Request;
 use super::sample::Sample;
-use crate::dsp::statistics::{mean, median};
+use crate::dsp::tools::statistics::{mean, median};
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::Job;

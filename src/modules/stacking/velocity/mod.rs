@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub use picked::SLOWEST;
 
-use crate::dsp::scatter::Scatter;
+use crate::dsp::tools::scatter::Scatter;
 use crate::error::{Error, Result};
 use crate::segy::{Field, FieldTable, Header, Survey};
 use crate::step::Context;

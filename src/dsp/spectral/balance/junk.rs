@@ -1,0 +1,152 @@
+//! What neighbouring traces share, and yet is not signal: crosstalk, islands, and what lies in an empty band.
+//!
+//! Each test is to find nothing at all on clean data.
+
+use super::alignment::Split;
+use super::gabor::Spectra;
+use super::grid::{ALONG_TIME, FLOOR, Grid};
+use crate::dsp::tools::statistics::rise;
+
+/// A cell counts for nothing once junk is a third of it. That leaves room for the error of the estimate.
+const DISTRUST: f32 = 3.0;
+/// Signal dips clearly where so much of it is not shared, at the same instant, by far traces.
+const DIPPING: [f32; 2] = [0.4, 0.7];
+/// The share of the power that far traces have in common, beyond what the signal's dip explains.
+/// The two sides of a split spread, and chance, give less.
+const UNEXPLAINED: [f32; 2] = [0.06, 0.1];
+/// With fewer traces in a strip, the far ones are too near and chance is too large.
+const NARROWEST_STRIP: usize = 4;
+/// A band is empty so many decibels under the spectrum's broad top: at first in part, and then wholly.
+const EMPTY_DB: [f32; 2] = [24.0, 32.0];
+/// Past a weak stretch of frequencies, γ may rise again by so many times.
+const REVIVAL: f32 = 2.0;
+
+/// How much of a cell still counts, if this share of it is junk.
+pub fn credit(junk: f32) -> f32 {
+    (1.0 - DISTRUST * junk).max(0.0)
+}
+
+/// The windows that are pooled with one, and their weights.
+pub fn neighbours(window: usize, windows: usize) -> impl Iterator<Item = (usize, f32)> {
+    (window..)
+        .zip(ALONG_TIME)
+        .filter_map(move |(at, weight)| Some((at.checked_sub(1).filter(|&at| at < windows)?, weight)))
+}
+
+/// The sum of a strip's traces as they lie, and how many sound in each window.
+#[derive(Default)]
+pub struct Stack {
+    sum: Split,
+    heard: Vec<f32>,
+}
+
+impl Stack {
+    #[inline(always)]
+    pub fn set(&mut self, grid: &Grid, traces: &[&Spectra]) {
+        self.sum.zero(grid.gabor.cells());
+        for trace in traces {
+            crate::dsp::tools::series::add_scaled(&mut self.sum.real, 1.0, &trace.real);
+            crate::dsp::tools::series::add_scaled(&mut self.sum.imaginary, 1.0, &trace.imaginary);
+        }
+        let heard = |window: usize| traces.iter().filter(|trace| trace.norms[window] > 0.0).count() as f32;
+        self.heard = (0..grid.gabor.windows).map(heard).collect();
+    }
+}
+
+/// The share of each cell that is crosstalk, if there is any. `stacks` are of strips that follow each other.
+///
+/// Crosstalk is on far traces at the same instant. So is a flat reflection, but the higher the frequency, the flatter
+/// an event must be for that. What is flat above a band in which the same windows dip is therefore not the signal.
+#[inline(always)]
+pub fn crosstalk(grid: &Grid, stacks: &[&Stack], total: &[f32], shares: &[f32]) -> Option<Vec<f32>> {
+    let (bins, windows, width) = (grid.bins(), grid.gabor.windows, (grid.bridged() / 2).max(2));
+    let bands = bins / width;
+    if stacks.len() < 3 || grid.strip < NARROWEST_STRIP || bands < 4 {
+        return None;
+    }
+    let in_bands = |row: &[f32], out: &mut Vec<f32>| {
+        out.extend(row.chunks_exact(width).map(|band| band.iter().sum::<f32>() / width as f32));
+    };
+    let (mut common, mut powers, mut signal, mut row) = (Vec::new(), Vec::new(), Vec::new(), vec![0.0; bins]);
+    for window in 0..windows {
+        let mut pairs = 0.0;
+        row.fill(0.0);
+        for (near, far) in
+            (2..).zip(stacks).flat_map(|(next, near)| stacks.iter().skip(next).map(move |far| (near, far)))
+        {
+            let ([a, b], [c, d]) = (near.sum.row(window, bins), far.sum.row(window, bins));
+            (0..bins).for_each(|bin| row[bin] += a[bin] * c[bin] + b[bin] * d[bin]);
+            pairs += near.heard[window] * far.heard[window];
+        }
+        row.iter_mut().for_each(|value| *value /= f32::max(pairs, 1.0));
+        in_bands(&row, &mut common);
+        in_bands(&total[window * bins..][..bins], &mut powers);
+        in_bands(&shares[window * bins..][..bins], &mut signal);
+    }
+    let flat = |window: usize, band: usize| {
+        let pooled = neighbours(window, windows).map(|(near, weight)| weight * common[near * bands + band]);
+        pooled.sum::<f32>() / (powers[window * bands + band] + FLOOR)
+    };
+
+    let (mut dipping, mut certainties) = (vec![0f32; windows], vec![0.0; bands]);
+    // The first band is ground roll's, which dips under any reflection.
+    for (band, certainty) in certainties.iter_mut().enumerate().skip(3) {
+        let (mut unexplained, mut witnesses) = (0.0, 0.0);
+        for (window, (dipping, signal)) in dipping.iter_mut().zip(signal.chunks_exact(bands)).enumerate() {
+            let below = (0.5 * (signal[band - 2] + signal[band - 1])).max(FLOOR);
+            let flat_below = 0.5 * (flat(window, band - 2) + flat(window, band - 1));
+            *dipping = dipping.max(rise(below, [0.15, 0.45]) * (1.0 - flat_below / below).clamp(0.0, 1.0));
+            let weight = rise(*dipping, DIPPING);
+            unexplained += weight * (flat(window, band) - (1.0 - *dipping) * signal[band].max(0.0));
+            witnesses += weight;
+        }
+        // One window may hold a flat event of its own.
+        *certainty = rise(witnesses, [2.0, 4.0]) * rise(unexplained / witnesses.max(1.0), UNEXPLAINED);
+    }
+    // It is broad, unlike what a regular pattern of statics folds onto one frequency.
+    let beside = |band: usize| certainties[band - 1].max(certainties.get(band + 1).copied().unwrap_or(0.0));
+    let certainties: Vec<f32> =
+        (0..bands).map(|band| if band == 0 { 0.0 } else { certainties[band].min(beside(band)) }).collect();
+    certainties.iter().any(|&certainty| certainty > 0.0).then(|| {
+        let mut junk = Vec::with_capacity(windows * bins);
+        for window in 0..windows {
+            let coarse: Vec<f32> =
+                (0..bands).map(|band| certainties[band] * flat(window, band).max(0.0)).collect();
+            junk.extend((0..bins).map(|bin| {
+                let place = ((bin as f32 + 0.5) / width as f32 - 0.5).clamp(0.0, (bands - 1) as f32);
+                let (below, above) = (coarse[place as usize], coarse[place.ceil() as usize]);
+                below + place.fract() * (above - below)
+            }));
+        }
+        junk
+    })
+}
+
+/// From 0 to 1 at each frequency of a mean spectrum of unit windows: how far it lies under the band that was
+/// recorded. What is found there was left by filters, mutes and clipping, which treat all traces alike.
+pub fn emptiness(grid: &Grid, total: &[f32]) -> Vec<f32> {
+    let levels: Vec<f32> = total.iter().map(|power| 10.0 * (power + 1e-3 * FLOOR).log10()).collect();
+    // A mean of decibels, and not from zero up, so that neither a tone nor ground roll sets the top.
+    let above_roll = &levels[(2 * grid.bridged() / 3).min(levels.len() / 4)..];
+    let width = grid.bridged().min(above_roll.len() / 2);
+    let top = above_roll.windows(width).map(|stretch| stretch.iter().sum::<f32>()).fold(f32::MIN, f32::max);
+    let start = levels.iter().position(|level| *level * width as f32 >= top).unwrap_or(0);
+    let depth = |(bin, level): (usize, &f32)| if bin < start { 0.0 } else { top / width as f32 - level };
+    levels.iter().enumerate().map(|level| rise(depth(level), EMPTY_DB)).collect()
+}
+
+/// Hum and interference stand alone above the signal's band. So going up from the broadest peak of the `mean` γ, no
+/// frequency may have much more than the weakest stretch below it. Returns the factor by which each was lowered.
+pub fn cut_off_islands(grid: &Grid, mean: &mut [f32]) -> Vec<f32> {
+    let bridged = grid.bridged();
+    let stretches = mean.windows((2 * bridged).min(mean.len())).map(|stretch| stretch.iter().sum::<f32>());
+    let broadest =
+        stretches.enumerate().fold((0, 0.0), |best, next| if next.1 > best.1 { next } else { best }).0;
+    let (mut support, mut weakest) = (vec![1.0; mean.len()], 1f32);
+    for bin in broadest + 2 * bridged..mean.len() {
+        weakest = weakest.min(mean[bin - bridged..=bin].iter().copied().fold(0.0, f32::max));
+        support[bin] = (REVIVAL * weakest / mean[bin].max(f32::MIN_POSITIVE)).min(1.0);
+    }
+    mean.iter_mut().zip(&support).for_each(|(mean, support)| *mean *= support);
+    support
+}

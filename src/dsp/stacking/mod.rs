@@ -1,0 +1,5 @@
+//! Moveout, resampling and the stack.
+
+pub mod moveout;
+pub mod resample;
+pub mod stack;

@@ -1,0 +1,4 @@
+//! Surface-consistent terms.
+
+pub mod cepstrum;
+pub mod decomposition;

@@ -1,0 +1,19 @@
+//! What the families share: vector lanes, transforms, solvers and interpolation.
+
+pub mod cholesky;
+pub mod convolver;
+pub mod ends;
+pub mod fourier;
+pub mod lane_fourier;
+pub mod lanes;
+pub mod polyline;
+pub mod power;
+pub mod quasi_newton;
+pub mod scatter;
+pub mod series;
+pub mod simd;
+pub mod sinc;
+pub mod sliding;
+pub mod statistics;
+pub mod toeplitz;
+pub mod trend;
