@@ -6,7 +6,7 @@ use super::source::find_header;
 use crate::error::{Error, Result};
 use crate::flow::Time;
 use crate::input::Input;
-use crate::qc::census::Key;
+use crate::qc::measuring::census::Key;
 use crate::qc::{Clip, FEW_TRACES, Look, Section};
 
 #[derive(clap::Args)]

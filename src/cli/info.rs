@@ -9,7 +9,7 @@ use super::console;
 use super::source::{self, SourceArgs};
 use crate::error::{Error, Result};
 use crate::input::{Input, expand};
-use crate::qc::census::Census;
+use crate::qc::measuring::census::Census;
 use crate::segy::{Dialect, SeismicFile, TEXT_RECORD, text};
 use crate::words::{counted, plain, rounded};
 

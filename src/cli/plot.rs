@@ -7,9 +7,10 @@ use super::display::{self, DisplayArgs, Gain, GatherChoice};
 use super::source::{self, SourceArgs, TraceNumbers};
 use crate::error::{Error, Result};
 use crate::input::{Input, Sequence};
-use crate::qc::census::likely_key;
-use crate::qc::figure::Figure;
-use crate::qc::{Look, Section, pick};
+use crate::qc::drawing::figure::Figure;
+use crate::qc::measuring::census::likely_key;
+use crate::qc::measuring::pick;
+use crate::qc::{Look, Section};
 use crate::segy::{RawTrace, ValueRange};
 use crate::store::{Claims, write_whole};
 

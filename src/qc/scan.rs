@@ -2,11 +2,13 @@
 
 use fearless_simd::Level;
 
-use super::canvas::Canvas;
-use super::figure::{STRIP, time_range};
-use super::signal::{Recorded, Signal, Spectra};
-use super::{Look, Section, curves, measure, seismic};
 use crate::error::Result;
+use crate::qc::drawing::canvas::Canvas;
+use crate::qc::drawing::figure::{STRIP, time_range};
+use crate::qc::drawing::{curves, seismic};
+use crate::qc::measuring::measure;
+use crate::qc::measuring::signal::{Recorded, Signal, Spectra};
+use crate::qc::{Look, Section};
 use crate::segy::{Encoder, FieldTable, Form, text};
 
 /// An unassigned 4-byte header field, which gets the panel's number.

@@ -6,8 +6,8 @@ use super::page::{Page, escaped};
 use crate::dsp::tools::fourier::Taps;
 use crate::error::Result;
 use crate::plan::Plan;
-use crate::qc::curves::{self, Curve};
-use crate::qc::stations;
+use crate::qc::drawing::curves::{self, Curve};
+use crate::qc::drawing::stations;
 use crate::step::surface_terms::{Family, Member};
 use crate::step::{Exhibit, Findings, SurfaceTerms};
 

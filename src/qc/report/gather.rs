@@ -5,9 +5,11 @@ use super::page::{Page, Picture, escaped};
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Description, Job, Plan};
-use crate::qc::signal::{Recorded, Spectra};
-use crate::qc::stacked::Stacked;
-use crate::qc::{Clip, Look, Section, curves, measure, seismic};
+use crate::qc::drawing::{curves, seismic};
+use crate::qc::measuring::measure;
+use crate::qc::measuring::signal::{Recorded, Spectra};
+use crate::qc::measuring::stacked::Stacked;
+use crate::qc::{Clip, Look, Section};
 use crate::step::Exhibit;
 
 const PANEL: [usize; 2] = [480, 700];

@@ -9,10 +9,10 @@ mod page;
 
 use rayon::ThreadPool;
 
-use super::stacked::{Stacked, USUAL_GATHERS};
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Description, Plan};
+use crate::qc::measuring::stacked::{Stacked, USUAL_GATHERS};
 use crate::store::Summary;
 use crate::words::counted;
 use page::{Page, escaped};

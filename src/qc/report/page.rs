@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use crate::error::Result;
-use crate::qc::canvas::Canvas;
+use crate::qc::drawing::canvas::Canvas;
 use crate::words::printable;
 
 pub fn escaped(text: &str) -> String {

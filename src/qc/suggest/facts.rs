@@ -3,9 +3,9 @@
 use crate::dsp::spectral::balance::Tuning;
 use crate::dsp::tools::polyline::value_at;
 use crate::dsp::tools::statistics::median;
-use crate::qc::measure;
-use crate::qc::section::{Section, Trace};
-use crate::qc::signal::Recorded;
+use crate::qc::measuring::measure;
+use crate::qc::measuring::section::{Section, Trace};
+use crate::qc::measuring::signal::Recorded;
 use crate::segy::Sampling;
 use crate::step::nonzero_span;
 

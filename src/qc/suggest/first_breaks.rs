@@ -2,7 +2,7 @@
 
 use super::facts::window;
 use crate::dsp::tools::statistics::{Powers, mean, median, quantile};
-use crate::qc::section::{Section, Trace};
+use crate::qc::measuring::section::{Section, Trace};
 use crate::step::nonzero_span;
 
 /// A rise of the power by this factor is an arrival, even if ground roll later brings a larger one.

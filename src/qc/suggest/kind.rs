@@ -7,7 +7,7 @@ use crate::dsp::tools::statistics::median;
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::qc::Section;
-use crate::qc::census::{GatherKey, likely_keys};
+use crate::qc::measuring::census::{GatherKey, likely_keys};
 
 /// In a stack these are left over from before it.
 const SHOT_KEYS: [&str; 3] = ["FFID", "SOURCE", "CHAN"];

@@ -2,7 +2,7 @@
 
 use super::draft::Step;
 use super::facts::unit_hz;
-use crate::qc::signal::Signal;
+use crate::qc::measuring::signal::Signal;
 use crate::segy::Sampling;
 use crate::words::rounded;
 

@@ -6,7 +6,7 @@ use crate::dsp::spectral::hum::{FEWEST_SAMPLES, Periodogram, Trace};
 use crate::dsp::tools::simd::chosen_level;
 use crate::modules::MAINS_HZ;
 use crate::qc::Section;
-use crate::qc::signal::Signal;
+use crate::qc::measuring::signal::Signal;
 use crate::step::nonzero_span;
 use crate::words::rounded;
 

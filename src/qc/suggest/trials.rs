@@ -12,8 +12,9 @@ use crate::dsp::tools::statistics::{mean, median};
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::Job;
-use crate::qc::signal::Signal;
-use crate::qc::{Section, measure};
+use crate::qc::Section;
+use crate::qc::measuring::measure;
+use crate::qc::measuring::signal::Signal;
 use crate::segy::Sampling;
 use crate::words::rounded;
 

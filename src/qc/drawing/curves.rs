@@ -2,7 +2,7 @@
 
 use super::axes::{Axis, Frame, explain_blank, place};
 use super::canvas::{Canvas, Colour, FAINT, Lettering};
-use super::signal::Spectra;
+use crate::qc::measuring::signal::Spectra;
 
 /// The first six differ to the colour-blind too. The very first is for what went in.
 const COLOURS: [Colour; 12] = [

@@ -1,13 +1,15 @@
 //! The picture that `plot` makes: files side by side.
 
 use super::canvas::Canvas;
-use super::signal::{Recorded, Spectra};
-use super::{Clip, Look, Section, curves, measure, seismic};
+use super::{curves, seismic};
 use crate::error::{Error, Result};
+use crate::qc::measuring::measure;
+use crate::qc::measuring::signal::{Recorded, Spectra};
+use crate::qc::{Clip, Look, Section};
 use crate::words::plain;
 
 /// The height of a strip of autocorrelations.
-pub(super) const STRIP: usize = 230;
+pub const STRIP: usize = 230;
 
 pub struct Figure {
     pub title: String,
@@ -71,7 +73,7 @@ fn difference(sections: &[(String, Section)]) -> Result<Section> {
     })
 }
 
-pub(super) fn time_range<'a>(
+pub fn time_range<'a>(
     sections: impl Iterator<Item = &'a Section>,
     wanted: [Option<f64>; 2],
 ) -> Result<[f64; 2]> {

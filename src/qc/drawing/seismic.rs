@@ -2,7 +2,7 @@
 
 use super::axes::{Axis, Frame, explain_blank};
 use super::canvas::{Canvas, Colour, INK};
-use super::section::{Section, Trace};
+use crate::qc::measuring::section::{Section, Trace};
 use crate::words::{plain, rounded};
 
 /// So few traces are wavelets or test signals, which want wiggles and no clip.

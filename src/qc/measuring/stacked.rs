@@ -5,10 +5,10 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::ThreadPool;
 
-use super::Section;
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::Plan;
+use crate::qc::Section;
 use crate::step::Chunk;
 
 /// So many gathers show a structure, and take seconds.

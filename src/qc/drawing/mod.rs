@@ -1,0 +1,8 @@
+//! Pictures of traces, curves and stations.
+
+pub mod axes;
+pub mod canvas;
+pub mod curves;
+pub mod figure;
+pub mod seismic;
+pub mod stations;
