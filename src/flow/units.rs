@@ -1,6 +1,7 @@
 //! Numbers and times as people write them.
 
 use super::document::{DECIMAL_COMMA, has_decimal_comma};
+use crate::textfile::time_unit_ms;
 use crate::words::plain;
 
 /// A number and the unit after it, in small letters.
@@ -31,12 +32,14 @@ impl Time {
         };
         let (number, unit) =
             quantity(text).map_err(|problem| if has_decimal_comma(text) { problem } else { refusal() })?;
-        match unit.as_str() {
-            "" | "ms" | "msec" | "millisecond" | "milliseconds" => Ok(Self::Milliseconds(number)),
-            "s" | "sec" | "second" | "seconds" => Ok(Self::Milliseconds(number * 1000.0)),
-            "us" | "µs" | "μs" | "microseconds" => Ok(Self::Milliseconds(number / 1000.0)),
-            "ns" | "nanoseconds" => Ok(Self::Milliseconds(number / 1e6)),
-            "sample" | "samples" => Ok(Self::Samples(number)),
+        match (unit.as_str(), time_unit_ms(&unit)) {
+            ("", _) => Ok(Self::Milliseconds(number)),
+            // Unlike a thousandth, a thousand is exact.
+            (_, Some(unit @ ..1.0)) => Ok(Self::Milliseconds(number / unit.recip())),
+            (_, Some(unit)) => Ok(Self::Milliseconds(number * unit)),
+            // In a text file, `ns` counts samples.
+            ("ns" | "nanoseconds", _) => Ok(Self::Milliseconds(number / 1e6)),
+            ("sample" | "samples", _) => Ok(Self::Samples(number)),
             _ => Err(refusal()),
         }
     }

@@ -7,7 +7,7 @@ use std::io::{self, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-pub use table::{Gaps, Table, number, unit_ms};
+pub use table::{Gaps, Table, number, time_unit_ms, unit_ms};
 
 /// Up to one byte more than `most`, so that the caller can tell a file that is too long.
 pub fn read_start(file: File, most: u64) -> io::Result<Vec<u8>> {

@@ -42,12 +42,17 @@ pub fn number(text: &str) -> Option<f64> {
 
 /// The milliseconds in the unit that `text` names.
 pub fn unit_ms(text: &str) -> Option<f64> {
-    text.to_lowercase().split(|sign: char| !sign.is_alphabetic()).find_map(|word| match word {
+    text.to_lowercase().split(|sign: char| !sign.is_alphabetic()).find_map(time_unit_ms)
+}
+
+/// The milliseconds in a unit of time, given in lower case.
+pub fn time_unit_ms(word: &str) -> Option<f64> {
+    match word {
         "s" | "sec" | "secs" | "second" | "seconds" => Some(1000.0),
         "ms" | "msec" | "msecs" | "millisecond" | "milliseconds" => Some(1.0),
         "us" | "µs" | "μs" | "usec" | "microseconds" => Some(0.001),
         _ => None,
-    })
+    }
 }
 
 /// Without quotes, and without the empty cells that spreadsheets leave at the end.

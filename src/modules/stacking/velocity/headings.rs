@@ -1,5 +1,7 @@
 //! What the headings and remarks of a velocity file say.
 
+use crate::textfile::time_unit_ms;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Column {
     Cdp,
@@ -89,7 +91,7 @@ pub fn column(heading: &str) -> Column {
         _ if has(&["x", "easting", "east", "cdpx", "cmpx", "utmx", "xcoord"]) => Column::X,
         _ if has(&["y", "northing", "north", "cdpy", "cmpy", "utmy", "ycoord"]) => Column::Y,
         _ if has(&["cdp", "cmp", "cdpno", "cmpno", "ensemble", "bin"]) => Column::Cdp,
-        _ if ["s", "ms", "sec", "msec"].contains(&&*joined) => Column::Time,
+        _ if time_unit_ms(&joined).is_some() => Column::Time,
         _ if joined.is_empty() || has(&["unnamed", "index", "row", "semblance"]) => Column::Idle,
         _ => Column::Unknown,
     }
