@@ -7,6 +7,7 @@ use std::sync::Arc;
 use fearless_simd::Level;
 
 use super::Tally;
+use super::findings::{Finding, Graph};
 use crate::dsp::tools::fourier::Taps;
 use crate::dsp::tools::series::make_room;
 use crate::error::Result;
@@ -60,6 +61,22 @@ pub struct Exhibit {
     /// Those worth drawing.
     pub lags: RangeInclusive<isize>,
     pub penalties: Vec<f64>,
+}
+
+impl Exhibit {
+    pub fn finding(&self, interval_ms: f64) -> Finding {
+        let mut graphs = vec![Graph::of_taps("Wavelet", &self.wavelet, self.lags.clone(), interval_ms)];
+        if let [first, _, ..] = self.penalties[..] {
+            let point = |(step, penalty): (u32, &f64)| [f64::from(step), 100.0 * penalty / first];
+            let points = (0..).zip(&self.penalties).map(point).collect();
+            graphs.push(Graph {
+                title: "Convergence",
+                labels: ["Iteration", "Penalty (% of the first)"],
+                points,
+            });
+        }
+        Finding::Graphs(graphs)
+    }
 }
 
 /// What a stack has summed of a gather that began in an earlier chunk.

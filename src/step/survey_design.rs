@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use super::{Chunk, Exhibit, Records, SurfaceTerms};
+use super::{Chunk, Finding, Records};
 use crate::error::Result;
 
 pub trait SurveyDesign: Send + Sync {
@@ -33,7 +33,7 @@ pub trait SurveyDesign: Send + Sync {
     }
 
     /// For the report.
-    fn findings(&self) -> Option<Findings>;
+    fn findings(&self, interval_ms: f64) -> Option<Vec<Finding>>;
 }
 
 /// What is stored between the two passes.
@@ -43,10 +43,4 @@ pub struct Design {
     pub warnings: Vec<String>,
     pub facts: serde_json::Value,
     pub values: Vec<f32>,
-}
-
-pub enum Findings {
-    Wavelet(Exhibit),
-    Filter(crate::dsp::tools::fourier::Taps),
-    Surface(SurfaceTerms),
 }

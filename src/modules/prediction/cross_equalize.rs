@@ -16,9 +16,10 @@ use crate::input::Input;
 use crate::params::common::{self, DESIGN_FILE, REMUTE};
 use crate::params::{Bounds, Param, Settings, Value};
 use crate::segy::Field;
+use crate::step::findings::Graph;
 use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
 use crate::step::{
-    Built, Chunk, Context, Design, Draw, Findings, Group, Module, Partner, Pool, Reach, Records, Step,
+    Built, Chunk, Context, Design, Draw, Finding, Group, Module, Partner, Pool, Reach, Records, Step,
     SurveyDesign, Tally,
 };
 
@@ -293,8 +294,9 @@ impl SurveyDesign for CrossEqualize {
         self.survey_filter().map_err(|error| error.to_string())?.adopt(design)
     }
 
-    fn findings(&self) -> Option<Findings> {
-        self.survey_filter().ok()?.taps().map(Findings::Filter)
+    fn findings(&self, interval_ms: f64) -> Option<Vec<Finding>> {
+        let filter = self.survey_filter().ok()?.taps()?;
+        Some(vec![Finding::Graphs(vec![Graph::of_taps("Filter", &filter, .., interval_ms)])])
     }
 }
 

@@ -20,7 +20,7 @@ use crate::params::{Bounds, Mistake, Param, Settings, Value};
 use crate::segy::Field;
 use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
 use crate::step::{
-    Built, Chunk, Context, Design, Findings, Group, Module, Outlet, Pool, Records, Step, SurveyDesign,
+    Built, Chunk, Context, Design, Finding, Group, Module, Outlet, Pool, Records, Step, SurveyDesign,
 };
 
 pub static MODULE: Module = Module {
@@ -332,7 +332,7 @@ impl SurveyDesign for SurfaceConsistent {
         }
     }
 
-    fn findings(&self) -> Option<Findings> {
-        self.adopted.get().map(|(terms, _)| Findings::Surface(self.frequencies.spectra(terms)))
+    fn findings(&self, _interval_ms: f64) -> Option<Vec<Finding>> {
+        self.adopted.get().map(|(terms, _)| self.frequencies.spectra(terms).findings())
     }
 }

@@ -6,8 +6,7 @@ use std::f64::consts::{LN_10, PI};
 use serde::{Deserialize, Serialize};
 
 use super::geometry::{Bins, Key, Site, Term, bits};
-use crate::step::SurfaceTerms;
-use crate::step::surface_terms::{Family as Shown, Member};
+use crate::step::findings::{Finding, Graph, Member, Stations};
 
 /// Enough to sum a spectrum by, for each lag.
 const FREQUENCIES: usize = 4;
@@ -96,7 +95,7 @@ impl Terms {
     }
 
     /// At `count` frequencies, `step_hz` apart. Midpoints are left out.
-    pub fn spectra(&self, count: usize, step_hz: f64, nyquist_hz: f64) -> SurfaceTerms {
+    pub fn spectra(&self, count: usize, step_hz: f64, nyquist_hz: f64) -> Spectra {
         const DECIBELS: f32 = (20.0 / LN_10) as f32;
         let cosines = Cosines::new(self.facts.lags, (0..count).map(|at| at as f64 * step_hz / nyquist_hz));
         let spectrum =
@@ -114,15 +113,35 @@ impl Terms {
                 }
             };
             let key_names = family.key_names.iter().map(|(name, _)| name.clone()).collect();
-            Shown {
+            Stations {
                 name: family.term.name(),
+                have_positions: family.term != Term::Offset,
+                step_hz,
                 key_names,
                 members: (0..family.keys.len()).map(member).collect(),
             }
         };
         let families =
             self.facts.families.iter().zip(&self.places).filter(|(family, _)| family.term != Term::Midpoint);
-        SurfaceTerms { step_hz, mean: spectrum(self.mean()), families: families.map(shown).collect() }
+        Spectra { step_hz, mean: spectrum(self.mean()), families: families.map(shown).collect() }
+    }
+}
+
+/// The terms in decibels, `step_hz` apart from zero up.
+pub struct Spectra {
+    step_hz: f64,
+    pub mean: Vec<f32>,
+    pub families: Vec<Stations>,
+}
+
+impl Spectra {
+    pub fn findings(self) -> Vec<Finding> {
+        let highest = self.mean.iter().copied().fold(f32::MIN, f32::max);
+        let point = |(at, level): (u32, &f32)| [f64::from(at) * self.step_hz, (level - highest).into()];
+        let points = (0..).zip(&self.mean).map(point).collect();
+        let mean = Graph { title: "Mean spectrum", labels: ["Frequency (Hz)", "Amplitude (dB)"], points };
+        let families = self.families.into_iter().filter(|family| !family.members.is_empty());
+        [Finding::Graphs(vec![mean])].into_iter().chain(families.map(Finding::Stations)).collect()
     }
 }
 

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use super::geometry::Geometry;
-use super::terms::Terms;
+use super::terms::{Spectra, Terms};
 use crate::params::{Mistake, Param, Settings};
 use crate::segy::{Field, FieldTable, HeaderMut, Sampling};
-use crate::step::surface_terms::Member;
-use crate::step::{Context, Outlet, SurfaceTerms};
+use crate::step::findings::Member;
+use crate::step::{Context, Outlet};
 
 pub static TERMS_OUT: Param<PathBuf> = Param::path(
     "terms_out",
@@ -33,7 +33,7 @@ impl Frequencies {
         Self { count: (nyquist_hz / step_hz) as usize + 1, step_hz, nyquist_hz }
     }
 
-    pub fn spectra(&self, terms: &Terms) -> SurfaceTerms {
+    pub fn spectra(&self, terms: &Terms) -> Spectra {
         terms.spectra(self.count, self.step_hz, self.nyquist_hz)
     }
 
@@ -53,7 +53,7 @@ pub fn open(
     path.map(|path| context.add_side_output(&TERMS_OUT, path, Some(frequencies.sampling()))).transpose()
 }
 
-pub fn encode(outlet: &Outlet, terms: &SurfaceTerms) -> Vec<u8> {
+pub fn encode(outlet: &Outlet, terms: &Spectra) -> Vec<u8> {
     let table = FieldTable::default();
     let set = |header: &mut HeaderMut, name: &str, value: f64| {
         table.find(name).is_ok_and(|field: Field| header.set(&field, value))

@@ -15,7 +15,7 @@ use crate::params::common::REMUTE;
 use crate::params::{Param, Settings};
 use crate::step::gate::Gate;
 use crate::step::{
-    Built, Chunk, Context, Design, Draw, Exhibit, Findings, Pool, Records, Step, SurveyDesign, nonzero_span,
+    Built, Chunk, Context, Design, Draw, Exhibit, Finding, Pool, Records, Step, SurveyDesign, nonzero_span,
 };
 use crate::words::counted;
 
@@ -229,7 +229,7 @@ impl SurveyDesign for WholeSurvey {
             .unwrap_or_default()
     }
 
-    fn findings(&self) -> Option<Findings> {
-        self.adopted.get().map(|adopted| Findings::Wavelet(adopted.exhibit.clone()))
+    fn findings(&self, interval_ms: f64) -> Option<Vec<Finding>> {
+        self.adopted.get().map(|adopted| vec![adopted.exhibit.finding(interval_ms)])
     }
 }

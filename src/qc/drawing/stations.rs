@@ -1,10 +1,10 @@
-//! Pictures of surface-consistent terms, in which a bad geophone or a weak shot stands out.
+//! Pictures of values by station, in which a bad geophone or a weak shot stands out.
 
 use super::axes::{Axis, Frame, place};
 use super::canvas::Canvas;
 use super::curves::{self, Curve};
 use super::seismic::shade;
-use crate::step::surface_terms::{Family, Member};
+use crate::step::findings::{Member, Stations};
 use crate::words::plain;
 
 /// The level that gets the full colour.
@@ -14,7 +14,7 @@ const KEY: &str = "blue -15 dB, red +15 dB";
 const NARROW: f64 = 0.03;
 
 /// The value of the key that tells most members apart, and its name.
-fn label(family: &Family) -> (usize, &str) {
+fn label(family: &Stations) -> (usize, &str) {
     let spread = |at: &usize| extent(family.members.iter().map(|member| member.key[*at]));
     let widest = (0..family.key_names.len())
         .rev()
@@ -26,7 +26,7 @@ fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
     values.fold([f64::MAX, f64::MIN], |[least, most], value| [least.min(value), most.max(value)])
 }
 
-fn along_line(family: &Family) -> Vec<&Member> {
+fn along_line(family: &Stations) -> Vec<&Member> {
     let (at, mut members) = (label(family).0, family.members.iter().collect::<Vec<_>>());
     members.sort_by(|a, b| a.key[at].total_cmp(&b.key[at]));
     members
@@ -38,14 +38,14 @@ pub fn oddness(member: &Member) -> f32 {
 }
 
 /// "REC_X 1250, REC_Y 0".
-pub fn describe(family: &Family, member: &Member) -> String {
+pub fn describe(family: &Stations, member: &Member) -> String {
     let values =
         family.key_names.iter().zip(member.key).map(|(name, value)| format!("{name} {}", plain(value)));
     values.collect::<Vec<_>>().join(", ")
 }
 
 /// A column for each member. Where several share a pixel, it shows the oddest.
-pub fn spectra(family: &Family, step_hz: f64, size: [usize; 2]) -> Canvas {
+pub fn spectra(family: &Stations, size: [usize; 2]) -> Canvas {
     let ([width, height], members, (at, name)) = (Frame::inside(size, ""), along_line(family), label(family));
     let (mut picture, count) = (Canvas::new(width, height), members[0].spectrum.len());
     for x in 0..width {
@@ -59,11 +59,11 @@ pub fn spectra(family: &Family, step_hz: f64, size: [usize; 2]) -> Canvas {
         }
     }
     let keys: Vec<f64> = members.iter().map(|member| member.key[at]).collect();
-    let down = Axis::linear("Frequency (Hz)", [0.0, (count - 1) as f64 * step_hz], height, 36.0);
+    let down = Axis::linear("Frequency (Hz)", [0.0, (count - 1) as f64 * family.step_hz], height, 36.0);
     Frame { title: "", across: Axis::of_traces(name, &keys, width), down, note: Some(KEY) }.around(&picture)
 }
 
-pub fn levels(family: &Family, size: [usize; 2]) -> Canvas {
+pub fn levels(family: &Stations, size: [usize; 2]) -> Canvas {
     let (at, name) = label(family);
     let points: Vec<[f64; 2]> =
         along_line(family).iter().map(|member| [member.key[at], member.level.into()]).collect();
@@ -71,7 +71,7 @@ pub fn levels(family: &Family, size: [usize; 2]) -> Canvas {
 }
 
 /// Whether the stations cover an area: the smaller eigenvalue of their covariance against the larger.
-pub fn needs_map(family: &Family) -> bool {
+pub fn needs_map(family: &Stations) -> bool {
     let mean = |value: &dyn Fn([f64; 2]) -> f64| {
         family.members.iter().map(|member| value(member.position)).sum::<f64>() / family.members.len() as f64
     };
@@ -79,11 +79,11 @@ pub fn needs_map(family: &Family) -> bool {
     let [xx, xy, yy] = [[0, 0], [0, 1], [1, 1]]
         .map(|[a, b]| mean(&|position| (position[a] - centre[a]) * (position[b] - centre[b])));
     let (middle, apart) = (xx.midpoint(yy), (0.5 * (xx - yy)).hypot(xy));
-    family.name != "offset" && middle - apart > NARROW * NARROW * (middle + apart)
+    family.have_positions && middle - apart > NARROW * NARROW * (middle + apart)
 }
 
 /// Each station's level at its place, with the oddest on top.
-pub fn map(family: &Family, size: [usize; 2]) -> Canvas {
+pub fn map(family: &Stations, size: [usize; 2]) -> Canvas {
     let pixels @ [width, height] = Frame::inside(size, "");
     let extents = [0, 1].map(|axis| extent(family.members.iter().map(|member| member.position[axis])));
     let per_pixel = 1.06

@@ -1,15 +1,11 @@
 //! The report's pictures of what a step designed.
 
-use std::ops::RangeBounds;
-
 use super::page::{Page, escaped};
-use crate::dsp::tools::fourier::Taps;
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::qc::drawing::curves::{self, Curve};
 use crate::qc::drawing::stations;
-use crate::step::surface_terms::{Family, Member};
-use crate::step::{Exhibit, Findings, SurfaceTerms};
+use crate::step::findings::{Finding, Graph, Member, Stations};
 
 const GRAPH: [usize; 2] = [480, 250];
 const PANEL: [usize; 2] = [720, 440];
@@ -18,55 +14,49 @@ const NAMED: usize = 5;
 
 /// A stage's design from the whole survey. Returns its title, if it has one.
 pub fn draw(plan: &Plan, stage: usize, anchor: &str, page: &mut Page) -> Result<Option<String>> {
-    let (step, findings) =
-        (&plan.descriptions[1 + stage], plan.survey_design(stage).ok().and_then(|design| design.findings()));
+    let (step, interval_ms) =
+        (&plan.descriptions[1 + stage], plan.shape_before(stage).sampling.interval_ms());
+    let findings = plan.survey_design(stage).ok().and_then(|design| design.findings(interval_ms));
     let (Some(used), Some(findings)) = (&step.design, findings) else { return Ok(None) };
     let title = format!("The design of {}", step.title());
     page.markup(&format!("<h2 id=\"{anchor}\">{}</h2>", escaped(&title)));
     page.element("p", &format!("All pictures show {used}."));
-    match findings {
-        Findings::Wavelet(exhibit) => {
-            show_wavelet(&exhibit, plan.shape_before(stage).sampling.interval_ms(), page)?
-        }
-        Findings::Filter(filter) => {
-            page.markup("<div class=\"row\">");
-            show_taps("Filter", &filter, .., plan.shape_before(stage).sampling.interval_ms(), page)?;
-            page.markup("</div>");
-        }
-        Findings::Surface(terms) => show_terms(&terms, page)?,
-    }
+    findings.iter().try_for_each(|finding| show(finding, page))?;
     Ok(Some(title))
 }
 
-fn show_terms(terms: &SurfaceTerms, page: &mut Page) -> Result<()> {
-    let highest = terms.mean.iter().copied().fold(f32::MIN, f32::max);
-    let mean: Vec<[f64; 2]> = (0..)
-        .zip(&terms.mean)
-        .map(|(at, level)| [f64::from(at) * terms.step_hz, (level - highest).into()])
-        .collect();
+pub fn show(finding: &Finding, page: &mut Page) -> Result<()> {
+    match finding {
+        Finding::Graphs(graphs) => show_graphs(graphs, page),
+        Finding::Stations(family) => show_stations(family, page),
+    }
+}
+
+fn show_graphs(graphs: &[Graph], page: &mut Page) -> Result<()> {
     page.markup("<div class=\"row\">");
-    page.store_and_show(
-        "Mean spectrum",
-        &curves::draw("", ["Frequency (Hz)", "Amplitude (dB)"], &[Curve::unnamed(&mean)], None, GRAPH),
-    )?;
+    for Graph { title, labels, points } in graphs {
+        page.store_and_show(title, &curves::draw("", *labels, &[Curve::unnamed(points)], None, GRAPH))?;
+    }
     page.markup("</div>");
-    for family in terms.families.iter().filter(|family| !family.members.is_empty()) {
-        page.element("h3", &format!("The {} terms", family.name));
-        page.markup("<div class=\"row wide\">");
-        page.store_and_show("Spectra, over the mean", &stations::spectra(family, terms.step_hz, PANEL))?;
-        match stations::needs_map(family) {
-            true => page.store_and_show("Map of the levels", &stations::map(family, PANEL))?,
-            false => page.store_and_show("Levels", &stations::levels(family, PANEL))?,
-        }
-        page.markup("</div>");
-        if family.name != "offset" {
-            list_oddest(family, page);
-        }
+    Ok(())
+}
+
+fn show_stations(family: &Stations, page: &mut Page) -> Result<()> {
+    page.element("h3", &format!("The {} terms", family.name));
+    page.markup("<div class=\"row wide\">");
+    page.store_and_show("Spectra, over the mean", &stations::spectra(family, PANEL))?;
+    match stations::needs_map(family) {
+        true => page.store_and_show("Map of the levels", &stations::map(family, PANEL))?,
+        false => page.store_and_show("Levels", &stations::levels(family, PANEL))?,
+    }
+    page.markup("</div>");
+    if family.have_positions {
+        list_oddest(family, page);
     }
     Ok(())
 }
 
-fn list_oddest(family: &Family, page: &mut Page) {
+fn list_oddest(family: &Stations, page: &mut Page) {
     let mut members: Vec<(f32, &Member)> = family
         .members
         .iter()
@@ -85,41 +75,4 @@ fn list_oddest(family: &Family, page: &mut Page) {
         &["Furthest from the mean", "Traces", "Level (dB)", "Rms of the spectrum (dB)"],
         members.into_iter().take(NAMED).map(row),
     );
-}
-
-fn show_taps(
-    title: &str,
-    taps: &Taps,
-    lags: impl RangeBounds<isize>,
-    interval_ms: f64,
-    page: &mut Page,
-) -> Result<()> {
-    let peak = taps.values.iter().fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
-    let points = (taps.first_lag..).zip(&taps.values).filter(|(lag, _)| lags.contains(lag));
-    let points: Vec<_> =
-        points.map(|(lag, value)| [lag as f64 * interval_ms, f64::from(value / peak)]).collect();
-    page.store_and_show(
-        title,
-        &curves::draw("", ["Time (ms)", "Amplitude"], &[Curve::unnamed(&points)], None, GRAPH),
-    )
-}
-
-pub fn show_wavelet(
-    Exhibit { wavelet, lags, penalties }: &Exhibit,
-    interval_ms: f64,
-    page: &mut Page,
-) -> Result<()> {
-    page.markup("<div class=\"row\">");
-    show_taps("Wavelet", wavelet, lags.clone(), interval_ms, page)?;
-    if let [first, _, ..] = penalties[..] {
-        let points: Vec<_> =
-            (0..).zip(penalties).map(|(step, penalty)| [f64::from(step), 100.0 * penalty / first]).collect();
-        let labels = ["Iteration", "Penalty (% of the first)"];
-        page.store_and_show(
-            "Convergence",
-            &curves::draw("", labels, &[Curve::unnamed(&points)], None, GRAPH),
-        )?;
-    }
-    page.markup("</div>");
-    Ok(())
 }

@@ -1,6 +1,6 @@
 //! The report's pictures of one gather, or of a stretch of the stack, step by step.
 
-use super::design::show_wavelet;
+use super::design::show;
 use super::page::{Page, Picture, escaped};
 use crate::engine::preview;
 use crate::error::Result;
@@ -93,7 +93,7 @@ impl<'a> Walk<'a> {
         compare(step, before, &after, page)?;
         exhibit
             .iter()
-            .try_for_each(|exhibit| show_wavelet(exhibit, after.section.sampling.interval_ms(), page))?;
+            .try_for_each(|exhibit| show(&exhibit.finding(after.section.sampling.interval_ms()), page))?;
         (self.state, self.steps_shown) = (after, self.steps_shown + 1);
         Ok(())
     }
