@@ -91,3 +91,31 @@ fn what_would_be_misread_is_refused_by_its_line() {
         assert!(problem.contains(said), "{text}: {problem}");
     }
 }
+
+#[test]
+fn a_damaged_file_is_refused_or_gives_functions_that_moveout_can_use() {
+    let sound = [
+        "CDP,Time (s),Vrms\n10,0,1500\n,2,2500\n30,0.5,1800\n",
+        "X Y T V\n1 1 0 1500\n1 1 900 1600\n9 2 0 1700\n",
+        "HANDVEL 10\n0 1500 2000 2500\nHANDVEL 30\n500 1800\n",
+        "VELF   10               0 1500 2000 2500\n",
+        "cdp=10,30\ntnmo=0,2 vnmo=1500,2500\ntnmo=0.5 vnmo=1800\n",
+    ];
+    let slips = ["", "\n", ",", " ", "\t", ";", "\"", "é", "1e300", "-", "0", "#", "=", "."];
+    let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..5000 {
+        let mut signs: Vec<char> = sound[random.usize(..sound.len())].chars().collect();
+        for _ in 0..random.usize(1..4) {
+            let at = random.usize(..signs.len() - 3);
+            signs.splice(at..at + random.usize(..4), slips[random.usize(..slips.len())].chars());
+        }
+        let text = String::from_iter(signs);
+        let Ok(picked) = parse(&text, 3000.0) else { continue };
+        accepted += 1;
+        for (_, picks) in picked.functions {
+            assert!(!picks.is_empty() && picks.is_sorted_by(|a, b| a[0] < b[0]), "{text}");
+            assert!(picks.iter().all(|[time, velocity]| time.is_finite() && *velocity >= SLOWEST), "{text}");
+        }
+    }
+    assert!((100..2500).contains(&accepted), "{accepted}");
+}
