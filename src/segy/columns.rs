@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::fields::TIME_SCALAR;
-use super::{COARSE, Field, Header, HeaderMut, Headers};
+use super::{COARSE, CoordinateUnit, Field, Header, HeaderMut, Headers};
+use crate::dsp::tools::statistics::median;
 use crate::error::{Error, Result};
 use crate::words::{counted, plain};
 
@@ -16,10 +17,6 @@ struct Column<'a> {
     name: &'a str,
     field: Field,
     values: &'a [f64],
-}
-
-fn overlap(a: Range<usize>, b: Range<usize>) -> bool {
-    a.start < b.end && b.start < a.end
 }
 
 /// Equal, but for the noise of arithmetic.
@@ -39,9 +36,8 @@ impl Column<'_> {
     /// A hundredth of the usual step from one value to the next, which holds in any unit.
     fn resolution(&self) -> f64 {
         let pairs = self.values.windows(2).filter(|pair| !is_same(pair[0], pair[1]));
-        let mut steps: Vec<f64> = pairs.map(|pair| (pair[1] - pair[0]).abs()).take(1000).collect();
-        steps.sort_by(f64::total_cmp);
-        steps.get(steps.len() / 2).map_or(COARSE, |step| COARSE.min(step / 100.0))
+        let steps = pairs.map(|pair| (pair[1] - pair[0]).abs()).take(1000);
+        median(steps).map_or(COARSE, |step| COARSE.min(step / 100.0))
     }
 }
 
@@ -124,15 +120,14 @@ impl Headers {
 
     /// A better value for the scalar at `byte`, if one is needed and may be chosen.
     fn rescaling(&self, byte: usize, columns: &[Column]) -> Option<Rescaling> {
-        let is_given =
-            |span: Range<usize>| columns.iter().any(|given| overlap(given.field.span(), span.clone()));
+        let is_given = |span: Range<usize>| columns.iter().any(|given| given.field.overlaps(span.clone()));
         if byte == TIME_SCALAR || is_given(byte - 1..byte + 1) {
             return None;
         }
         let scaled: Vec<_> = columns.iter().filter(|column| column.field.scalar == Some(byte)).collect();
         let roles = self.fields.roles();
         let is_covered = |field: &Field| {
-            !self.is_own(field) && self.fields.own.iter().any(|(_, own)| overlap(own.span(), field.span()))
+            !self.is_own(field) && self.fields.own.iter().any(|(_, own)| own.overlaps(field.span()))
         };
         let mut others: Vec<Field> = self.fields.all().map(|(.., field)| field).collect();
         others.retain(|field| field.scalar == Some(byte) && !is_given(field.span()) && !is_covered(field));
@@ -179,11 +174,13 @@ impl Headers {
             return column.resolution().min(1e-3);
         }
         let (roles, counit) = (self.fields.roles(), self.fields.find("counit").ok());
-        let unit = counit.zip(self.each(&roles).next()).map(|(counit, header)| header.get(&counit));
+        let unit = counit
+            .zip(self.each(&roles).next())
+            .map(|(counit, header)| CoordinateUnit::of(header.get(&counit)));
         // About a tenth of a metre, in seconds of arc and in degrees.
         column.resolution().min(match unit.filter(|_| self.is_position(&column.field)) {
-            Some(2.0 | 4.0) => 3e-3,
-            Some(3.0) => 1e-6,
+            Some(CoordinateUnit::ArcSeconds | CoordinateUnit::Sexagesimal) => 3e-3,
+            Some(CoordinateUnit::Degrees) => 1e-6,
             _ => COARSE,
         })
     }
@@ -196,8 +193,7 @@ impl Headers {
             .zip(pairs)
             .filter(|(_, (stored, value))| !is_same(*stored, *value) && (stored - value).abs() > limit);
         let (trace, (stored, value)): (usize, _) = lost.next()?;
-        let rival =
-            columns.iter().find(|other| other.name != name && overlap(other.field.span(), field.span()));
+        let rival = columns.iter().find(|other| other.name != name && other.field.overlaps(field.span()));
         let float = self.float_cure(column);
         let cure = match (rival, self.scalar_of(&field)) {
             (Some(rival), _) => format!("`{}` lies on the same bytes, so give only one of them", rival.name),

@@ -3,6 +3,7 @@
 mod block;
 mod bus_error;
 mod columns;
+mod coordinate_unit;
 mod dialect;
 mod endian;
 pub mod fields;
@@ -20,6 +21,7 @@ mod writer;
 
 pub use block::RawTrace;
 pub use bus_error::explain_bus_errors;
+pub use coordinate_unit::CoordinateUnit;
 pub use dialect::Dialect;
 pub use endian::Endian;
 pub use fields::{Field, FieldTable, FieldType, Roles};

@@ -3,7 +3,7 @@
 use super::expression::Expression;
 use crate::error::{Error, Result};
 use crate::params::{Param, Settings};
-use crate::segy::{COARSE, Field, FieldTable, Header, HeaderMut};
+use crate::segy::{COARSE, CoordinateUnit, Field, FieldTable, Header, HeaderMut};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step};
 use crate::words::plain;
 
@@ -103,14 +103,14 @@ impl SetHeader {
     /// A count is meant to be rounded. A position hardly is, and an offset only if it is long.
     fn harm_of_rounding(&self, target: &Field, value: f64, header: &Header) -> Option<&'static str> {
         const COORDINATE_SCALAR: usize = 71;
-        const DEGREES: f64 = 3.0;
         let loss = (header.get(target) - value).abs();
         if *target == header.roles.offset && loss > (0.05 * value.abs()).max(0.01) {
             return Some(
                 "since the field holds whole numbers; give OFFSET a finer one in [headers], as in OFFSET = { byte = 233, type = \"f32\" }",
             );
         }
-        let is_degrees = target.scalar == Some(COORDINATE_SCALAR) && header.get(&self.unit) == DEGREES;
+        let is_degrees = target.scalar == Some(COORDINATE_SCALAR)
+            && CoordinateUnit::of(header.get(&self.unit)) == CoordinateUnit::Degrees;
         (target.scalar.is_some() && loss > if is_degrees { 1e-4 } else { COARSE })
             .then_some("since the field's scalar allows no finer value; set the scalar first, or name a finer field in [headers]")
     }

@@ -71,10 +71,11 @@ const FUNCTIONS_KEPT: usize = 16;
 impl Nmo {
     fn update(&self, curves: &mut Curves, header: &Header, sampling: Sampling) -> Result<()> {
         let (place, delay) = (self.velocities.place(header), header.delay_ms());
-        if curves.made_for.take() == Some((place, delay)) {
-            curves.made_for = Some((place, delay));
+        if curves.made_for == Some((place, delay)) {
             return Ok(());
         }
+        // A function may fail to be read, and the scratch is used again.
+        curves.made_for = None;
         let velocities = &mut curves.squared_slowness;
         velocities.clear();
         velocities.resize(sampling.samples + 1, 0.0);

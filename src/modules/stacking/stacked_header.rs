@@ -1,8 +1,8 @@
 //! The header of a stacked trace, from those of the traces in it.
 
-use super::positions::{Positions, Unit};
+use super::positions::Positions;
 use crate::error::{Error, Result};
-use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, TraceKind};
+use crate::segy::{CoordinateUnit, Dialect, Endian, Field, Header, HeaderMut, TraceKind};
 use crate::step::Context;
 
 /// They say how to read the others, or which trace this is, and so stay the first trace's.
@@ -39,9 +39,8 @@ impl Rules {
         let find = |name: &str| fields.find(name).map_err(Error::usage);
         let named = |names: &[&str]| names.iter().filter_map(|name| find(name).ok()).collect::<Vec<_>>();
         let (kept, mut averaged) = (named(&KEPT), named(&AVERAGED));
-        let overlap = |a: &Field, b: &Field| a.span().start < b.span().end && b.span().start < a.span().end;
         let own = || fields.own.iter().map(|(_, field)| field);
-        let is_replaced = |field: &Field| own().any(|own| own != field && overlap(own, field));
+        let is_replaced = |field: &Field| own().any(|own| own != field && own.overlaps(field.span()));
         let coordinates = [["sx", "sy"], ["gx", "gy"], ["cdpx", "cdpy"]]
             .map(|[x, y]| Some([find(x).ok()?, find(y).ok()?]).filter(|pair| !pair.iter().any(is_replaced)));
         let placed: Vec<Field> =
@@ -50,8 +49,9 @@ impl Rules {
         averaged.retain(|field| !is_replaced(field));
         let is_measured = |own: &&Field| own.scalar.is_some() || !own.kind.is_integer();
         averaged.extend(own().filter(is_measured).filter(|own| !kept.contains(own) && !placed.contains(own)));
-        let is_settled =
-            |field: &Field| kept.iter().chain(&averaged).chain(&placed).any(|other| overlap(other, field));
+        let is_settled = |field: &Field| {
+            kept.iter().chain(&averaged).chain(&placed).any(|other| other.overlaps(field.span()))
+        };
         let cleared = fields
             .all()
             .map(|(.., field)| field)
@@ -123,7 +123,7 @@ impl StackedHeader {
             dialect: first.dialect,
             differences: vec![0; first.bytes.len()],
             sums: vec![0.0; rules.averaged.len()],
-            positions: Positions::new(Unit::of(first.get(&rules.unit))),
+            positions: Positions::new(CoordinateUnit::of(first.get(&rules.unit))),
             fold: 0,
         }
     }
@@ -188,7 +188,7 @@ impl StackedHeader {
             |role: usize| rules.coordinates[role].iter().flatten().any(|field| self.differs_in(field));
         let is_midpoint = rules.zeroes(offset) || moves(0) && moves(1) && self.differs_in(offset);
         let [source, receiver] = if is_midpoint { [midpoint; 2] } else { [source, receiver] };
-        let unit = Unit::of(first.get(&rules.unit));
+        let unit = CoordinateUnit::of(first.get(&rules.unit));
         let written = |(field, value): (Field, f64)| (field, unit.written(value, step_of(first, &field)));
         let placed = rules.coordinates.into_iter().zip([source, receiver, centre.or(midpoint)]);
         placed

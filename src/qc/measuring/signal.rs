@@ -30,7 +30,8 @@ pub struct Recorded {
 
 impl Recorded {
     pub fn of(input: &Section) -> Self {
-        Survey::new(input).recorded(&Self::default())
+        let survey = Survey::new(input);
+        survey.recorded(&survey.cells(), &Self::default())
     }
 
     fn emptiness_at(&self, hertz: f64) -> f64 {
@@ -135,10 +136,10 @@ impl<'a> Survey<'a> {
     }
 
     /// What both this section and its `input` hold.
-    fn recorded(&self, input: &Recorded) -> Recorded {
-        let (cells, mut total) = (self.cells(), vec![0.0; self.grid.bins()]);
+    fn recorded(&self, cells: &[Cell], input: &Recorded) -> Recorded {
+        let mut total = vec![0.0; self.grid.bins()];
         let samples: f64 = cells.iter().map(|cell| cell.live_samples).sum();
-        for cell in &cells {
+        for cell in cells {
             crate::dsp::tools::series::add_scaled(
                 &mut total,
                 (cell.live_samples / samples) as f32,
@@ -155,7 +156,7 @@ impl<'a> Survey<'a> {
     /// For each frequency, how far what is shared there counts.
     fn support(&self, cells: &[Cell], input: &Recorded) -> Vec<f64> {
         let (recorded, samples) =
-            (self.recorded(input), cells.iter().map(|cell| cell.live_samples).sum::<f64>());
+            (self.recorded(cells, input), cells.iter().map(|cell| cell.live_samples).sum::<f64>());
         let mean = |(bin, [_, empty]): (usize, &[f64; 2])| {
             let sum: f64 = cells.iter().map(|cell| cell.live_samples * f64::from(cell.share[bin])).sum();
             ((1.0 - empty) * (sum / samples - LEAST_SHARE).max(0.0)) as f32 + f32::EPSILON

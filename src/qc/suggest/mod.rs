@@ -85,7 +85,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
         is_processed: kind.stacked.is_some() || (kind.key.as_deref() == Some("CDP") && raw.decay < RAW_DECAY),
         has_ground_roll: trials.ground_roll.is_some(),
     };
-    let (probe, band) = clean(&mut trials, &setting, mains)?;
+    let (probe, band) = clean(&mut trials, &setting, mains, &raw)?;
     // A surface-consistent design needs the gain before it.
     let has_stations =
         kind.stacked.is_none() && stations::are_shared_on_land(&plan, setting.has_ground_roll)?;
@@ -142,22 +142,26 @@ fn gain(power: f64) -> Step {
     )
 }
 
-/// Adds what takes out crosstalk and tones to the opening, which ends with `mains`.
-/// Returns the trial of the plain deconvolution after
-/// that, which shows the signal as the raw traces cannot, and the band that it calls for.
-fn clean(trials: &mut Trials, setting: &Setting, mains: Option<Step>) -> Result<(Trial, Passband)> {
+/// Adds what takes out crosstalk and tones to the opening, which ends with `mains` and gave `raw`. Returns the trial of
+/// the plain deconvolution after that, which shows the signal as the raw traces cannot, and the band that it calls for.
+fn clean(
+    trials: &mut Trials,
+    setting: &Setting,
+    mains: Option<Step>,
+    raw: &Trial,
+) -> Result<(Trial, Passband)> {
     let decon = candidates::plain(setting);
     let earlier = trials.opening.len() - mains.iter().count();
-    let mut probe = trials.run(&decon)?;
+    let (mut probe, mut without_crosstalk) = (trials.run(&decon)?, None);
     // After moveout, reflections are as flat as crosstalk.
     if let Some(step) = pickup::with_crosstalk(mains, &probe.signals[0]).filter(|_| !setting.is_processed) {
         trials.opening.splice(earlier.., [step]);
-        probe = trials.run(&decon)?;
+        (probe, without_crosstalk) = (trials.run(&decon)?, Some(trials.run(&[])?));
     }
     let (sampling, recorded) = (setting.sampling, trials.baseline.edge());
     let band = Passband::plain(sampling, &probe.signals[0], recorded);
     let wide = band.wide(sampling, &probe.signals[1], recorded);
-    if let Some(step) = pickup::tones(&trials.run(&[])?.reflections, wide.stop()) {
+    if let Some(step) = pickup::tones(&without_crosstalk.as_ref().unwrap_or(raw).reflections, wide.stop()) {
         trials.opening.push(step);
         probe = trials.run(&decon)?;
     }

@@ -97,6 +97,11 @@ pub struct Field {
 }
 
 impl Field {
+    /// Whether it has any of these bytes, which count from 0.
+    pub fn overlaps(&self, bytes: std::ops::Range<usize>) -> bool {
+        self.span().start < bytes.end && bytes.start < self.span().end
+    }
+
     pub const fn new(byte: usize, kind: FieldType) -> Self {
         Self { byte, kind, scalar: None, extension: None, absolute: false }
     }

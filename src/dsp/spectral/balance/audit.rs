@@ -135,8 +135,7 @@ fn band_weights(grid: &Grid, shares: &[f32]) -> Vec<f32> {
 
 /// The strips that are pooled with one, and their weights.
 fn around(strip: usize, strips: usize) -> impl Iterator<Item = (usize, f32)> {
-    let near = move |(at, weight): (usize, f32)| Some((at.checked_sub(2).filter(|&at| at < strips)?, weight));
-    (strip..).zip(ACROSS_STRIPS).filter_map(near)
+    junk::centred(ACROSS_STRIPS, strip, strips)
 }
 
 /// The weighted sum over the strips and the windows around each cell. A plane has a row for each window.

@@ -28,9 +28,18 @@ pub fn credit(junk: f32) -> f32 {
 
 /// The windows that are pooled with one, and their weights.
 pub fn neighbours(window: usize, windows: usize) -> impl Iterator<Item = (usize, f32)> {
-    (window..)
-        .zip(ALONG_TIME)
-        .filter_map(move |(at, weight)| Some((at.checked_sub(1).filter(|&at| at < windows)?, weight)))
+    centred(ALONG_TIME, window, windows)
+}
+
+/// The places under `count` that `weights` cover when their middle is at `middle`, each with its weight.
+pub fn centred<const N: usize>(
+    weights: [f32; N],
+    middle: usize,
+    count: usize,
+) -> impl Iterator<Item = (usize, f32)> {
+    let placed =
+        move |(at, weight): (usize, f32)| Some((at.checked_sub(N / 2).filter(|&at| at < count)?, weight));
+    (middle..).zip(weights).filter_map(placed)
 }
 
 /// The sum of a strip's traces as they lie, and how many sound in each window.

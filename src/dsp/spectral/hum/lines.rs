@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use super::{Trace, levelled};
 use crate::dsp::tools::fourier::Fourier;
+use crate::dsp::tools::simd::chosen_level;
 use crate::dsp::tools::statistics::{mean, median};
 
 /// The background of a line lies so far from it on either side, in frequencies that a trace tells apart.
@@ -42,8 +43,9 @@ impl Periodogram {
     /// Each trace and each time counts alike.
     pub fn new(fourier: &Fourier, traces: &[Trace]) -> Self {
         let (mut power, mut taper) = (vec![1e-20; fourier.bins()], Vec::new());
+        let level = chosen_level();
         for trace in traces {
-            let (mut samples, weights) = levelled(&trace.samples);
+            let (mut samples, weights) = levelled(level, &trace.samples);
             if taper.len() != samples.len() {
                 let step = PI / samples.len() as f64;
                 taper = (0..samples.len()).map(|t| (step * (t as f64 + 0.5)).sin() as f32).collect();

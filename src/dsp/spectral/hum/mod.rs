@@ -56,8 +56,8 @@ fn weights(samples: &[f32]) -> Vec<f32> {
 }
 
 /// The samples less their bias, and their weights.
-fn levelled(samples: &[f32]) -> (Vec<f32>, Vec<f32>) {
-    let (level, rough) = (crate::dsp::tools::simd::chosen_level(), weights(samples));
+fn levelled(level: Level, samples: &[f32]) -> (Vec<f32>, Vec<f32>) {
+    let rough = weights(samples);
     let bias = crate::dsp::tools::series::dot(level, &rough, samples)
         / rough.iter().map(|&weight| f64::from(weight)).sum::<f64>();
     let samples: Vec<f32> = samples.iter().map(|sample| sample - bias as f32).collect();

@@ -5,9 +5,11 @@
 
 use std::f64::consts::TAU;
 
+use fearless_simd::Level;
 use num_complex::{Complex32, Complex64};
 
 use super::{Trace, levelled};
+use crate::dsp::tools::simd::chosen_level;
 
 /// The amplitude is fitted to the sums over so many stretches of a trace.
 const BLOCKS: usize = 64;
@@ -28,9 +30,9 @@ pub fn subtract_lines(traces: &mut [Trace], frequencies: &[f64]) {
         turns.take(longest).map(|value| Complex32::new(value.re as f32, value.im as f32)).collect()
     };
     let carriers: Vec<Vec<Complex32>> = frequencies.iter().map(carrier).collect();
-    let mut degrees = vec![0; frequencies.len()];
+    let (level, mut degrees) = (chosen_level(), vec![0; frequencies.len()]);
     for _ in 0..2 {
-        let mut fits: Vec<Fit> = traces.iter().map(|trace| Fit::new(&trace.samples)).collect();
+        let mut fits: Vec<Fit> = traces.iter().map(|trace| Fit::new(level, &trace.samples)).collect();
         for ((carrier, frequency), degree) in carriers.iter().zip(frequencies).zip(&mut degrees) {
             let terms: Vec<_> = fits.iter().map(|fit| fit.terms(carrier)).collect();
             let most = ((WIDEST * frequency * longest as f64) as usize).min(HIGHEST_DEGREE);
@@ -58,8 +60,8 @@ struct Fit {
 }
 
 impl Fit {
-    fn new(samples: &[f32]) -> Self {
-        let ((residual, weights), block) = (levelled(samples), samples.len().div_ceil(BLOCKS));
+    fn new(level: Level, samples: &[f32]) -> Self {
+        let ((residual, weights), block) = (levelled(level, samples), samples.len().div_ceil(BLOCKS));
         let masses: Vec<f64> = weights.chunks(block).map(|part| part.iter().sum::<f32>().into()).collect();
         let dot = |a: &[f64], b: &[f64]| {
             a.iter().zip(b).zip(&masses).map(|((a, b), mass)| a * b * mass).sum::<f64>()

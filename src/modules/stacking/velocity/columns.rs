@@ -68,9 +68,9 @@ fn by_headings(table: &Table, named: &[Column]) -> Result<Roles, String> {
     };
     let unknown =
         || all(Column::Unknown).map(|at| format!("`{}`", heading(at))).collect::<Vec<_>>().join(", ");
-    let lacking = |what: &str, unfit: &str| {
+    let lacking = |what: &str| {
         let unfit = named.iter().enumerate().find_map(|(at, column)| match column {
-            Column::Unfit(kind) if kind.contains("velocities") == (unfit == "velocities") => {
+            Column::Unfit(kind) if kind.contains("velocities") == (what == "velocities") => {
                 Some(refusal(heading(at), kind))
             }
             _ => None,
@@ -86,8 +86,8 @@ fn by_headings(table: &Table, named: &[Column]) -> Result<Roles, String> {
         ))
     };
     let velocity = only(Column::Rms)?.map_or_else(|| only(Column::Velocity), |rms| Ok(Some(rms)))?;
-    let velocity = velocity.ok_or_else(|| lacking("velocities", "velocities"))?;
-    let time = only(Column::Time)?.ok_or_else(|| lacking("times", ""))?;
+    let velocity = velocity.ok_or_else(|| lacking("velocities"))?;
+    let time = only(Column::Time)?.ok_or_else(|| lacking("times"))?;
 
     let varies = |&at: &usize| {
         table.columns[at].iter().any(|value| value.is_finite() && *value != table.columns[at][0])

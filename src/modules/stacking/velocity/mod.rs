@@ -86,7 +86,7 @@ impl Velocities {
                         .chain(unlike_units(in_feet, context.input.is_in_feet()?))
                         .map(|doubt| format!("{name} {doubt}")),
                 );
-                let (places, functions) = functions.into_iter().unzip();
+                let (places, functions): (Vec<_>, _) = functions.into_iter().unzip();
                 (axes, places, Functions::Held(functions))
             }
             None => {
@@ -101,7 +101,6 @@ impl Velocities {
                 (axes, places, Functions::Stored(survey, numbers))
             }
         };
-        let places: Vec<[f64; 2]> = places;
         if places.len() == 1 {
             return Ok(Self { functions, places: None });
         }
