@@ -113,7 +113,7 @@ impl Headers {
         let trace = Traces { samples: vec![0.0], interval_ms: 1.0, headers: self.pick(&[0])? };
         let flow =
             Flow::from_text("<define>", format!("{steps}\n{table}")).with_traces("in", trace).keep("out");
-        self.fields = flow.plan()?.input.fields.clone();
+        self.fields = flow.plan()?.input().fields.clone();
         Ok(())
     }
 }

@@ -69,6 +69,13 @@ pub fn rounded(number: f64, digits: usize) -> String {
     if rounded.abs() >= 1e6 { format!("{rounded:e}") } else { plain(rounded) }
 }
 
+/// "1.5 GiB".
+pub fn size(bytes: u64) -> String {
+    let power = (bytes.max(1).ilog2() / 10).clamp(1, 4);
+    let unit = ["KiB", "MiB", "GiB", "TiB"][power as usize - 1];
+    format!("{} {unit}", rounded(bytes as f64 / 1024f64.powi(power as i32), 3))
+}
+
 /// Text that cannot steer a terminal.
 pub fn printable(text: &str) -> String {
     let steers = |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

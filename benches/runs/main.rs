@@ -21,11 +21,12 @@ fn main() {
     if !arguments.iter().any(|argument| argument == "--bench") {
         return;
     }
-    let parts: [(&str, fn()); 10] = [
+    let parts: [(&str, fn()); 11] = [
         ("runs", speed::whole_runs),
         ("disk", speed::from_disk),
         ("faint", speed::faint),
         ("stack", stack::beside_seismic_unix),
+        ("sort", stack::sort_in_the_middle),
         ("kernels", speed::kernels),
         ("threads", speed::threads),
         ("size", speed::sizes),

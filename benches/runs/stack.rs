@@ -1,8 +1,8 @@
-//! From shots to a stack, beside `susort | sunmo | sustack`.
+//! From shots to a stack, beside `susort | sunmo | sustack`, and what a sort adds to a flow.
 
 use std::process::Stdio;
 
-use crate::speed::{cold_seconds, median, peak_mib, seconds, shell, survey_on_disk};
+use crate::speed::{SHOTS, cold_seconds, median, peak_mib, seconds, shell, survey, survey_on_disk};
 use crate::support::correlation;
 use crate::{heading, row, supef_result};
 
@@ -38,4 +38,25 @@ pub fn beside_seismic_unix() {
     time("The same after `segyread`", &mut shell(&bench, &format!("{convert}; {PEER}")), String::new());
     bench.shell("segywrite tape=out.sgy hfile=text bfile=binary <out.su").exits(0);
     println!("\nThe two stacks correlate at {:.5}.", correlation(&ours, &supef_result(&bench)));
+}
+
+/// The flows differ only in the sort, and end in a stack, so that the scratch file is all that is large.
+pub fn sort_in_the_middle() {
+    heading(&["MB", "Seconds that it adds", "Over `cp`'s time", "Peak MiB"]);
+    for shots in [SHOTS, 10 * SHOTS] {
+        let bench = survey(shots);
+        let mut run = bench
+            .through(&["gain; agc = 500", "sort; by = ['CDP', 'OFFSET']", "stack"])
+            .command(&["run", "flow.toml"]);
+        let mut unsorted = bench.command(&["run", "flow.toml", "--set", "sort.enabled=false"]);
+        let mut copy = shell(&bench, "cp in.sgy out.sgy");
+        let mut added =
+            || seconds(&bench, run.stderr(Stdio::null())) - seconds(&bench, unsorted.stderr(Stdio::null()));
+        let (time, over_copy) = (median(&mut added), median(|| added() / seconds(&bench, &mut copy)));
+        bench.shell("rm out.sgy").exits(0);
+        row(
+            &(500 * shots / SHOTS).to_string(),
+            [format!("{time:.2}"), format!("{over_copy:.1}"), peak_mib(&mut run)],
+        );
+    }
 }

@@ -135,3 +135,15 @@ def test_nans_get_the_programs_warning_at_the_callers_line():
     with pytest.warns(segyflow.FlowWarning, match="3 samples set to zero.*trace 3") as caught:
         assert np.isfinite(segyflow.apply(spoilt, DECON, interval=4).data).all()
     assert caught[0].filename == __file__
+
+
+def test_a_sort_and_a_filter_after_the_stack_equal_three_calls():
+    data = np.random.default_rng(1).standard_normal((120, 200)).astype("f4")
+    headers = {"FFID": np.arange(120) // 12, "CHAN": np.arange(120) % 12}
+    binning = {"module": "set-header", "set": ["CDP = 2 * FFID + CHAN"]}
+    stack, after = {"module": "stack"}, {"module": "lattice-pef", "length": 8, "traces": 1}
+    steps = [binning, {"module": "output", "name": "shots"}, {"module": "sort", "by": "CDP"}, stack, after]
+    one = segyflow.apply(data, steps, interval=4, headers=headers, gather="FFID")
+    three = segyflow.apply(segyflow.apply(one.side["shots"], stack, sort="CDP"), after)
+    assert len(one) == 30 and np.array_equal(one.side["shots"].data, data)
+    assert np.array_equal(one.data, three.data)

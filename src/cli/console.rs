@@ -49,8 +49,8 @@ pub fn designs(steps: &[Description]) {
     }
 }
 
-/// The closing words of `run --design` and `merge --design`.
-pub fn designs_made(plan: &Plan, quiet: bool) {
+/// The closing words of a pass that moves no traces. `names_next` is for `--design`, which has no numbers to go by.
+pub fn designs_made(plan: &Plan, names_next: bool, quiet: bool) {
     for step in &plan.descriptions {
         let doubts = step.design.iter().flat_map(|design| &design.warnings);
         warnings(&doubts.map(|doubt| format!("{}: {doubt}", step.title())).collect::<Vec<_>>());
@@ -58,7 +58,8 @@ pub fn designs_made(plan: &Plan, quiet: bool) {
     if !quiet {
         designs(&plan.descriptions);
     }
-    if let Some(stage) = plan.undesigned_stages().first() {
+    if let Some(stage) = (0..plan.legs.len()).flat_map(|leg| plan.undesigned_stages(leg)).find(|_| names_next)
+    {
         say(format_args!(
             "note: {} is designed next, by the same two commands",
             plan.descriptions[1 + stage].title()

@@ -1,6 +1,7 @@
 //! Shows how a run is going, and stops it on a signal.
 
 use std::cell::Cell;
+use std::fmt::Display;
 use std::io::IsTerminal;
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,6 +14,8 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use super::console;
 use crate::engine::Observer;
 use crate::error::Error;
+use crate::plan::Pass;
+use crate::words::printable;
 
 const FIRST_LINE: Duration = Duration::from_secs(10);
 /// Fewer traces take a second or so, and need no word.
@@ -25,8 +28,8 @@ pub fn bar(traces: Option<u64>) -> ProgressBar {
 
 fn style(has_end: bool) -> ProgressStyle {
     let template = match has_end {
-        true => "{wide_bar} {human_pos}/{human_len} traces, {rate}, {eta} left",
-        false => "{spinner} {human_pos} traces, {rate}",
+        true => "{prefix}{wide_bar} {human_pos}/{human_len} traces, {rate}, {eta} left",
+        false => "{prefix}{spinner} {human_pos} traces, {rate}",
     };
     let rate = |state: &indicatif::ProgressState, out: &mut dyn std::fmt::Write| {
         _ = write!(out, "{:.0} a second", state.per_sec())
@@ -41,7 +44,6 @@ pub struct Progress {
     bar: Option<ProgressBar>,
     next_line: Cell<Option<Duration>>,
     began: Cell<Option<Instant>>,
-    done: Cell<u64>,
     signal: Arc<AtomicUsize>,
     has_ended: Arc<AtomicBool>,
     quiet: bool,
@@ -55,7 +57,6 @@ impl Progress {
             bar,
             next_line,
             began: Cell::new(None),
-            done: Cell::new(0),
             signal: Arc::default(),
             has_ended: Arc::default(),
             quiet,
@@ -74,6 +75,14 @@ impl Progress {
         now
     }
 
+    /// Above the bar.
+    fn say(&self, line: impl Display) {
+        match &self.bar {
+            Some(bar) => bar.suspend(|| console::say(line)),
+            None => console::say(line),
+        }
+    }
+
     /// From here on, a signal simply ends the program again.
     pub fn end(&self) {
         self.has_ended.store(true, Ordering::SeqCst);
@@ -82,15 +91,26 @@ impl Progress {
 }
 
 impl Observer for Progress {
+    fn begins(&self, pass: &Pass) {
+        self.began.set(self.began.get().map(|_| Instant::now()));
+        self.next_line.set(self.next_line.get().map(|_| FIRST_LINE));
+        let count = pass.plan.tasks().len();
+        if count == 1 || self.quiet {
+            return;
+        }
+        let line = format!("pass {} of {count}: {}", pass.number(), pass.title());
+        match &self.bar {
+            Some(bar) => {
+                bar.set_prefix(printable(&line) + " ");
+                bar.reset();
+            }
+            None => console::say(line),
+        }
+    }
+
     fn progress(&self, done: u64, traces: &Range<u64>) {
         let (done, total) =
             (done - traces.start, (traces.end != u64::MAX).then(|| traces.end - traces.start));
-        // A pass starts again from its first trace.
-        if self.done.replace(done) > done {
-            self.began.set(self.began.get().map(|_| Instant::now()));
-            self.next_line.set(self.next_line.get().map(|_| FIRST_LINE));
-            self.bar.iter().for_each(ProgressBar::reset);
-        }
         let elapsed = self.began.get().unwrap_or_else(|| self.begin(total.is_some())).elapsed();
         if let Some(bar) = &self.bar {
             total.into_iter().for_each(|total| bar.set_length(total));
@@ -120,15 +140,15 @@ impl Observer for Progress {
         }
     }
 
-    fn designs(&self, news: &str) {
+    fn notes(&self, news: &str) {
         if !self.quiet {
-            console::say(news);
+            self.say(news);
         }
     }
 
     fn resumed(&self, next_trace: u64) {
         if !self.quiet {
-            console::say(format_args!("resuming after trace {next_trace}"));
+            self.say(format_args!("resuming after trace {next_trace}"));
         }
     }
 

@@ -8,9 +8,7 @@ use super::flow_args::FlowArgs;
 use super::sbatch_options::SbatchOptions;
 use super::slurm::{self, Job, Queued, Word};
 use crate::error::{Error, IoContext, Result};
-use crate::paths::resolve;
-use crate::plan::Plan;
-use crate::store;
+use crate::plan::{Pass, Plan, Work};
 use crate::words::number_ranges;
 
 /// Slurm's default `MaxArraySize` allows task numbers up to this, so each thousand shards get an array.
@@ -28,20 +26,16 @@ pub struct Request<'a> {
     pub dry_run: bool,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Pass {
-    Design,
-    Flow,
+fn flags(pass: &Pass) -> Option<Word> {
+    (!pass.is_last()).then(|| Word::text(format!("--pass={}", pass.number())))
 }
 
-impl Pass {
-    fn flags(self) -> Option<Word> {
-        (self == Self::Design).then(|| Word::text("--design"))
-    }
-
-    /// What its logs' names start with, and its jobs' descriptions.
-    fn prefixes(self) -> [&'static str; 2] {
-        if self == Self::Design { ["design-", "design "] } else { [""; 2] }
+/// What its logs' names start with, and its jobs' descriptions.
+fn prefixes(pass: &Pass) -> [String; 2] {
+    match pass.task.work {
+        _ if pass.is_last() => Default::default(),
+        Work::Design(_) => ["design-".into(), "design ".into()],
+        _ => [format!("pass-{}-", pass.number()), format!("pass {} ", pass.number())],
     }
 }
 
@@ -59,14 +53,10 @@ pub struct Queue<'a> {
 
 impl<'a> Queue<'a> {
     pub fn new(request: Request<'a>, plan: &'a Plan, options: SbatchOptions, logs: &'a Path) -> Self {
-        let output = resolve(&store::anchor(plan, None).unwrap_or_default());
         let stem = request.flow.flow.file_stem().unwrap_or_default();
         let mut name =
             options.job_name.clone().unwrap_or_else(|| format!("segyflow-{}", stem.display()).into());
-        name.push(format!(
-            "-{:08x}",
-            xxhash_rust::xxh3::xxh3_64(output.as_os_str().as_encoded_bytes()) as u32
-        ));
+        name.push(format!("-{}", plan.anchor_digest()));
         Self { request, plan, logs, options, name, cluster: None, is_first: true }
     }
 
@@ -98,9 +88,9 @@ impl<'a> Queue<'a> {
     }
 
     /// They start `after` that job. Returns the arrays' numbers.
-    pub fn shards(&mut self, pass: Pass, waiting: &[u32], after: Option<&str>) -> Result<Vec<String>> {
+    pub fn shards(&mut self, pass: &Pass, waiting: &[u32], after: Option<&str>) -> Result<Vec<String>> {
         let Request { shards: count, max_running, no_merge, .. } = self.request;
-        let [log_prefix, kind] = pass.prefixes();
+        let [log_prefix, kind] = prefixes(pass);
         let thousand = |shard: &u32| if count > ARRAY_SIZE { shard / ARRAY_SIZE } else { 0 };
         let mut arrays: Vec<String> = Vec::new();
         for shards in waiting.chunk_by(|a, b| thousand(a) == thousand(b)) {
@@ -127,23 +117,19 @@ impl<'a> Queue<'a> {
                 Word::text("--shard"),
                 Word::Shard { offset, count },
             ];
-            words.extend(pass.flags());
-            let job = self.job(words, &log, options, no_merge && pass == Pass::Flow)?;
+            words.extend(flags(pass));
+            let job = self.job(words, &log, options, no_merge && pass.is_last())?;
             arrays.push(self.send(&job, &format!("{kind}shard {} of {count}", number_ranges(shards)))?);
         }
         Ok(arrays)
     }
 
-    pub fn merge(&mut self, pass: Pass, arrays: &[String]) -> Result<String> {
+    pub fn merge(&mut self, pass: &Pass, arrays: &[String]) -> Result<String> {
         let mut words = vec![Word::text("merge"), Word::text(format!("--shards={}", self.request.shards))];
-        let [log_prefix, kind] = pass.prefixes();
-        words.extend(pass.flags());
+        let [log_prefix, kind] = prefixes(pass);
+        words.extend(flags(pass));
         words.extend(
-            self.request
-                .report
-                .iter()
-                .filter(|_| pass == Pass::Flow)
-                .map(|path| Word::option("--report=", path)),
+            self.request.report.iter().filter(|_| pass.is_last()).map(|path| Word::option("--report=", path)),
         );
         // It runs after a failure too, so that its log names what is missing and no job waits for ever.
         let after = (!arrays.is_empty()).then(|| format!("afterany:{}", arrays.join(":")));
@@ -152,7 +138,7 @@ impl<'a> Queue<'a> {
             words,
             &format!("{log_prefix}merge.log"),
             time.chain(self.dependency(after.into_iter().chain(["singleton".into()]).collect())).collect(),
-            pass == Pass::Flow,
+            pass.is_last(),
         )?;
         self.send(&job, &format!("the {kind}merge"))
     }

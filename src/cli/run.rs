@@ -9,7 +9,8 @@ use super::progress::Progress;
 use super::{console, report};
 use crate::engine::{self, MAX_THREADS, Options};
 use crate::error::{Error, Result};
-use crate::store::Shard;
+use crate::plan::{Task, Work};
+use crate::store::{Shard, scratch};
 
 /// Run a flow
 #[derive(clap::Args)]
@@ -22,6 +23,9 @@ pub struct Run {
     /// Process only part I of N, into files of its own
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Only make pass K, as `check` numbers them. With --shard, part I of N of it [default: all, or with --shard the last]
+    #[arg(long, value_name = "K", conflicts_with_all = ["design", "index"])]
+    pass: Option<usize>,
     /// Only make the design of a step that needs the whole survey. With --shard, collect part I of N for it
     #[arg(long, conflicts_with_all = ["index", "report"])]
     design: bool,
@@ -57,6 +61,8 @@ impl Run {
                 "the flow writes traces to standard output, which is a terminal; pipe or redirect it",
             ));
         }
+        let task = self.pass.map(|number| plan.task(number)).transpose()?;
+        report::require_last(self.report.is_some(), task, &plan)?;
         let report = self.report.map(|path| self.shard.map_or(path.clone(), |shard| shard.path(&path)));
         report.iter().try_for_each(|path| report::check(path, &plan, self.shard))?;
         if !self.quiet {
@@ -69,28 +75,33 @@ impl Run {
             shard: self.shard,
             resume: self.resume,
             checkpoint: self.checkpoint,
-            keep_first_gather: report.is_some(),
+            is_for_report: report.is_some(),
         };
         let progress = Progress::new(self.quiet);
-        if self.index {
-            plan.require_files("--index")?;
-            return match plan.input.sort.is_empty() {
-                true => {
-                    Err(Error::usage("the flow's input has no `sort`, and so no index; leave out --index"))
-                }
-                false => engine::sort(&plan, true, &options, &progress),
-            };
-        }
-        let outcome = match self.design {
-            true => engine::design::run(&mut plan, &options, &progress),
-            false => engine::run(&mut plan, &options, &progress).map(Some),
+        let outcome = match task {
+            Some(task) => engine::run_pass(&mut plan, task, &options, &progress),
+            None if self.index && plan.input().sort.is_empty() => {
+                Err(Error::usage("the flow's input has no `sort`, and so no index; leave out --index"))
+            }
+            None if self.index => {
+                plan.require_files("--index")?;
+                return engine::run_pass(&mut plan, Task { leg: 0, work: Work::Index }, &options, &progress)
+                    .map(drop);
+            }
+            None if self.design => engine::run_designs(&mut plan, &options, &progress),
+            None => engine::run(&mut plan, &options, &progress).map(Some),
         };
         progress.end();
         let Some(summary) = outcome? else {
-            console::designs_made(&plan, self.quiet);
+            console::designs_made(&plan, self.design, self.quiet);
             return Ok(());
         };
         console::summary(&summary, self.quiet);
-        report.iter().try_for_each(|path| report::write(path, &mut plan, &summary, &options, self.quiet))
+        let Some(path) = report else { return Ok(()) };
+        let reported = report::write(&path, &mut plan, &summary, &options, self.quiet);
+        if self.shard.is_none() {
+            scratch::clear_away(&plan)?;
+        }
+        reported
     }
 }

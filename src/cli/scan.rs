@@ -80,23 +80,23 @@ impl Scan {
         let mut plans = Vec::new();
         for settings in self.combinations()? {
             let plan = self.load(&settings)?;
-            plan.input.files()?;
+            plan.input().files()?;
             let mut claims = Claims::of_plan(&plan, None)?;
             [&picture, &panels, &table].into_iter().try_for_each(|path| claims.write(path))?;
             plans.push((settings, plan));
         }
-        let (fields, pool) = (plans[0].1.input.fields.clone(), Options::default().thread_pool()?);
+        let (fields, pool) = (plans[0].1.input().fields.clone(), Options::default().thread_pool()?);
         console::notes(&plans[0].1.inferred);
 
         let mut subject = Subject::new(self.gather.as_ref(), &pool);
         let (input_name, mut reference) =
-            (if plans[0].1.stack().is_some() { "no decon" } else { "input" }, self.load(&plans[0].0)?);
-        if reference.stack().is_some() {
+            (if plans[0].1.stacking_leg().is_some() { "no decon" } else { "input" }, self.load(&plans[0].0)?);
+        if reference.stacking_leg().is_some() {
             console::say("note: panel 1 has the settings of panel 2, without any deconvolution or whitening");
         }
         subject::bypass_for_reference(&mut reference);
         let Tried { section: input, caption: gather, .. } = subject.try_out(&mut reference)?;
-        let input = self.display.labelled(input, &reference.input)?;
+        let input = self.display.labelled(input, reference.input())?;
         let (mut variants, mut said, mut designs) = (Vec::new(), Vec::new(), BTreeSet::new());
         for (panel, (settings, mut plan)) in (2..).zip(plans) {
             let Tried { section, warnings, .. } = subject.try_out(&mut plan)?;
@@ -117,7 +117,7 @@ impl Scan {
                     said.push(warning);
                 }
             }
-            variants.push(Variant { settings, section: self.display.labelled(section, &plan.input)? });
+            variants.push(Variant { settings, section: self.display.labelled(section, plan.input())? });
         }
         let [look, result_look] =
             [&input, &variants[0].section].map(|section| self.display.look(section, Gain::Fitted));

@@ -5,17 +5,18 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::flow_args::FlowArgs;
-use super::queue::{Pass, Queue, Request};
+use super::queue::{Queue, Request};
 use super::sbatch_options::SbatchOptions;
 use super::{console, report};
+use crate::engine::{disk, standing};
 use crate::error::{Error, IoContext, Result};
 use crate::paths::beside;
-use crate::plan::Plan;
+use crate::plan::{Plan, Task, Work};
 use crate::store::design;
-use crate::store::{self, Backlog, Claims, Shard, sort_index};
+use crate::store::{self, Backlog, Claims, Shard, scratch};
 use crate::words::number_ranges;
 
-/// Submit a flow to Slurm, as an array of shards and a merge, after those of any design. Submitting again redoes only what is missing
+/// Submit a flow to Slurm, as an array of shards and a merge, for each pass. Submitting again redoes only what is missing
 #[derive(clap::Args)]
 pub struct Submit {
     #[command(flatten)]
@@ -63,44 +64,61 @@ impl Submit {
         console::notes(&plan.inferred);
         console::warnings(&plan.warnings);
 
-        let backlog = Backlog::of(&plan, self.shards)?;
+        let last = plan.last_task();
+        let backlog = Backlog::of(&plan.pass(last), self.shards)?;
         if backlog.has_leftovers && !self.no_merge && !self.dry_run {
-            store::merge(&plan, Some(self.shards), false)?;
+            store::merge(&plan.pass(last), Some(self.shards), false)?;
             console::say("removed the parts that the merge had left");
         }
         let lacks_report = self.report.as_ref().is_some_and(|path| !path.exists());
+        if backlog.is_finished && !lacks_report && !self.dry_run {
+            scratch::clear_away(&plan)?;
+        }
         if (backlog.is_finished && !lacks_report)
             || (backlog.waiting.is_empty() && backlog.running.is_empty() && self.no_merge)
         {
             console::say(console::NOTHING_LEFT);
             return Ok(());
         }
-        let designs = if backlog.waiting.is_empty() { Vec::new() } else { self.design_backlogs(&mut plan)? };
-        designs.iter().chain([&backlog]).try_for_each(|backlog| self.clear_stale(backlog))?;
+        let earlier = if backlog.waiting.is_empty() { Vec::new() } else { self.earlier_backlogs(&mut plan)? };
+        earlier
+            .iter()
+            .map(|(_, backlog)| backlog)
+            .chain([&backlog])
+            .try_for_each(|backlog| self.clear_stale(backlog))?;
         if !backlog.running.is_empty() {
             console::say(format_args!(
                 "shard {} still running, and left alone",
                 number_ranges(&backlog.running)
             ));
         }
-        let anchor = store::anchor(&plan, None).unwrap_or_default();
-        let logs = self.logs.clone().unwrap_or_else(|| beside(&anchor, ".logs"));
+        let logs =
+            self.logs.clone().unwrap_or_else(|| beside(plan.anchor().unwrap_or(&plan.flow_path), ".logs"));
         if !self.dry_run {
             fs::create_dir_all(&logs).writing(&logs)?;
         }
 
         let mut queue = Queue::new(self.request(&program), &plan, options, &logs);
         queue.settle_choice()?;
-        let needs_index =
-            !plan.input.sort.is_empty() && !backlog.waiting.is_empty() && !sort_index::load(&plan)?;
-        let mut after = needs_index.then(|| queue.index()).transpose()?;
-        for design in &designs {
-            let arrays = queue.shards(Pass::Design, &design.waiting, after.as_deref())?;
-            after = Some(queue.merge(Pass::Design, &arrays)?);
+        let mut after = None;
+        for (task, backlog) in
+            earlier.iter().map(|(task, backlog)| (*task, backlog)).chain([(last, &backlog)])
+        {
+            let pass = plan.pass(task);
+            if task.work == Work::Index {
+                after = Some(queue.index()?);
+                continue;
+            }
+            let arrays = queue.shards(&pass, &backlog.waiting, after.as_deref())?;
+            if task != last || !self.no_merge {
+                // Without an array of its own, the merge follows the earlier jobs by their name.
+                after = Some(queue.merge(&pass, &arrays)?);
+            }
         }
-        let arrays = queue.shards(Pass::Flow, &backlog.waiting, after.as_deref())?;
-        if !self.no_merge {
-            queue.merge(Pass::Flow, &arrays)?;
+        if self.no_merge && plan.legs.len() > 1 {
+            console::say(
+                "note: without a merge, the scratch files stay; remove them when the parts are whole",
+            );
         }
         console::say(format_args!("the logs go to {}", logs.display()));
         Ok(())
@@ -120,21 +138,25 @@ impl Submit {
         }
     }
 
-    /// What is left of each design that is missing.
-    fn design_backlogs(&self, plan: &mut Plan) -> Result<Vec<Backlog>> {
+    /// What is left of each pass before the last.
+    fn earlier_backlogs(&self, plan: &mut Plan) -> Result<Vec<(Task, Backlog)>> {
         console::notes(design::adopt_stored(plan)?.as_slice());
-        let stages = plan.undesigned_stages();
-        let of_stage = |stage: usize| {
-            let records = design::records_path(&design::path(plan, stage).unwrap_or_default());
-            let backlog = plan.as_design_pass(stage, records, |pass| Backlog::of(pass, self.shards))?;
-            // A run in one piece that was stopped in its solve has left no parts to merge.
-            Ok(if backlog.is_finished {
-                Backlog { waiting: (1..=self.shards).collect(), ..backlog }
-            } else {
-                backlog
-            })
+        let mut tasks = standing::pending(plan, &())?;
+        // Only a warning, since parts of shards may be there already, and the nodes may see other disks.
+        console::warnings(
+            disk::require(plan, &tasks, None).err().map(|refusal| refusal.to_string()).as_slice(),
+        );
+        tasks.pop();
+        let of_task = |task: Task| {
+            let backlog = match task.work {
+                Work::Index => Backlog::default(),
+                _ => Backlog::of(&plan.pass(task), self.shards)?,
+            };
+            // A run in one piece that was stopped in a solve has left no parts to merge.
+            let waiting = if backlog.is_finished { (1..=self.shards).collect() } else { backlog.waiting };
+            Ok((task, Backlog { waiting, ..backlog }))
         };
-        stages.into_iter().map(of_stage).collect()
+        tasks.into_iter().map(of_task).collect()
     }
 
     fn clear_stale(&self, backlog: &Backlog) -> Result<()> {

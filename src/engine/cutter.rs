@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::dsp::tools::lanes::LANES;
 use crate::error::Result;
-use crate::input::{Gathers, Reader, Sequence, Source};
-use crate::plan::{Cursor, Entry, Job, Plan};
+use crate::input::{Gathers, Input, Reader, Sequence, Source};
+use crate::plan::{Cursor, Entry, Job, Pass};
 use crate::segy::{Field, RawTrace, SuStream};
 use crate::step::{Place, Reach};
 
@@ -16,15 +16,43 @@ const CHUNK_BYTES: usize = 400 << 10;
 const REMEMBERED_KEYS: usize = 200_000;
 
 /// How many traces a job answers for.
-pub fn job_traces(plan: &Plan) -> usize {
-    let (before, after) = plan.reach().overlap();
-    let by_cache = CHUNK_BYTES / plan.trace_bytes();
+pub fn job_traces(pass: &Pass) -> usize {
+    let (before, after) = pass.reach().overlap();
+    let by_cache = CHUNK_BYTES / pass.trace_bytes();
     // Overlapping traces are worked on twice, so they must be few against a job's own.
     (by_cache / LANES * LANES).max((3 * (before + after)).next_multiple_of(LANES)).max(LANES)
 }
 
 fn place_of(raw: &RawTrace, gather: u64, index: u64) -> Place {
-    Place { number: raw.number, position: raw.position, gather, index }
+    Place { number: raw.origin(), position: raw.position, gather, index }
+}
+
+/// The position at which the gather starts that lies `count` before the one that holds `position`, or else the first.
+pub fn gathers_back(input: &Input, position: u64, count: usize) -> Result<u64> {
+    let (sequence, mut start) = (input.sequence()?, position);
+    match &input.gathers {
+        Gathers::WholeInput => start = 0,
+        Gathers::Count(size) => {
+            let earlier = sequence.count(0..position)? % size + size * count as u64;
+            for trace in sequence.backwards(position).take(earlier as usize) {
+                start = trace?.position;
+            }
+        }
+        Gathers::Keys(keys) => {
+            let own = sequence.skim(position..sequence.end()).next().transpose()?;
+            let (mut key, mut passed) = (own.map(|trace| trace.header().key(keys)), 0);
+            for earlier in sequence.backwards(position) {
+                let earlier = earlier?;
+                let found = Some(earlier.header().key(keys));
+                passed += usize::from(std::mem::replace(&mut key, found) != found);
+                if passed > count {
+                    break;
+                }
+                start = earlier.position;
+            }
+        }
+    }
+    Ok(start)
 }
 
 enum Feed<'a> {
@@ -33,10 +61,10 @@ enum Feed<'a> {
 }
 
 pub struct Cutter<'a> {
-    plan: &'a Plan,
+    pass: &'a Pass<'a>,
     feed: Feed<'a>,
     keys: Arc<[(String, Field)]>,
-    /// The first `behind` belong to earlier jobs, and are kept as neighbours.
+    /// The first `behind` belong to earlier jobs, and are kept as neighbours or as a halo.
     queue: VecDeque<Entry>,
     behind: usize,
     /// The key and the place of the last trace read.
@@ -50,18 +78,24 @@ pub struct Cutter<'a> {
 }
 
 impl<'a> Cutter<'a> {
-    pub fn new(plan: &'a Plan, start: Cursor, end: u64) -> Result<Self> {
-        let input = &plan.input;
+    pub fn new(pass: &'a Pass<'a>, start: Cursor, end: u64) -> Result<Self> {
+        let (input, [before, after]) = (pass.input, pass.reach().halo());
+        let from = match input.survey() {
+            Some(_) if before > 0 => {
+                Cursor { next_trace: gathers_back(input, start.next_trace, before)?, last: None }
+            }
+            _ => start,
+        };
         let feed = match &input.source {
-            Source::Files(_) => {
+            Source::Files(_) | Source::Scratch(_) => {
                 // Reading stops at the end, unless neighbours past it are needed.
-                let stop = if plan.reach().overlap().1 == 0 { end } else { u64::MAX };
-                Feed::Files(input.sequence()?.read(start.next_trace..stop))
+                let stop = if pass.reach().overlap().1 + after == 0 { end } else { u64::MAX };
+                Feed::Files(input.sequence()?.read(from.next_trace..stop))
             }
             Source::Pipe(..) => Feed::Pipe(input.take_stream()?),
         };
         let mut cutter = Self {
-            plan,
+            pass,
             feed,
             keys: input.gathers.keys(),
             queue: VecDeque::new(),
@@ -69,12 +103,16 @@ impl<'a> Cutter<'a> {
             last: None,
             seen: HashSet::new(),
             traces: start.next_trace..end,
-            reach: plan.reach(),
-            target: job_traces(plan),
-            stacks: plan.stack().is_some(),
+            reach: pass.reach(),
+            target: job_traces(pass),
+            stacks: pass.stack().is_some(),
         };
         if input.survey().is_some() {
-            cutter.look_back(input.sequence()?, start)?;
+            cutter.look_back(input.sequence()?, from)?;
+        }
+        while before > 0 && cutter.peek(cutter.behind)?.is_some_and(|place| place.position < start.next_trace)
+        {
+            cutter.behind += 1;
         }
         Ok(cutter)
     }
@@ -85,7 +123,7 @@ impl<'a> Cutter<'a> {
 
     /// Puts the cutter in the state that reading from the very start would have left it in.
     fn look_back(&mut self, sequence: Sequence, start: Cursor) -> Result<()> {
-        let input = &self.plan.input;
+        let input = self.pass.input;
         let mut earlier = sequence.backwards(start.next_trace);
         let Some(previous) = earlier.next().transpose()? else { return Ok(()) };
         let key = previous.header().key(&self.keys);
@@ -131,7 +169,7 @@ impl<'a> Cutter<'a> {
             };
             let Some(raw) = next.transpose()? else { return Ok(None) };
             let key = raw.header().key(&self.keys);
-            let is_full = |last: &Place| matches!(self.plan.input.gathers, Gathers::Count(size) if last.index + 1 >= size);
+            let is_full = |last: &Place| matches!(self.pass.input.gathers, Gathers::Count(size) if last.index + 1 >= size);
             let (gather, index) = match &self.last {
                 Some((last_key, last)) if *last_key == key && !is_full(last) => (last.gather, last.index + 1),
                 Some((_, last)) => (last.gather + 1, 0),
@@ -161,7 +199,7 @@ impl<'a> Cutter<'a> {
         if end == self.behind {
             return Ok(None);
         }
-        if matches!(self.reach, Reach::Gather { .. }) {
+        if self.reach.holds_gathers() {
             end = self.end_of_gathers(end)?;
         } else if (self.stacks || before + after >= LANES) && self.owned(end)?.is_some() {
             // A cut between gathers needs no overlap, and leaves no sum open.
@@ -171,7 +209,8 @@ impl<'a> Cutter<'a> {
                 .unwrap_or(end);
         }
         let job = self.job_until(end)?;
-        self.behind = before.min(end);
+        self.behind =
+            if self.reach.holds_gathers() { end - self.start_of_halo(end) } else { before.min(end) };
         self.queue.drain(..end - self.behind);
         Ok(Some(job))
     }
@@ -182,7 +221,7 @@ impl<'a> Cutter<'a> {
             return Ok(None);
         }
         let mut end = self.behind + 1;
-        while (end - self.behind < most || matches!(self.reach, Reach::Gather { .. }))
+        while (end - self.behind < most || self.reach.holds_gathers())
             && self.owned(end)?.is_some_and(|place| place.index > 0)
         {
             self.check_size(end)?;
@@ -197,8 +236,11 @@ impl<'a> Cutter<'a> {
         while stop < end + after && self.peek(stop)?.is_some_and(|place| place.index > 0) {
             stop += 1;
         }
-        let first =
+        let mut first =
             self.behind - self.behind.min(self.queue[self.behind].place.index.min(before as u64) as usize);
+        if self.reach.halo() != [0; 2] {
+            (first, stop) = (0, self.end_of_halo(end)?);
+        }
         Ok(Job {
             entries: self.queue.range(first..stop).cloned().collect(),
             own: self.behind - first..end - first,
@@ -207,24 +249,49 @@ impl<'a> Cutter<'a> {
         })
     }
 
-    /// The last cut between gathers up to `end`, or else the first after it.
+    /// The last cut between gathers up to `end`, or else the first after it. A halo is worked on twice, so with one
+    /// it is the cut that makes the job's own gathers many against it, as far as memory allows.
     fn end_of_gathers(&mut self, mut end: usize) -> Result<usize> {
         if self.owned(end)?.is_some() {
-            end = (1..=end).rev().find(|&at| self.queue[at].place.index == 0).unwrap_or(end);
+            end = (self.behind + 1..=end).rev().find(|&at| self.queue[at].place.index == 0).unwrap_or(end);
         }
-        while self.owned(end)?.is_some_and(|place| place.index > 0) {
+        let [before, after] = self.reach.halo();
+        let (first, most) = (self.queue[self.behind].place.gather, self.pass.most_held_traces() / 4);
+        while let Some(place) = self.owned(end)? {
+            let is_enough =
+                place.gather - first >= 2 * (before + after) as u64 || (end - self.behind) as u64 >= most;
+            if place.index == 0 && is_enough {
+                break;
+            }
+            self.check_size(end)?;
             end += 1;
-            self.check_size(end - 1)?;
         }
         (0..end).try_for_each(|position| self.check_size(position))?;
         Ok(end)
     }
 
+    /// Where the gathers start that the one at `end` looks back to.
+    fn start_of_halo(&self, end: usize) -> usize {
+        let mut starts = (0..end).rev().filter(|&at| self.queue[at].place.index == 0);
+        self.reach.halo()[0].checked_sub(1).map_or(end, |skipped| starts.nth(skipped).unwrap_or(0))
+    }
+
+    /// Where the gathers end that the one before `end` looks ahead to.
+    fn end_of_halo(&mut self, mut end: usize) -> Result<usize> {
+        let last = self.queue[end - 1].place.gather + self.reach.halo()[1] as u64;
+        while self.peek(end)?.is_some_and(|place| place.gather <= last) {
+            end += 1;
+            self.pass
+                .check_gather_size(end as u64, || "a run of gathers with those that it reaches".into())?;
+        }
+        Ok(end)
+    }
+
     fn check_size(&self, position: usize) -> Result<()> {
         let Entry { raw, place, .. } = &self.queue[position];
-        self.plan.check_gather_size(place.index + 1, || match raw.header().describe(&self.keys) {
-            keys if keys.is_empty() => format!("a gather of {}", self.plan.input.name()),
-            keys => format!("the gather with {keys} in {}", self.plan.input.name()),
+        self.pass.check_gather_size(place.index + 1, || match raw.header().describe(&self.keys) {
+            keys if keys.is_empty() => format!("a gather of {}", self.pass.input.name()),
+            keys => format!("the gather with {keys} in {}", self.pass.input.name()),
         })
     }
 }

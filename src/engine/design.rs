@@ -1,126 +1,73 @@
 //! Designs from the whole survey: a pass that collects, in one run or in shards, and then the solve.
 
-use std::fs::File;
-use std::io::Write;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use rayon::ThreadPool;
 
 use super::cutter::Cutter;
-use super::pass::{Pass, sort};
-use super::sink::Sink;
-use super::worker::Parcel;
+use super::sink::Unnamed;
+use super::writing::Writing;
 use super::{Observer, Options, pump};
-use crate::error::{Error, ErrorKind, IoContext, Result};
-use crate::plan::{Cursor, Plan};
+use crate::error::{Error, ErrorKind, Result};
+use crate::plan::{Cursor, Pass, Plan, Task, Work};
 use crate::step::{Design, Records};
-use crate::store::design::{self as stored, records_path};
 use crate::store::{self, Identity, Record, Releases, Shard, Summary, remove_if_present};
 
-/// The refusal of a shard that has no design to apply. `stale` is why a stored one was not used.
-pub fn require_all(plan: &Plan, stale: Option<&str>) -> Result<()> {
-    let Some(&stage) = plan.undesigned_stages().first() else { return Ok(()) };
-    Err(Error::data(format!(
-        "{}: {} needs its design from the whole survey, and {}; first do `run --design --shard I/N` and `merge --design`, \
-         or `run --design`, or use `submit`",
-        plan.flow_path.display(),
-        plan.descriptions[1 + stage].title(),
-        stale.unwrap_or("there is none yet")
-    )))
+fn pass_of(plan: &Plan, leg: usize, stage: usize) -> Pass<'_> {
+    plan.pass(Task { leg, work: Work::Design(stage) })
 }
 
-/// Makes each design that the prepared plan lacks, from the whole input.
-pub fn make_missing(
+/// Makes a stage's design from all that its leg reads. The plan must be prepared.
+pub fn make(
     plan: &mut Plan,
-    stale: Option<&str>,
+    leg: usize,
+    stage: usize,
     options: &Options,
     observer: &dyn Observer,
 ) -> Result<()> {
-    stale.iter().for_each(|stale| observer.designs(&format!("{stale}; it is made again")));
-    for stage in plan.undesigned_stages() {
-        observer.designs(&format!(
-            "{}: reading the whole input for its design",
-            plan.descriptions[1 + stage].title()
-        ));
-        let Some(path) = stored::path(plan, stage) else {
-            try_on(plan, stage, 0..plan.input.sequence()?.end(), &options.thread_pool()?, observer)?;
-            continue;
-        };
-        let data = records_path(&path);
-        let summary = collect(plan, stage, &data, options, observer)?;
-        let count = summary.outputs.iter().map(|output| output.traces).sum();
-        solve_and_store(plan, stage, (vec![data.clone()], count, summary.releases), options, observer)?;
-        [Record::path(&data), data].iter().try_for_each(|path| remove_if_present(path))?;
-    }
-    Ok(())
+    let pass = pass_of(plan, leg, stage);
+    let Some(data) = pass.anchor.clone() else {
+        return try_on(plan, leg, stage, 0..pass.input.sequence()?.end(), &options.thread_pool()?, observer);
+    };
+    let summary = collect(&pass, options, observer)?;
+    let count = summary.outputs.iter().map(|output| output.traces).sum();
+    solve_and_store(plan, stage, (vec![data.clone()], count, summary.releases), options, observer)?;
+    [Record::path(&data), data].iter().try_for_each(|path| remove_if_present(path))
 }
 
-/// `run --design`: every missing design, or a shard's part of the first. Returns the shard's summary.
-pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Result<Option<Summary>> {
-    let stale = find_stored(plan)?;
-    let Some((stage, path)) = next_missing(plan) else { return Ok(None) };
-    let options = &options.fitted_to(plan)?;
-    plan.prepare()?;
-    sort(plan, options.shard.is_some(), options, observer)?;
-    match options.shard {
-        Some(_) => collect(plan, stage, &records_path(&path), options, observer).map(Some),
-        None => make_missing(plan, stale.as_deref(), options, observer).map(|()| None),
-    }
-}
-
-/// `merge --design`: solves the first missing design from the shards' parts. Without `count`, their names tell it.
-pub fn merge(plan: &mut Plan, count: Option<u32>, keep_parts: bool, observer: &dyn Observer) -> Result<()> {
-    find_stored(plan)?;
-    let Some((stage, path)) = next_missing(plan) else { return Ok(()) };
-    let data = records_path(&path);
-    let (count, parts) = plan.as_design_pass(stage, data.clone(), |pass| {
-        let cure = "run `segyflow run --design --shard I/N --resume` for each, in this folder and with the same --set values, or submit again";
-        let none = || Error::in_file(&path, format!("there are no parts of this design to merge; {cure}"));
-        let count = store::count_on_disk(pass, count)?.ok_or_else(none)?;
-        let parts = store::verified_parts(pass, &Identity::of(pass)?, count);
-        Ok((count, parts.map_err(|problem| Error::data(format!("{problem}\n{cure}")))?))
-    })?;
+/// Solves a design from the shards' parts. Without `count`, their names tell it.
+pub(super) fn merge(
+    plan: &mut Plan,
+    leg: usize,
+    stage: usize,
+    count: Option<u32>,
+    keep_parts: bool,
+) -> Result<()> {
+    let pass = pass_of(plan, leg, stage);
+    let (data, identity) = (pass.anchor.clone().unwrap_or_default(), Identity::of(&pass)?);
+    let cure = format!(
+        "run `segyflow run{} --shard I/N --resume` for each, in this folder and with the same --set values, or submit again",
+        pass.flag()
+    );
+    let none = || Error::in_file(&data, format!("there are no parts of this design to merge; {cure}"));
+    let count = store::count_on_disk(&pass, count)?.ok_or_else(none)?;
+    let parts = store::verified_parts(&pass, &identity, count)
+        .map_err(|problem| Error::data(format!("{problem}\n{cure}")))?;
     let records = parts.iter().flat_map(|part| &part.outputs).map(|output| output.traces).sum();
     let paths = Shard::all(count).map(|shard| shard.path(&data)).collect();
-    solve_and_store(plan, stage, (paths, records, Record::releases(&parts)), &Options::default(), observer)?;
-    if keep_parts {
-        return Ok(());
+    solve_and_store(plan, stage, (paths, records, Record::releases(&parts)), &Options::default(), &())?;
+    if keep_parts { Ok(()) } else { store::remove_parts(&pass_of(plan, leg, stage), &identity, count) }
+}
+
+pub(super) fn collect(pass: &Pass, options: &Options, observer: &dyn Observer) -> Result<Summary> {
+    let mut writing = Writing::open(pass, options)?;
+    match writing.recall(pass, options, observer)? {
+        Some(summary) => Ok(summary),
+        None => writing.run(pass, None, options, observer).map(|wrote| wrote.summary),
     }
-    plan.as_design_pass(stage, data, |pass| store::remove_parts(pass, &Identity::of(pass)?, count))
-}
-
-fn find_stored(plan: &mut Plan) -> Result<Option<String>> {
-    if plan.designed_stages().is_empty() {
-        let flow = plan.flow_path.display();
-        return Err(Error::usage(format!(
-            "{flow}: no step is designed from the whole survey; leave out --design"
-        )));
-    }
-    plan.require_files("--design")?;
-    stored::adopt_stored(plan)
-}
-
-fn next_missing(plan: &Plan) -> Option<(usize, PathBuf)> {
-    plan.undesigned_stages().into_iter().find_map(|stage| Some((stage, stored::path(plan, stage)?)))
-}
-
-fn collect(
-    plan: &mut Plan,
-    stage: usize,
-    data: &Path,
-    options: &Options,
-    observer: &dyn Observer,
-) -> Result<Summary> {
-    plan.as_design_pass(stage, data.into(), |plan| {
-        let mut pass = Pass::open(plan, options)?;
-        match pass.recall(plan, options, observer)? {
-            Some(summary) => Ok(summary),
-            None => pass.run(plan, options, observer).map(|(summary, _)| summary),
-        }
-    })
 }
 
 /// From the parts of the records, their count, and the releases that collected them.
@@ -131,18 +78,12 @@ fn solve_and_store(
     options: &Options,
     observer: &dyn Observer,
 ) -> Result<()> {
-    let (path, identity) = (
-        stored::path(plan, stage).unwrap_or_default(),
-        plan.as_design_pass(stage, PathBuf::new(), Identity::of)?,
-    );
-    let records = Records::new(
-        parts.into_iter().map(|part| (part, None)).collect(),
-        plan.survey_design(stage)?.record_bytes(),
-        count,
-    );
+    let (path, parts) =
+        (plan.design_path(stage).unwrap_or_default(), parts.into_iter().map(|part| (part, None)));
+    let records = Records::new(parts.collect(), plan.survey_design(stage)?.record_bytes(), count);
     let mut design = solve(plan, stage, &records, &options.thread_pool()?, observer)?;
     design.warnings.extend(releases.warning());
-    stored::store(plan, stage, identity, &design, &path)?;
+    store::design::store(plan, stage, &design, &path)?;
     plan.adopt(stage, design, Some(&path))
 }
 
@@ -175,40 +116,20 @@ fn solve(
     })
 }
 
-/// Records in a file with no name, which goes when it is closed.
-struct Scratch {
-    file: File,
-    folder: PathBuf,
-    bytes: u64,
-}
-
-impl Sink for Scratch {
-    fn accept(&mut self, parcel: &Parcel) -> Result<()> {
-        self.bytes += parcel.chunk.collected.bytes().len() as u64;
-        self.file.write_all(parcel.chunk.collected.bytes()).writing(&self.folder)
-    }
-}
-
-/// Gives a stage a design from the traces at `positions`, and stores nothing.
+/// Gives a stage a design from the traces at `positions` in its leg, and stores nothing.
 pub fn try_on(
     plan: &mut Plan,
+    leg: usize,
     stage: usize,
     positions: Range<u64>,
     pool: &ThreadPool,
     observer: &dyn Observer,
 ) -> Result<()> {
-    let folder = std::env::temp_dir();
-    let mut scratch = Scratch { file: tempfile::tempfile().writing(&folder)?, folder, bytes: 0 };
-    plan.as_design_pass(stage, PathBuf::new(), |pass| {
-        let cutter = Cutter::new(pass, Cursor { next_trace: positions.start, last: None }, positions.end)?;
-        pump::run(pass, cutter, &mut scratch, &|_, _| Ok(()), pool, observer).map(drop)
-    })?;
+    let (pass, mut file) = (pass_of(plan, leg, stage), Unnamed::create(std::env::temp_dir())?);
+    let cutter = Cutter::new(&pass, Cursor { next_trace: positions.start, last: None }, positions.end)?;
+    pump::run(&pass, cutter, &mut file, &|_, _| Ok(()), pool, observer)?;
     let record_bytes = plan.survey_design(stage)?.record_bytes();
-    let records = Records::new(
-        vec![(scratch.folder, Some(scratch.file))],
-        record_bytes,
-        scratch.bytes / record_bytes as u64,
-    );
-    let design = solve(plan, stage, &records, pool, observer)?;
+    let count = file.bytes / record_bytes as u64;
+    let design = solve(plan, stage, &Records::new(file.into_parts(), record_bytes, count), pool, observer)?;
     plan.adopt(stage, design, None)
 }

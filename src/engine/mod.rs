@@ -2,9 +2,10 @@
 
 mod cutter;
 pub mod design;
+pub mod disk;
+mod merge;
 mod observer;
 mod options;
-mod pass;
 pub mod preview;
 mod probes;
 mod pump;
@@ -12,10 +13,15 @@ mod resources;
 mod run;
 mod shard;
 mod sink;
+pub mod standing;
+#[cfg(test)]
+mod tests;
+pub mod trial;
 mod worker;
+mod writing;
 
+pub use merge::merge;
 pub use observer::Observer;
 pub use options::{MAX_THREADS, Options};
-pub use pass::sort;
 pub use resources::Memory;
-pub use run::run;
+pub use run::{run, run_designs, run_pass};

@@ -3,17 +3,20 @@
 use std::ops::Range;
 
 use crate::error::Error;
+use crate::plan::Pass;
 
 /// Watches a run, from the thread that started it.
 pub trait Observer {
+    fn begins(&self, _pass: &Pass) {}
+
     /// `done` is the next position. A pipe's `traces` end at `u64::MAX`.
     fn progress(&self, _done: u64, _traces: &Range<u64>) {}
 
     /// Every header is about to be read, for the index of a sort.
     fn sorts(&self, _traces: u64) {}
 
-    /// News of a design pass, or of a design that is used again.
-    fn designs(&self, _news: &str) {}
+    /// Why stored work is done again.
+    fn notes(&self, _news: &str) {}
 
     fn resumed(&self, _next_trace: u64) {}
 

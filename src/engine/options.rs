@@ -17,8 +17,8 @@ pub struct Options {
     pub resume: bool,
     /// How much work a kill may lose.
     pub checkpoint: Duration,
-    /// For pictures of a pipe, which cannot be read again.
-    pub keep_first_gather: bool,
+    /// Keeps what pictures need: a pipe's first gather, and the scratch files, which the caller must clear away.
+    pub is_for_report: bool,
 }
 
 impl Default for Options {
@@ -28,7 +28,7 @@ impl Default for Options {
             shard: None,
             resume: false,
             checkpoint: Duration::from_secs(10),
-            keep_first_gather: false,
+            is_for_report: false,
         }
     }
 }

@@ -6,29 +6,30 @@ use std::ops::Range;
 
 use rayon::ThreadPool;
 
-use super::cutter::Cutter;
+use super::cutter::{Cutter, gathers_back};
 use super::pump::{self, SharedWatch};
+use super::sink::{Tee, Unnamed};
 use super::worker::{self, Parcel};
 use crate::error::Result;
 use crate::input::Gathers;
-use crate::plan::{Cursor, Job, Plan, Totals};
+use crate::plan::{Cursor, Job, Pass, Totals};
 use crate::step::Chunk;
 use crate::store::Summary;
 
 /// Of a longer gather, so many traces are looked at.
-pub(super) fn most_traces(plan: &Plan) -> usize {
-    ((8 << 20) / plan.most_samples()).min(1000)
+pub(super) fn most_traces(pass: &Pass) -> usize {
+    ((8 << 20) / pass.most_samples()).min(1000)
 }
 
 /// The gather that holds `trace`, or the next selected one, or else the last. None if nothing is selected.
-pub fn gather_at(plan: &Plan, trace: u64) -> Result<Option<Job>> {
-    let most = if plan.bytes_per_held_trace().is_some() { u64::MAX } else { most_traces(plan) as u64 - 1 };
-    gather_from(plan, trace, most)
+pub fn gather_at(pass: &Pass, trace: u64) -> Result<Option<Job>> {
+    let most = if pass.bytes_per_held_trace().is_some() { u64::MAX } else { most_traces(pass) as u64 - 1 };
+    gather_from(pass, trace, most)
 }
 
-/// Up to `most` traces of that gather, made a gather of their own. The plan must have no steps.
-pub fn around(plan: &Plan, trace: u64, most: usize) -> Result<Option<Job>> {
-    let Some(mut job) = gather_from(plan, trace, most as u64 - 1)? else { return Ok(None) };
+/// Up to `most` traces of that gather, made a gather of their own. The pass must have no steps.
+pub fn around(pass: &Pass, trace: u64, most: usize) -> Result<Option<Job>> {
+    let Some(mut job) = gather_from(pass, trace, most as u64 - 1)? else { return Ok(None) };
     let at = job.entries.partition_point(|entry| entry.place.position < trace);
     job.entries.drain(..at.saturating_sub(most / 2).min(job.entries.len().saturating_sub(most)));
     job.entries.truncate(most);
@@ -37,39 +38,39 @@ pub fn around(plan: &Plan, trace: u64, most: usize) -> Result<Option<Job>> {
 }
 
 /// It starts at most `most` traces early.
-fn gather_from(plan: &Plan, trace: u64, most: u64) -> Result<Option<Job>> {
-    let sequence = plan.input.sequence()?;
+fn gather_from(pass: &Pass, trace: u64, most: u64) -> Result<Option<Job>> {
+    let sequence = pass.input.sequence()?;
     let ahead = sequence.skim(trace..sequence.end());
     let Some(found) = ahead.chain(sequence.backwards(trace)).next().transpose()? else {
         return Ok(None);
     };
-    let earlier_in_gather = match plan.input.gathers {
+    let earlier_in_gather = match pass.input.gathers {
         Gathers::Count(size) => sequence.count(0..found.position)? % size,
         Gathers::WholeInput | Gathers::Keys(_) => u64::MAX,
     };
-    let (keys, mut start) = (plan.input.gathers.keys(), found.position);
+    let (keys, mut start) = (pass.input.gathers.keys(), found.position);
     for earlier in sequence.backwards(found.position).take(earlier_in_gather.min(most) as usize) {
         match earlier? {
             earlier if earlier.header().key(&keys) == found.header().key(&keys) => start = earlier.position,
             _ => break,
         }
     }
-    starting(plan, start..sequence.end())
+    starting(pass, start..sequence.end())
 }
 
 /// The traces from the first of `traces` to the end of its gather, or of them.
-pub fn starting(plan: &Plan, traces: Range<u64>) -> Result<Option<Job>> {
-    Cutter::new(plan, Cursor { next_trace: traces.start, last: None }, traces.end)?
-        .peek_gather(most_traces(plan))
+pub fn starting(pass: &Pass, traces: Range<u64>) -> Result<Option<Job>> {
+    Cutter::new(pass, Cursor { next_trace: traces.start, last: None }, traces.end)?
+        .peek_gather(most_traces(pass))
 }
 
-/// Up to `count` gathers spread through what a run read. Of a pipe, the first.
+/// Up to `count` gathers spread through the positions from `first` to `last`, which count from 1. Of a pipe, the first.
 pub fn spread<'a>(
-    plan: &'a Plan,
-    summary: &'a Summary,
+    pass: &'a Pass,
+    span: Option<[u64; 2]>,
     count: u64,
 ) -> impl Iterator<Item = Result<Job>> + 'a {
-    let read = summary.totals.span.filter(|_| plan.input.survey().is_some());
+    let (read, is_first) = (span.filter(|_| pass.input.survey().is_some()), pass.task.leg == 0);
     let middles = read.into_iter().flat_map(move |[first, last]| {
         (0..count).map(move |part| first - 1 + (last - first) * (2 * part + 1) / (2 * count))
     });
@@ -78,56 +79,39 @@ pub fn spread<'a>(
         let first = Some(job.entries[job.own.start].place.position);
         std::mem::replace(&mut previous, first) != first
     };
-    let found = middles.filter_map(|trace| gather_at(plan, trace).transpose());
-    found.filter(move |job| job.as_ref().map_or(true, &mut is_new)).chain(plan.first_gather.clone().map(Ok))
+    let found = middles.filter_map(|trace| gather_at(pass, trace).transpose());
+    found
+        .filter(move |job| job.as_ref().map_or(true, &mut is_new))
+        .chain(pass.plan.first_gather.clone().filter(|_| is_first).map(Ok))
 }
 
 /// `watch` gets each step's index, from 0 for the input, the chunk after it, and the traces to look at.
 /// Returns the warnings.
 pub fn replay(
-    plan: &Plan,
+    pass: &Pass,
     job: Job,
     mut watch: impl FnMut(usize, &Chunk, Range<usize>) -> Result<()>,
 ) -> Result<Vec<String>> {
     let (mut parcel, alone) = (Parcel::default(), Job { joins_earlier: false, goes_on: false, ..job });
-    worker::process(plan, alone, 0, &mut parcel, &mut |step, chunk| {
-        watch(step, chunk, chunk.own.start..chunk.own.end.min(chunk.own.start + most_traces(plan)))
+    worker::process(pass, alone, 0, &mut parcel, &mut |step, chunk| {
+        watch(step, chunk, chunk.own.start..chunk.own.end.min(chunk.own.start + most_traces(pass)))
     })?;
-    Ok(warnings(plan, parcel.totals))
+    Ok(warnings(pass, parcel.totals))
 }
 
-fn warnings(plan: &Plan, totals: Totals) -> Vec<String> {
-    Summary::new(plan, totals, Vec::new(), 1).warnings().to_vec()
+fn warnings(pass: &Pass, totals: Totals) -> Vec<String> {
+    Summary::new(pass, totals, Vec::new(), 1).warnings().to_vec()
 }
 
 /// The positions of up to `count` whole gathers, with the one that holds `trace` in their middle if it can be.
-pub fn gathers_around(plan: &Plan, trace: u64, count: usize) -> Result<Range<u64>> {
-    let sequence = plan.input.sequence()?;
-    let start = match &plan.input.gathers {
-        Gathers::WholeInput => return Ok(0..sequence.end()),
-        Gathers::Count(size) => {
-            let earlier = sequence.count(0..trace)? % size + size * (count / 2) as u64;
-            sequence
-                .backwards(trace)
-                .take(earlier as usize)
-                .try_fold(trace, |_, found| found.map(|found| found.position))?
-        }
-        Gathers::Keys(keys) => {
-            let (mut start, mut key, mut passed) = (trace, None, 0);
-            for earlier in sequence.backwards(trace) {
-                let earlier = earlier?;
-                let found = Some(earlier.header().key(keys));
-                passed += usize::from(std::mem::replace(&mut key, found) != found);
-                if passed > (count / 2).max(1) {
-                    break;
-                }
-                start = earlier.position;
-            }
-            start
-        }
-    };
+pub fn gathers_around(pass: &Pass, trace: u64, count: usize) -> Result<Range<u64>> {
+    let sequence = pass.input.sequence()?;
+    if pass.input.gathers == Gathers::WholeInput {
+        return Ok(0..sequence.end());
+    }
+    let start = gathers_back(pass.input, trace, count / 2)?;
     let (mut cutter, mut begun) =
-        (Cutter::new(plan, Cursor { next_trace: start, last: None }, sequence.end())?, 0);
+        (Cutter::new(pass, Cursor { next_trace: start, last: None }, sequence.end())?, 0);
     while let Some(job) = cutter.next_job()? {
         for first in job.entries[job.own].iter().filter(|entry| entry.place.index == 0) {
             begun += 1;
@@ -139,15 +123,26 @@ pub fn gathers_around(plan: &Plan, trace: u64, count: usize) -> Result<Range<u64
     Ok(start..sequence.end())
 }
 
-/// Runs the flow on the whole gathers at `positions`, in bounded memory. Returns the warnings.
+/// Runs the pass on the whole gathers at `positions`, in bounded memory. Returns the warnings.
 pub fn stream(
-    plan: &Plan,
+    pass: &Pass,
     positions: Range<u64>,
     pool: &ThreadPool,
     watch: SharedWatch,
 ) -> Result<Vec<String>> {
-    let cutter = Cutter::new(plan, Cursor { next_trace: positions.start, last: None }, positions.end)?;
+    stream_into(pass, positions, None, pool, watch)
+}
+
+/// The same, and `file` gets what it collects or sets down.
+pub(super) fn stream_into(
+    pass: &Pass,
+    positions: Range<u64>,
+    file: Option<&mut Unnamed>,
+    pool: &ThreadPool,
+    watch: SharedWatch,
+) -> Result<Vec<String>> {
+    let cutter = Cutter::new(pass, Cursor { next_trace: positions.start, last: None }, positions.end)?;
     let mut totals = Totals::default();
-    pump::run(plan, cutter, &mut totals, watch, pool, &())?;
-    Ok(warnings(plan, totals))
+    pump::run(pass, cutter, &mut Tee(&mut totals, file.map(|file| file as _)), watch, pool, &())?;
+    Ok(warnings(pass, totals))
 }

@@ -19,7 +19,7 @@ use super::cutter::Cutter;
 use super::sink::Sink;
 use super::worker::{self, Parcel};
 use crate::error::{Error, ErrorKind, Result};
-use crate::plan::{Job, Plan};
+use crate::plan::{Job, Pass};
 use crate::step::{Carried, Chunk, Pool};
 
 /// Sees each chunk after each step, counted from 0 for the input, on any thread and in any order.
@@ -43,7 +43,7 @@ struct Order {
 }
 
 struct Pump<'a, 'k> {
-    plan: &'a Plan,
+    pass: &'a Pass<'a>,
     supply: Mutex<Supply<'a>>,
     order: Mutex<Order>,
     sink: Mutex<&'k mut dyn Sink>,
@@ -66,7 +66,7 @@ fn open<T>(mutex: Mutex<T>) -> T {
 }
 
 pub fn run<'a>(
-    plan: &'a Plan,
+    pass: &'a Pass<'a>,
     cutter: Cutter<'a>,
     sink: &mut dyn Sink,
     watch: SharedWatch,
@@ -75,10 +75,10 @@ pub fn run<'a>(
 ) -> Result<Cutter<'a>> {
     let (traces, threads) = (cutter.traces.clone(), pool.current_num_threads());
     let pump = Pump {
-        plan,
+        pass,
         supply: Mutex::new(Supply { cutter, issued: 0, held: None, waiting: 0, bytes_in_work: 0 }),
         order: Mutex::default(),
-        outputs: if sink.takes_outputs() && !plan.collects { plan.outputs.len() } else { 0 },
+        outputs: if sink.takes_outputs() { pass.slots.end } else { 0 },
         watch,
         sink: Mutex::new(sink),
         spare: Pool::default(),
@@ -133,13 +133,13 @@ impl Pump<'_, '_> {
     }
 
     fn held_bytes(&self, traces: usize) -> usize {
-        traces * self.plan.bytes_per_held_trace().unwrap_or(0)
+        traces * self.pass.bytes_per_held_trace().unwrap_or(0)
     }
 
     fn work<'s>(&'s self, scope: &ScopeFifo<'s>) -> Result<()> {
         let Some((sequence, job)) = self.take_job()? else { return Ok(()) };
         let mut parcel = self.spare.take();
-        worker::process(self.plan, job, self.outputs, &mut parcel, &mut |step, chunk| {
+        worker::process(self.pass, job, self.outputs, &mut parcel, &mut |step, chunk| {
             (self.watch)(step, chunk)
         })?;
 
@@ -154,7 +154,7 @@ impl Pump<'_, '_> {
             let Some(mut parcel) = order.ready.remove(&next) else { break };
             order.next += 1;
             drop(order);
-            worker::finish(self.plan, &mut parcel, &mut carried, &mut |step, chunk| {
+            worker::finish(self.pass, &mut parcel, &mut carried, &mut |step, chunk| {
                 (self.watch)(step, chunk)
             })?;
             self.write(parcel, scope)?;
@@ -175,7 +175,7 @@ impl Pump<'_, '_> {
         };
         let Some(job) = job else { return Ok(None) };
         let bytes = self.held_bytes(job.entries.len());
-        if supply.bytes_in_work > 0 && supply.bytes_in_work + bytes > self.plan.input.memory_limit_bytes {
+        if supply.bytes_in_work > 0 && supply.bytes_in_work + bytes > self.pass.input.memory_limit_bytes {
             supply.held = Some(job);
             supply.waiting += 1;
             return Ok(None);
@@ -191,7 +191,7 @@ impl Pump<'_, '_> {
             if self.halted.load(SeqCst) {
                 return Ok(());
             }
-            sink.accept(&parcel)?;
+            sink.accept(self.pass, &parcel)?;
         }
         self.done.store(parcel.cursor.next_trace, SeqCst);
         let (bytes, mut tickets) = (self.held_bytes(parcel.traces), 1);

@@ -6,8 +6,7 @@ use super::cutter;
 use crate::dsp::tools::lanes::Row;
 use crate::error::{Error, Result};
 use crate::input::{BATCH_BYTES, Index};
-use crate::plan::{Plan, Stage};
-use crate::step::Reach;
+use crate::plan::{Pass, Plan, Stage};
 use crate::words::counted;
 
 /// The program, and the blocks of the input that are mapped.
@@ -25,13 +24,20 @@ pub struct Memory {
 }
 
 impl Memory {
+    /// That of the leg that needs most.
     pub fn needed(plan: &Plan, threads: usize) -> Self {
-        let (samples, (before, after)) = (plan.most_samples(), plan.reach().overlap());
-        let all = plan.input.survey().map_or(usize::MAX, |survey| survey.traces as usize);
-        let (own, trace) = (cutter::job_traces(plan), plan.trace_bytes());
+        let of_leg = |leg| Self::of_pass(&plan.through(leg), threads);
+        (1..plan.legs.len())
+            .map(of_leg)
+            .fold(of_leg(0), |most, next| if next.bytes > most.bytes { next } else { most })
+    }
+
+    fn of_pass(pass: &Pass, threads: usize) -> Self {
+        let (samples, (before, after)) = (pass.most_samples(), pass.reach().overlap());
+        let all = pass.input.origin().map_or(usize::MAX, |survey| survey.traces as usize);
+        let (own, trace) = (cutter::job_traces(pass), pass.trace_bytes());
         let (job, jobs) = ((own + before + after).min(all), all.div_ceil(own));
-        // Stored, decoded, and encoded for each output.
-        let in_work = jobs_in_work(threads).min(jobs) * job * trace * (2 + plan.outputs.len());
+        let in_work = jobs_in_work(threads).min(jobs) * job * trace * pass.copies();
         let scratch = |stage: &Stage| {
             let (before, after) = stage.step.reach().overlap();
             let neighbours = (before + after).min(all);
@@ -39,12 +45,12 @@ impl Memory {
             let panels = if stage.step.should_change_samples() { 4 * samples * size_of::<Row>() } else { 0 };
             copies * trace + panels + stage.step.extra_bytes(samples, neighbours)
         };
-        let steps = plan.stages.iter().map(scratch).zip(&plan.descriptions[1..]);
+        let steps = pass.stages.iter().map(scratch).zip(&pass.descriptions[1..]);
         let greediest =
             steps.max_by_key(|(bytes, _)| *bytes).map_or("input".into(), |(_, step)| step.title());
-        let working = threads.min(jobs) * plan.stages.iter().map(scratch).sum::<usize>();
+        let working = threads.min(jobs) * pass.stages.iter().map(scratch).sum::<usize>();
         let batches =
-            if plan.input.sort.is_empty() { 0 } else { 2 * BATCH_BYTES.min(all.saturating_mul(trace)) };
+            if pass.input.sort.is_empty() { 0 } else { 2 * BATCH_BYTES.min(all.saturating_mul(trace)) };
         Self { bytes: BASE_BYTES + batches + in_work + working, greediest }
     }
 
@@ -58,25 +64,25 @@ impl Memory {
             )
         };
         let counts = std::collections::BTreeSet::from([1, threads, 16]);
-        let gathers = match plan.reach() {
-            Reach::Gather { .. } => format!(
+        let gathers = match plan.stages.iter().any(|stage| stage.step.reach().holds_gathers()) {
+            true => format!(
                 "; and up to {} MiB (`memory_limit`) for whole gathers",
-                plan.input.memory_limit_bytes >> 20
+                plan.input().memory_limit_bytes >> 20
             ),
-            _ => String::new(),
+            false => String::new(),
         };
-        let index =
-            plan.input.survey().filter(|_| !plan.input.sort.is_empty()).map_or(String::new(), |survey| {
-                let each = Index::bytes_per_trace(&plan.input.sort);
-                let mebibytes = (survey.traces * each as u64).div_ceil(1 << 20);
-                format!("; and up to {mebibytes} MiB to build the sort's index, at {each} bytes a trace")
-            });
+        let sorts = plan.legs.iter().map(|leg| &leg.input.sort).filter(|keys| !keys.is_empty());
+        let each = sorts.map(|keys| Index::bytes_per_trace(keys)).max();
+        let index = plan.input().survey().zip(each).map_or(String::new(), |(survey, each)| {
+            let mebibytes = (survey.traces * each as u64).div_ceil(1 << 20);
+            format!("; and up to {mebibytes} MiB to build the sort's index, at {each} bytes a trace")
+        });
         let each = plan
             .designed_stages()
             .into_iter()
             .filter_map(|stage| plan.survey_design(stage).ok().map(|step| step.solve_bytes_per_trace()))
             .max();
-        let design = plan.input.survey().zip(each.filter(|&each| each > 0)).map_or(String::new(), |(survey, each)| {
+        let design = plan.input().survey().zip(each.filter(|&each| each > 0)).map_or(String::new(), |(survey, each)| {
             let mebibytes = (survey.traces * each as u64).div_ceil(1 << 20);
             format!("; and {mebibytes} MiB to solve a design, at {each} bytes a trace, with about 1 KiB more for each station and bin")
         });

@@ -4,29 +4,29 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::input::{Gathers, Sequence};
-use crate::plan::Plan;
+use crate::plan::Pass;
 use crate::store::Shard;
 
 /// A gather longer than this is cut through, if the flow allows it.
 const LONGEST_SEARCH: u64 = 100_000;
 
 /// The positions that a run answers for.
-pub fn traces(plan: &Plan, shard: Option<Shard>) -> Result<Range<u64>> {
-    if plan.input.survey().is_none() {
+pub fn traces(pass: &Pass, shard: Option<Shard>) -> Result<Range<u64>> {
+    if pass.input.survey().is_none() {
         return Ok(0..u64::MAX);
     }
     let (sequence, Shard { index, count }) =
-        (plan.input.sequence()?, shard.unwrap_or(Shard { index: 1, count: 1 }));
-    Ok(cut(plan, sequence, index - 1, count)?..cut(plan, sequence, index, count)?)
+        (pass.input.sequence()?, shard.unwrap_or(Shard { index: 1, count: 1 }));
+    Ok(cut(pass, sequence, index - 1, count)?..cut(pass, sequence, index, count)?)
 }
 
 /// Where shard `index` ends and the next begins. Both work it out alike, so they need not talk.
-fn cut(plan: &Plan, sequence: Sequence, index: u32, count: u32) -> Result<u64> {
+fn cut(pass: &Pass, sequence: Sequence, index: u32, count: u32) -> Result<u64> {
     let even = (u128::from(sequence.end()) * u128::from(index) / u128::from(count)) as u64;
     if index == 0 || index == count {
         return Ok(even);
     }
-    let whole_gathers = plan.bytes_per_held_trace().is_some() || plan.stack().is_some();
+    let whole_gathers = pass.bytes_per_held_trace().is_some() || pass.stack().is_some();
     // Within half a shard, so that the cuts stay in order.
     let limit = if whole_gathers {
         sequence.end()
@@ -35,7 +35,7 @@ fn cut(plan: &Plan, sequence: Sequence, index: u32, count: u32) -> Result<u64> {
     };
     let ahead = sequence.skim(even..limit);
     let mut boundary = None;
-    match &plan.input.gathers {
+    match &pass.input.gathers {
         Gathers::WholeInput => {}
         Gathers::Count(size) if !sequence.has_gaps() => {
             boundary = Some(even.next_multiple_of(*size)).filter(|&at| at < limit)
@@ -56,7 +56,7 @@ fn cut(plan: &Plan, sequence: Sequence, index: u32, count: u32) -> Result<u64> {
                     boundary = Some(trace.position);
                     break;
                 }
-                plan.check_gather_size(passed, || {
+                pass.check_gather_size(passed, || {
                     format!("the gather with {}", trace.header().describe(keys))
                 })?;
             }

@@ -1,5 +1,6 @@
 //! Takes one job through every step, while it is in cache.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -7,8 +8,9 @@ use rayon::prelude::*;
 use super::probes::Probes;
 use crate::dsp::tools::series::make_room;
 use crate::error::Result;
-use crate::plan::{Counts, Cursor, Job, Plan, Totals};
-use crate::segy::TraceKind;
+use crate::input::Input;
+use crate::plan::{Counts, Cursor, Job, Pass, Totals};
+use crate::segy::{Tag, TraceKind};
 use crate::step::{Carried, Chunk, Tally, is_constant};
 
 /// Sees the chunk after each step, counted from 0 for the input.
@@ -25,52 +27,56 @@ pub struct Parcel {
     pub traces: usize,
 }
 
-/// `outputs` is how many of the plan's outputs are encoded: all or none. If the job has a part of a gather that
+/// The flow's first `outputs` are encoded, as far as they are this pass's. If the job has a part of a gather that
 /// is to be stacked, this stops before the stack, and `finish` does the rest.
-pub fn process(plan: &Plan, job: Job, outputs: usize, parcel: &mut Parcel, watch: Watch) -> Result<()> {
+pub fn process(pass: &Pass, job: Job, outputs: usize, parcel: &mut Parcel, watch: Watch) -> Result<()> {
     let (Parcel { chunk, totals, cursor, traces }, began) = (&mut *parcel, Instant::now());
-    let stop = plan.stack().filter(|_| job.joins_earlier || job.goes_on).unwrap_or(plan.stages.len());
+    let stop = pass.stack().filter(|_| job.joins_earlier || job.goes_on).unwrap_or(pass.stages.len());
     chunk.encoded.resize_with(outputs, Default::default);
     chunk.encoded.iter_mut().for_each(|encoded| encoded.clear());
     chunk.collected.clear();
-    decode(plan, job, chunk);
+    chunk.ranks.clear();
+    decode(pass, job, chunk);
     let [first, last] = [chunk.own.start, chunk.own.end - 1].map(|trace| chunk.places[trace]);
     (*cursor, *traces) = (Cursor::after(&last), chunk.places.len());
     let span = Some([first.position + 1, last.position + 1]);
     *totals = Totals {
-        counts: count(plan, chunk),
+        counts: count(pass, chunk),
         span,
         steps: vec![close_tally(chunk, began)],
         write_seconds: 0.0,
     };
     watch(0, chunk)?;
-    advance(plan, stop, parcel, watch)
+    advance(pass, stop, parcel, watch)
 }
 
 /// Must be called in the order of the run, with the same `carried` for all parcels.
-pub fn finish(plan: &Plan, parcel: &mut Parcel, carried: &mut Carried, watch: Watch) -> Result<()> {
+pub fn finish(pass: &Pass, parcel: &mut Parcel, carried: &mut Carried, watch: Watch) -> Result<()> {
     std::mem::swap(&mut parcel.chunk.carried, carried);
-    let outcome = advance(plan, plan.stages.len(), parcel, watch);
+    let outcome = advance(pass, pass.stages.len(), parcel, watch);
     std::mem::swap(&mut parcel.chunk.carried, carried);
     outcome
 }
 
 /// Through the stages that it has not passed yet, up to `stop`.
-fn advance(plan: &Plan, stop: usize, Parcel { chunk, totals, .. }: &mut Parcel, watch: Watch) -> Result<()> {
-    for (index, stage) in plan.stages[..stop].iter().enumerate().skip(totals.steps.len() - 1) {
+fn advance(pass: &Pass, stop: usize, Parcel { chunk, totals, .. }: &mut Parcel, watch: Watch) -> Result<()> {
+    for (index, stage) in pass.stages[..stop].iter().enumerate().skip(totals.steps.len() - 1) {
         let began = Instant::now();
         if index > 0 {
-            chunk.find_live(plan.input.ignore_trace_id);
+            chunk.find_live(pass.input.ignore_trace_id);
         }
-        let (before, after) = plan.reach_from(index + 1).overlap();
-        chunk.wanted = chunk.own.start.saturating_sub(before)..chunk.places.len().min(chunk.own.end + after);
+        chunk.wanted = wanted(pass, index, chunk);
         chunk.exhibits.clear();
-        if plan.collects && index + 1 == plan.stages.len() {
-            plan.survey_design(index)?.collect(chunk)?;
+        let is_last = index + 1 == pass.stages.len();
+        if let Some(design) = stage.step.survey_design().filter(|_| is_last && pass.collects()) {
+            design.collect(chunk)?;
         } else if !stage.is_bypassed && !chunk.own.is_empty() {
             let probes = Probes::before(&*stage.step, chunk);
             stage.step.process(chunk)?;
             probes.after(chunk);
+        }
+        if let Some(next) = pass.next.filter(|_| is_last) {
+            set_down(chunk, next, stage.shape.is_stacking());
         }
         totals.steps.push(close_tally(chunk, began));
         watch(index + 1, chunk)?;
@@ -78,13 +84,40 @@ fn advance(plan: &Plan, stop: usize, Parcel { chunk, totals, .. }: &mut Parcel, 
     Ok(())
 }
 
+/// The chunk's own traces, and those that the stages after `index` will look at.
+fn wanted(pass: &Pass, index: usize, chunk: &Chunk) -> Range<usize> {
+    let (later, own) = (pass.reach_from(index + 1), chunk.own.clone());
+    if !pass.reach().holds_gathers() {
+        let (before, after) = later.overlap();
+        return own.start.saturating_sub(before)..chunk.places.len().min(own.end + after);
+    }
+    let ([before, after], gathers) = (later.halo(), chunk.gathers());
+    let [first, end] = [own.start, own.end].map(|at| gathers.partition_point(|gather| gather.start < at));
+    let start_of = |gather: usize| gathers.get(gather).map_or(chunk.places.len(), |gather| gather.start);
+    start_of(first.saturating_sub(before))..start_of(end + after)
+}
+
+/// Encodes its own traces for the scratch file that `next` reads, and their sort keys.
+fn set_down(chunk: &mut Chunk, next: &Input, is_stacking: bool) {
+    let (mut traces, mut ranks) = (std::mem::take(&mut chunk.collected), std::mem::take(&mut chunk.ranks));
+    let size = chunk.header_bytes + 4 * chunk.sampling.samples + Tag::BYTES;
+    for (trace, stored) in chunk.own.clone().zip(traces.append(chunk.own.len() * size).chunks_exact_mut(size))
+    {
+        let (header, origin) = (chunk.header(trace), (!is_stacking).then_some(chunk.places[trace].number));
+        let tag = Tag { origin, fill: chunk.fills[trace], dialect: header.dialect };
+        tag.write(chunk.level, header, chunk.trace(trace), stored);
+        next.sort.iter().for_each(|key| ranks.append(8).copy_from_slice(&key.rank(&header).to_le_bytes()));
+    }
+    (chunk.collected, chunk.ranks) = (traces, ranks);
+}
+
 fn close_tally(chunk: &mut Chunk, began: Instant) -> Tally {
     Tally { seconds: began.elapsed().as_secs_f64(), ..std::mem::take(&mut chunk.tally) }
 }
 
 /// Ends with the job dropped, which lets its part of the input be unmapped.
-fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
-    let (input, count) = (&plan.input, job.entries.len());
+fn decode(pass: &Pass, job: Job, chunk: &mut Chunk) {
+    let (input, count) = (pass.input, job.entries.len());
     (chunk.sampling, chunk.header_bytes, chunk.keys) =
         (input.sampling(), input.header_bytes(), input.gathers.keys());
     make_room(&mut chunk.data, count * chunk.sampling.samples);
@@ -126,9 +159,10 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
         }
     }
     chunk.fills.clear();
-    chunk.fills.resize(count, None);
+    chunk.fills.extend(job.entries.iter().map(|entry| entry.raw.tag()?.fill));
     chunk.find_live(input.ignore_trace_id);
-    for trace in 0..count {
+    // In a scratch file, the tags have what the first leg found.
+    for trace in (0..count).filter(|_| input.scratch().is_none()) {
         if chunk.is_live(trace) && is_constant(chunk.trace(trace)) {
             chunk.fills[trace] = Some(chunk.trace(trace)[chunk.live[trace].start]);
             chunk.live[trace] = 0..0;
@@ -137,12 +171,12 @@ fn decode(plan: &Plan, job: Job, chunk: &mut Chunk) {
     }
 }
 
-fn count(plan: &Plan, chunk: &Chunk) -> Counts {
+fn count(pass: &Pass, chunk: &Chunk) -> Counts {
     let mut counts = Counts::default();
     for trace in chunk.own.clone() {
         counts.traces += 1;
         counts.gathers += u64::from(chunk.places[trace].index == 0);
-        match if plan.input.ignore_trace_id { TraceKind::Seismic } else { chunk.header(trace).kind() } {
+        match if pass.input.ignore_trace_id { TraceKind::Seismic } else { chunk.header(trace).kind() } {
             TraceKind::Dead => counts.dead += 1,
             TraceKind::Auxiliary => counts.auxiliary += 1,
             TraceKind::Seismic if chunk.fills[trace].is_some() => counts.constant += 1,

@@ -10,9 +10,9 @@ use crate::input::{Gathers, Input, Provided};
 use crate::modules::input;
 use crate::params::common::DESIGN_FILE;
 use crate::params::{Kind, Mistake, Need, Settings, Spec, missing};
-use crate::plan::{Basis, Description, Plan, Stage};
+use crate::plan::{Basis, Description, Leg, Plan, Stage};
 use crate::segy::{FieldTable, Sampling};
-use crate::step::{Context, Module, Reach};
+use crate::step::{Built, Context, Module, Regrouping};
 use crate::store::{Claims, Shard, design};
 use crate::words::{closest, fold, same_name, suggest};
 
@@ -64,7 +64,6 @@ pub fn plan(path: &Path, document: &Document, provided: &Provided, mistakes: &mu
     };
 
     let headers = document::canonical(&document.headers);
-    let whole: String = steps.iter().map(|step| fingerprinted(step.raw, |_| true)).collect();
     let upstream = fingerprinted(first.raw, |_| true);
     let notes = input.notes();
     let held_history =
@@ -77,9 +76,14 @@ pub fn plan(path: &Path, document: &Document, provided: &Provided, mistakes: &mu
         plan: Plan {
             flow_path: path.into(),
             text: String::new(),
-            fingerprint: digest(&whole, &headers),
-            input_fingerprint: digest(&upstream, &headers),
-            input,
+            basis: Basis::default(),
+            legs: vec![Leg {
+                input,
+                basis: Basis { fingerprint: digest(&upstream, &headers), ..Basis::default() },
+                first_stage: 0,
+                first_output: 0,
+                is_prepared: false,
+            }],
             stages: Vec::new(),
             descriptions: Vec::new(),
             outputs: Vec::new(),
@@ -87,14 +91,13 @@ pub fn plan(path: &Path, document: &Document, provided: &Provided, mistakes: &mu
             side_files: Vec::new(),
             inferred: notes.inferred,
             warnings: notes.warnings,
-            is_prepared: false,
-            collects: false,
             first_gather: None,
         },
+        whole: upstream.clone(),
         upstream,
         headers,
     };
-    builder.describe(first, settings, builder.plan.input.sampling());
+    builder.describe(first, settings, builder.plan.input().sampling());
     later.iter().for_each(|step| builder.add(step, mistakes));
     Some(builder.finish(first, mistakes))
 }
@@ -102,7 +105,7 @@ pub fn plan(path: &Path, document: &Document, provided: &Provided, mistakes: &mu
 /// A step's name changes nothing that it writes.
 fn fingerprinted(step: &RawStep, counts: impl Fn(&str) -> bool) -> String {
     let matters = |entry: &&Entry| {
-        !["name", "enabled", "memory_limit"].iter().any(|key| same_name(key, &entry.key))
+        !["name", "enabled", "memory_limit", "scratch"].iter().any(|key| same_name(key, &entry.key))
             && counts(&fold(&entry.key))
     };
     document::canonical(&step.entries.iter().filter(matters).cloned().collect::<Vec<_>>())
@@ -259,53 +262,90 @@ struct Builder {
     plan: Plan,
     history: Vec<String>,
     output_origins: Vec<Origin>,
-    /// The steps so far that shape the samples, and `[headers]`, as they go into fingerprints.
+    /// The steps so far, those of them that shape the samples, and `[headers]`, as they go into fingerprints.
+    whole: String,
     upstream: String,
     headers: String,
 }
 
 impl Builder {
     fn add(&mut self, step: &Known, mistakes: &mut Mistakes) {
-        let shape = self.plan.shape_before(self.plan.stages.len());
-        let Plan { input, stages, outputs, side_inputs, side_files, .. } = &mut self.plan;
-        let mut settings = Settings::default();
-        if !read_settings(
-            step,
-            &Scope { sampling: Some(shape.sampling), fields: &input.fields },
-            |_| true,
-            &mut settings,
-            mistakes,
-        ) {
+        let sampling = self.plan.shape_before(self.plan.stages.len()).sampling;
+        let (mut settings, scope) =
+            (Settings::default(), Scope { sampling: Some(sampling), fields: &self.plan.input().fields });
+        if !read_settings(step, &scope, |_| true, &mut settings, mistakes) {
             return;
         }
-        let earlier = stages.iter().map(|stage| &*stage.step).collect();
-        let built = (step.module.build)(
-            &mut settings,
-            &mut Context { input, shape, earlier, history: &self.history, outputs, side_inputs, side_files },
-        );
-        let added =
-            outputs[self.output_origins.len()..].iter().map(|output| step.origin(Some(output.param)).clone());
-        self.output_origins.extend(added.collect::<Vec<_>>());
-        match built {
-            Ok(built) if shape.is_stacked() && (built.reach() != Reach::TRACE || built.survey_design().is_some()) => mistakes.add(
-                step.origin(None),
-                format!(
-                    "`{}` works across traces, and after `stack` each is a gather of its own; write the stack, and \
-                     run this step on it in a second flow",
-                    step.module.name
-                ),
-            ),
-            Ok(built) => {
-                if step.module.name != "output" {
-                    self.upstream += &fingerprinted(step.raw, |key| !key.ends_with("-out"));
-                }
-                let basis = Basis { fingerprint: digest(&self.upstream, &self.headers), side_inputs: side_inputs.len(), side_files: side_files.len() };
-                self.plan.stages.push(Stage { shape: built.shape(shape), step: built, is_bypassed: false, basis });
-                self.describe(step, settings, shape.sampling);
-                let stage = self.plan.stages.len() - 1;
-                design::adopt_named(&mut self.plan, stage).unwrap_or_else(|error| step.report(DESIGN_FILE.blame(error), mistakes));
+        let built = self.build(step.module, &mut settings);
+        let added = &self.plan.outputs[self.output_origins.len()..];
+        self.output_origins.extend(added.iter().map(|output| step.origin(Some(output.param)).clone()));
+        let built = match built {
+            Ok(built) => built,
+            Err(mistake) => return step.report(mistake, mistakes),
+        };
+        self.whole += &fingerprinted(step.raw, |_| true);
+        if step.module.name != "output" {
+            self.upstream += &fingerprinted(step.raw, |key| !key.ends_with("-out"));
+        }
+        let (stage, regrouping) = (self.plan.stages.len(), built.regrouping().cloned());
+        let (shape, basis) = (built.shape(self.plan.shape_before(stage)), self.basis(&self.upstream));
+        self.plan.stages.push(Stage { shape, step: built, is_bypassed: false, basis });
+        self.describe(step, settings, sampling);
+        design::adopt_named(&mut self.plan, stage)
+            .unwrap_or_else(|error| step.report(DESIGN_FILE.blame(error), mistakes));
+        regrouping.into_iter().for_each(|regrouping| self.open_leg(regrouping));
+    }
+
+    /// Right after a stack, only the step itself can tell whether it needs a leg of its own, so it may be built twice.
+    fn build(&mut self, module: &Module, settings: &mut Settings) -> Built {
+        let plan = &self.plan;
+        if plan.shape_before(plan.stages.len()).is_stacking() {
+            let (untouched, counts) =
+                (settings.clone(), [plan.outputs.len(), plan.side_inputs.len(), plan.side_files.len()]);
+            if let Some(built) =
+                self.build_here(module, settings).ok().filter(|built| built.keeps_up_with_stack())
+            {
+                return Ok(built);
             }
-            Err(mistake) => step.report(mistake, mistakes),
+            *settings = untouched;
+            self.plan.outputs.truncate(counts[0]);
+            self.plan.side_inputs.truncate(counts[1]);
+            self.plan.side_files.truncate(counts[2]);
+            let input = &self.plan.legs[self.plan.legs.len() - 1].input;
+            let folder = input.scratch().and_then(|scratch| scratch.folder.clone());
+            self.open_leg(Regrouping::of_stack(&input.gathers, folder));
+        }
+        self.build_here(module, settings)
+    }
+
+    fn build_here(&mut self, module: &Module, settings: &mut Settings) -> Built {
+        let shape = self.plan.shape_before(self.plan.stages.len());
+        let Plan { legs, stages, outputs, side_inputs, side_files, .. } = &mut self.plan;
+        let (input, earlier) =
+            (&legs[legs.len() - 1].input, stages.iter().map(|stage| &*stage.step).collect());
+        let history = &self.history;
+        (module.build)(
+            settings,
+            &mut Context { input, shape, earlier, history, outputs, side_inputs, side_files },
+        )
+    }
+
+    fn open_leg(&mut self, Regrouping { by, gathers, folder }: Regrouping) {
+        let (basis, plan) = (self.basis(&self.whole), &mut self.plan);
+        let (first_stage, first_output) = (plan.stages.len(), plan.outputs.len());
+        let shape = plan.shape_before(first_stage);
+        let mut input =
+            plan.legs[plan.legs.len() - 1].input.set_down(shape.sampling, shape.is_stacked(), folder);
+        (input.sort, input.gathers) = (by, gathers);
+        plan.legs.push(Leg { input, basis, first_stage, first_output, is_prepared: false });
+    }
+
+    fn basis(&self, steps: &str) -> Basis {
+        let Plan { side_inputs, side_files, .. } = &self.plan;
+        Basis {
+            fingerprint: digest(steps, &self.headers),
+            side_inputs: side_inputs.len(),
+            side_files: side_files.len(),
         }
     }
 
@@ -340,7 +380,7 @@ impl Builder {
         // Cards are few, so the history leaves out what does not shape the samples.
         let shapes = |spec: &Spec, given: bool| {
             (given || !matches!(spec.kind, Kind::Flag))
-                && spec.name != "memory_limit"
+                && !["memory_limit", "scratch"].contains(&spec.name)
                 && !spec.name.ends_with("_out")
         };
         let terms = effective().filter(|(entry, _)| shapes(entry.spec, entry.given));
@@ -348,7 +388,7 @@ impl Builder {
             format!(" {}={}", entry.spec.name, values::show(entry.spec, value, sampling, true))
         });
         let reads_memory = self.plan.descriptions.is_empty()
-            && self.plan.input.survey().is_some_and(|survey| survey.held_headers().is_some());
+            && self.plan.input().survey().is_some_and(|survey| survey.held_headers().is_some());
         if step.module.name != "output" && !reads_memory {
             self.history.push(format!("{}{}", step.module.name, terms.collect::<String>()));
         }
@@ -357,6 +397,7 @@ impl Builder {
 
     /// The checks that need the whole flow.
     fn finish(mut self, first: &Known, mistakes: &mut Mistakes) -> Plan {
+        self.plan.basis = self.basis(&self.whole);
         let plan = &mut self.plan;
         let mut claims = Claims::of_inputs(plan);
         for (output, origin) in
@@ -375,20 +416,20 @@ impl Builder {
                 notes.warnings.into_iter().filter(|note| is_new(note, &plan.warnings)).collect::<Vec<_>>(),
             );
         }
-        let sets =
-            plan.surveys().flat_map(|survey| Shard::check_sets(survey.files.iter().map(|file| &*file.path)));
+        let sets = plan
+            .surveys(&plan.basis)
+            .flat_map(|survey| Shard::check_sets(survey.files.iter().map(|file| &*file.path)));
         plan.warnings.extend(sets.collect::<Vec<_>>());
-        let traces = plan
-            .input
-            .survey()
-            .filter(|_| plan.input.selection.takes_all())
-            .map_or(0, |survey| survey.traces);
-        let largest = match plan.input.gathers {
+        let input = plan.input();
+        let traces = input.survey().filter(|_| input.selection.takes_all()).map_or(0, |survey| survey.traces);
+        let largest = match input.gathers {
             Gathers::WholeInput => traces,
             Gathers::Count(size) => size.min(traces),
             Gathers::Keys(_) => 0,
         };
-        if let Err(error) = plan.check_gather_size(largest, || format!("a gather of {}", plan.input.name())) {
+        if let Err(error) =
+            plan.through(0).check_gather_size(largest, || format!("a gather of {}", input.name()))
+        {
             mistakes.add_error(first.origin(Some("gather")), error);
         }
         if plan.outputs.is_empty() {

@@ -1,9 +1,10 @@
 //! The order of a sorted input: for each position in the run, the trace's number in the files.
 
 use std::fs::File;
+use std::io::{BufReader, Read};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
@@ -22,7 +23,7 @@ pub struct SortKey {
 
 impl SortKey {
     /// An integer that compares as the value does: a float's bits do, once the negative ones are turned over.
-    fn rank(&self, header: &Header) -> u64 {
+    pub fn rank(&self, header: &Header) -> u64 {
         let bits = header.get(&self.field).to_bits();
         let rising = if bits >> 63 == 1 { !bits } else { bits | 1 << 63 };
         if self.falling { !rising } else { rising }
@@ -109,11 +110,29 @@ impl Index {
                 fill(&mut rows[(count as usize - 1) * width..], trace?);
             }
         }
+        Ok(Self::of_rows(&rows, width))
+    }
+
+    /// From a file with the ranks of each trace's keys, as little-endian numbers.
+    pub fn of_ranks(path: &Path, survey: &Survey, keys: &[SortKey], limit_bytes: usize) -> Result<Self> {
+        Self::check_size(survey, keys, survey.traces, limit_bytes)?;
+        let (width, mut file) = (keys.len() + 1, BufReader::new(File::open(path).reading(path)?));
+        let mut rows = vec![0u64; width * survey.traces as usize];
+        for (row, number) in rows.chunks_exact_mut(width).zip(0..) {
+            file.read_exact(bytemuck::cast_slice_mut(&mut row[..keys.len()])).reading(path)?;
+            row.iter_mut().for_each(|rank| *rank = u64::from_le(*rank));
+            row[keys.len()] = number;
+        }
+        Ok(Self::of_rows(&rows, width))
+    }
+
+    /// Each row has a trace's ranks, and then its number.
+    fn of_rows(rows: &[u64], width: usize) -> Self {
         let row = |at: u64| &rows[at as usize * width..][..width];
         let mut order: Vec<u64> = (0..(rows.len() / width) as u64).collect();
         order.sort_unstable_by_key(|&at| row(at));
-        order.iter_mut().for_each(|at| *at = row(*at)[keys.len()]);
-        Ok(Self::Held(order))
+        order.iter_mut().for_each(|at| *at = row(*at)[width - 1]);
+        Self::Held(order)
     }
 
     pub fn traces(&self) -> u64 {

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
-const KEPT_BESIDE: [&str; 5] = ["design", "design-data", "json", "partial", "sort-index"];
+const KEPT_BESIDE: [&str; 7] =
+    ["design", "design-data", "json", "partial", "scratch", "scratch-keys", "sort-index"];
 
 /// Replaces each pattern by its files. A file that exists under that very name is no pattern.
 pub fn expand(patterns: &[PathBuf]) -> Result<Vec<PathBuf>> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::{Gathers, InMemory, Index, Reader, Sequence, SortKey};
+use super::{Gathers, InMemory, Index, Reader, Scratch, Sequence, SortKey, Written};
 use crate::error::{Error, Result};
 use crate::segy::layout::Notes;
 use crate::segy::{
@@ -16,6 +16,7 @@ pub enum Source {
     Files(Arc<Survey>),
     /// The stream is taken by the one run that reads it.
     Pipe(Box<Layout>, Mutex<Option<Box<SuStream>>>),
+    Scratch(Box<Scratch>),
 }
 
 /// What a flow is given beside its text.
@@ -35,8 +36,10 @@ pub struct Input {
     pub selection: Selection,
     /// Empty if the traces are read as they are stored.
     pub sort: Vec<SortKey>,
-    /// Built when it is first needed, unless it has been set.
+    /// Built when it is first needed, unless it has been set. A trial sets one to read only some traces.
     pub index: OnceLock<Arc<Index>>,
+    /// Whether an earlier leg's input has left traces out.
+    is_partial: bool,
     pub ignore_trace_id: bool,
     pub memory_limit_bytes: usize,
 }
@@ -68,9 +71,48 @@ impl Input {
             selection,
             sort: Vec::new(),
             index: OnceLock::new(),
+            is_partial: false,
             ignore_trace_id: false,
             memory_limit_bytes: usize::MAX,
         })
+    }
+
+    /// The input of the next leg, which has no traces yet.
+    pub fn set_down(&self, sampling: Sampling, is_stack: bool, folder: Option<PathBuf>) -> Self {
+        let (origin, layout, header_bytes) =
+            (self.origin().cloned(), self.layout().clone(), self.header_bytes());
+        let scratch = Scratch { origin, layout, sampling, header_bytes, is_stack, folder, written: None };
+        Self {
+            source: Source::Scratch(Box::new(scratch)),
+            patterns: Vec::new(),
+            memory: self.memory.clone(),
+            fields: self.fields.clone(),
+            gathers: Gathers::default(),
+            selection: Selection::default(),
+            sort: Vec::new(),
+            index: OnceLock::new(),
+            is_partial: !self.reads_all(),
+            ..*self
+        }
+    }
+
+    pub fn take_up(&mut self, written: Written) {
+        if let Source::Scratch(scratch) = &mut self.source {
+            (scratch.written, self.index) = (Some(written), OnceLock::new());
+        }
+    }
+
+    pub fn scratch(&self) -> Option<&Scratch> {
+        if let Source::Scratch(scratch) = &self.source { Some(scratch) } else { None }
+    }
+
+    pub fn is_stack(&self) -> bool {
+        self.scratch().is_some_and(|scratch| scratch.is_stack)
+    }
+
+    /// Whether every trace of the flow's files gets this far.
+    pub fn reads_all(&self) -> bool {
+        self.selection.takes_all() && !self.is_partial
     }
 
     /// For those who must come back to a trace, which a pipe does not allow.
@@ -83,7 +125,7 @@ impl Input {
     /// The traces in the order of the run.
     pub fn sequence(&self) -> Result<Sequence<'_>> {
         let survey = self.files()?;
-        if self.sort.is_empty() {
+        if self.sort.is_empty() && self.index.get().is_none() {
             return Ok(Sequence::selected(survey, &self.selection));
         }
         self.sort_index(survey).map(|index| Sequence::sorted(survey, index))
@@ -93,7 +135,11 @@ impl Input {
         if let Some(index) = self.index.get() {
             return Ok(index);
         }
-        let built = Index::build(survey, &self.selection, &self.sort, self.memory_limit_bytes)?;
+        let keys = self.scratch().and_then(|scratch| scratch.written.as_ref()?.keys.as_ref());
+        let built = match keys.filter(|_| self.selection.takes_all()) {
+            Some(keys) => Index::of_ranks(keys, survey, &self.sort, self.memory_limit_bytes)?,
+            None => Index::build(survey, &self.selection, &self.sort, self.memory_limit_bytes)?,
+        };
         Ok(self.index.get_or_init(|| Arc::new(built)))
     }
 
@@ -101,7 +147,7 @@ impl Input {
     pub fn take_stream(&self) -> Result<Box<SuStream>> {
         let stream = match &self.source {
             Source::Pipe(_, stream) => stream.lock().unwrap_or_else(PoisonError::into_inner).take(),
-            Source::Files(_) => None,
+            Source::Files(_) | Source::Scratch(_) => None,
         };
         let mut stream = stream.ok_or_else(|| {
             Error::usage("standard input has been read already; save it to a file to use it again")
@@ -160,26 +206,39 @@ impl Input {
         Ok(Source::Pipe(Box::new(stream.layout.clone()), Mutex::new(Some(Box::new(stream)))))
     }
 
+    /// The files that are read: none of a pipe, or of a scratch file that is still to be written.
     pub fn survey(&self) -> Option<&Arc<Survey>> {
-        if let Source::Files(survey) = &self.source { Some(survey) } else { None }
+        match &self.source {
+            Source::Files(survey) => Some(survey),
+            Source::Pipe(..) => None,
+            Source::Scratch(scratch) => scratch.written.as_ref().map(|written| &written.survey),
+        }
     }
 
+    /// The flow's own files, in any leg.
+    pub fn origin(&self) -> Option<&Arc<Survey>> {
+        self.scratch().map_or(self.survey(), |scratch| scratch.origin.as_ref())
+    }
+
+    /// Of the flow's own input.
     pub fn layout(&self) -> &Layout {
         self.source.layout()
     }
 
     pub fn sampling(&self) -> Sampling {
-        self.survey().map_or(self.layout().sampling, |survey| survey.sampling)
+        let stored = || self.survey().map_or(self.layout().sampling, |survey| survey.sampling);
+        self.scratch().map_or_else(stored, |scratch| scratch.sampling)
     }
 
     /// Room for the longest header.
     pub fn header_bytes(&self) -> usize {
-        let files = self.survey().into_iter().flat_map(|survey| &survey.files);
+        let files = self.origin().into_iter().flat_map(|survey| &survey.files);
         TRACE_HEADER * (1 + files.map(|file| file.layout.extra_headers()).max().unwrap_or(0))
     }
 
     pub fn name(&self) -> String {
-        self.survey().map_or("standard input".into(), |survey| survey.name())
+        let name = self.origin().map_or("standard input".into(), |survey| survey.name());
+        if self.is_stack() { format!("the stack of {name}") } else { name }
     }
 
     pub fn notes(&self) -> Notes {
@@ -221,25 +280,36 @@ impl Input {
 
     /// What the first file's binary header says of its lengths, if it says.
     pub fn is_in_feet(&self) -> Result<Option<bool>> {
-        let head = self.survey().map(|survey| survey.files[0].file_header()).transpose()?.flatten();
+        let head = self.origin().map(|survey| survey.files[0].file_header()).transpose()?.flatten();
         let system = head.map(|head| self.layout().endian.u16(&head, 3255));
         Ok(system.filter(|system| matches!(system, 1 | 2)).map(|system| system == 2))
     }
 
     pub fn trace_namer(&self) -> TraceNamer {
-        TraceNamer(self.survey().cloned())
+        TraceNamer { survey: self.origin().cloned(), is_stack: self.is_stack() }
     }
 }
 
 #[derive(Clone, Default)]
-pub struct TraceNamer(Option<Arc<Survey>>);
+pub struct TraceNamer {
+    survey: Option<Arc<Survey>>,
+    is_stack: bool,
+}
 
 impl TraceNamer {
     /// "trace 7 of a.sgy", for a trace numbered from 0 through the files.
     pub fn name(&self, number: u64) -> String {
-        self.0
-            .as_ref()
-            .map_or(format!("trace {} of standard input", number + 1), |survey| survey.name_trace(number))
+        match &self.survey {
+            _ if self.is_stack => format!("trace {} of the stack", number + 1),
+            Some(survey) if number < survey.traces => survey.name_trace(number),
+            _ => format!("trace {} of standard input", number + 1),
+        }
+    }
+
+    /// Without the file, if there is only one.
+    pub fn briefly(&self, number: u64) -> String {
+        let has_many = self.survey.as_ref().is_some_and(|survey| survey.files.len() > 1);
+        if has_many || self.is_stack { self.name(number) } else { format!("trace {}", number + 1) }
     }
 }
 
@@ -248,6 +318,7 @@ impl Source {
         match self {
             Self::Files(survey) => survey.layout(),
             Self::Pipe(layout, _) => layout,
+            Self::Scratch(scratch) => &scratch.layout,
         }
     }
 }

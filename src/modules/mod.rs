@@ -38,6 +38,7 @@ pub static REGISTRY: &[&Module] = &[
     &editing::set_header::MODULE,
     &stacking::resample::MODULE,
     &stacking::trim::MODULE,
+    &stacking::sort::MODULE,
     &stacking::nmo::MODULE,
     &stacking::stack::MODULE,
 ];

@@ -26,6 +26,7 @@ impl<T> Param<T> {
     }
 }
 
+#[derive(Clone)]
 pub struct Entry {
     pub spec: &'static Spec,
     pub value: Option<Value>,
@@ -36,7 +37,7 @@ pub struct Entry {
 }
 
 /// An entry for each of the module's parameters, in their order.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Settings {
     pub entries: Vec<Entry>,
     /// Choices that are allowed but unwise.

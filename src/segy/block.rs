@@ -12,7 +12,7 @@ use memmap2::Mmap;
 
 use super::bus_error::Registration;
 use super::layout::Run;
-use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, Traces, text};
+use super::{Dialect, Endian, FieldTable, Header, Layout, Roles, SampleFormat, Tag, Traces, text};
 use crate::dsp::tools::simd::dispatch;
 
 pub enum Storage {
@@ -27,6 +27,7 @@ pub enum Storage {
 }
 
 /// How a file's traces are stored.
+#[derive(Clone)]
 pub struct Codec {
     pub endian: Endian,
     pub format: SampleFormat,
@@ -37,6 +38,8 @@ pub struct Codec {
     interval: [u8; 2],
     /// The header's numbers, if they must be turned to big-endian.
     numbers: Vec<Range<usize>>,
+    /// Whether it is a scratch file.
+    is_tagged: bool,
 }
 
 impl Codec {
@@ -47,7 +50,12 @@ impl Codec {
         };
         let Layout { endian, format, dialect, signature, .. } = *layout;
         let interval = first_header.get(116..118).map_or([0; 2], |bytes| [bytes[0], bytes[1]]);
-        Arc::new(Self { endian, format, dialect, roles: fields.roles(), signature, interval, numbers })
+        let roles = fields.roles();
+        Arc::new(Self { endian, format, dialect, roles, signature, interval, numbers, is_tagged: false })
+    }
+
+    pub fn of_scratch(layout: &Layout, fields: &FieldTable) -> Arc<Self> {
+        Arc::new(Self { is_tagged: true, ..Arc::unwrap_or_clone(Self::new(layout, fields, &[])) })
     }
 }
 
@@ -124,7 +132,18 @@ pub struct Flaws {
 impl RawTrace {
     pub fn header(&self) -> Header<'_> {
         let Codec { endian, dialect, .. } = *self.block.codec;
+        let dialect = self.tag().map_or(dialect, |tag| tag.dialect);
         Header { bytes: self.block.trace(self.index).0, endian, dialect, roles: &self.block.codec.roles }
+    }
+
+    /// Only a trace of a scratch file has one.
+    pub fn tag(&self) -> Option<Tag> {
+        self.block.codec.is_tagged.then(|| Tag::read(self.block.trace(self.index).1))
+    }
+
+    /// The number that names it: that in the flow's input, or else in the stack.
+    pub fn origin(&self) -> u64 {
+        self.tag().and_then(|tag| tag.origin).unwrap_or(self.number)
     }
 
     /// Copies traces of one block out of it, so that a few of them do not keep it all mapped.
@@ -161,7 +180,11 @@ impl RawTrace {
         padding.fill(0.0);
         codec.format.decode(
             level,
-            if self.block.is_held() { Endian::NATIVE } else { codec.endian },
+            match codec.is_tagged {
+                true => Endian::Little,
+                false if self.block.is_held() => Endian::NATIVE,
+                false => codec.endian,
+            },
             &stored_samples[..samples.len() * codec.format.width()],
             samples,
         );

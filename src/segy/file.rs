@@ -46,6 +46,8 @@ pub struct SeismicFile {
     codec: Arc<Codec>,
     /// If the path only names traces in memory.
     pub held: Option<Arc<Traces>>,
+    /// If it only names a file that is in no folder.
+    unnamed: Option<File>,
 }
 
 /// Keeps the first failed read, so that it is not taken for the end of the file.
@@ -101,7 +103,21 @@ impl SeismicFile {
             codec: Codec::new(&layout, fields, &first_header),
             layout,
             held: None,
+            unnamed: None,
         })
+    }
+
+    /// `layout` is told its size.
+    pub fn scratch(
+        path: PathBuf,
+        unnamed: Option<File>,
+        layout: impl FnOnce(u64) -> Layout,
+        fields: &FieldTable,
+    ) -> Result<Self> {
+        let stamp =
+            Stamp::of(&unnamed.as_ref().map_or_else(|| fs::metadata(&path), File::metadata).reading(&path)?);
+        let layout = layout(stamp.bytes);
+        Ok(Self { path, stamp, codec: Codec::of_scratch(&layout, fields), layout, held: None, unnamed })
     }
 
     /// Of the overrides, only the interval means anything in memory.
@@ -114,12 +130,16 @@ impl SeismicFile {
         let layout = layout::of_held(&traces, overrides)
             .map_err(|problem| Error::usage(format!("{}: {problem}", name.display())))?;
         let (stamp, codec) = (Stamp { bytes: 0, modified_ns: 0 }, Codec::new(&layout, fields, &[]));
-        Ok(Self { path: name.into(), stamp, codec, layout, held: Some(traces) })
+        Ok(Self { path: name.into(), stamp, codec, layout, held: Some(traces), unnamed: None })
     }
 
     /// Fails if the file is no longer the one that was examined.
     pub fn reopen(&self) -> Result<File> {
-        let file = File::open(&self.path).reading(&self.path)?;
+        let file = self
+            .unnamed
+            .as_ref()
+            .map_or_else(|| File::open(&self.path), File::try_clone)
+            .reading(&self.path)?;
         let now = Stamp::of(&file.metadata().reading(&self.path)?);
         if now != self.stamp {
             let how = if now.bytes < self.stamp.bytes { "was cut short" } else { "changed" };
@@ -191,7 +211,8 @@ impl SeismicFile {
     /// The first `size` bytes of `run`, read into memory.
     fn copy(&self, mut file: &File, run: Run, size: usize) -> Result<Block> {
         let mut bytes;
-        let read = if size < LEAST_MAPPED_BYTES {
+        // Copies of one descriptor share their position.
+        let read = if size < LEAST_MAPPED_BYTES || self.unnamed.is_some() {
             bytes = vec![0; size];
             file.read_exact_at(&mut bytes, run.offset).map(|()| size)
         } else {
@@ -242,7 +263,7 @@ impl SeismicFile {
     /// Has the disk start on `stretches`. It is only advice, so nothing can fail.
     #[cfg(target_os = "linux")]
     pub(super) fn will_need(&self, stretches: &[Range<u64>], numbered_from: u64) {
-        let Some(Ok(file)) = self.held.is_none().then(|| File::open(&self.path)) else { return };
+        let Some(Ok(file)) = self.held.is_none().then(|| self.reopen()) else { return };
         let bytes = |traces: &Range<u64>| {
             let [first, last] =
                 [traces.start, traces.end - 1].map(|trace| self.layout.run_from(trace - numbered_from).0);

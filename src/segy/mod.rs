@@ -16,6 +16,7 @@ pub mod layout;
 mod selection;
 mod stream;
 mod survey;
+mod tag;
 pub mod text;
 mod writer;
 
@@ -33,6 +34,7 @@ pub use layout::{Layout, Overrides};
 pub use selection::{Selection, ValueRange};
 pub use stream::SuStream;
 pub use survey::Survey;
+pub use tag::Tag;
 pub use writer::{Dropped, Encoder, Form, Share, Sorting};
 
 pub const TRACE_HEADER: usize = 240;

@@ -70,7 +70,7 @@ pub struct Encoder {
     pub keep_tail: bool,
     /// The traces stay in memory, so their samples keep this machine's order.
     pub is_held: bool,
-    share: Share,
+    pub share: Share,
     pub extra_headers: usize,
     numbers: Vec<Range<usize>>,
     /// What comes before the traces, and after.

@@ -17,7 +17,7 @@ use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Roles, Sampling, Tr
 /// Where a trace stands in the input.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Place {
-    /// In the files, from 0. It names the trace in messages, and finds its partner.
+    /// In the files, or after a stack's pass in the stack, from 0. It names the trace in messages, and finds its partner.
     pub number: u64,
     /// In the run. Shards are cut at it, and progress is saved as it.
     pub position: u64,
@@ -113,8 +113,10 @@ pub struct Chunk {
     pub exhibits: Vec<Exhibit>,
     /// One for each of the flow's outputs, or none if they are not written.
     pub encoded: Vec<Encoded>,
-    /// In a design pass, the records.
+    /// In a design pass the records, and in one that sets its traces down, those.
     pub collected: Encoded,
+    /// The sort keys of the traces that are set down.
+    pub ranks: Encoded,
 }
 
 impl Default for Chunk {
@@ -140,6 +142,7 @@ impl Default for Chunk {
             exhibits: Vec::new(),
             encoded: Vec::new(),
             collected: Encoded::default(),
+            ranks: Encoded::default(),
         }
     }
 }

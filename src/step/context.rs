@@ -8,12 +8,12 @@ use fearless_simd::Level;
 
 use super::{Contents, Outlet, Output, Shape, Step};
 use crate::error::{Error, IoContext, Result};
-use crate::input::Input;
+use crate::input::{Input, Source};
 use crate::params::common::DESIGN_FILE;
 use crate::params::{Mistake, Param, Settings};
 use crate::segy::{
-    Dialect, Encoder, Endian, Field, Form, Header, HeaderMut, Headers, Overrides, Sampling, Share, Sorting,
-    Stamp, Survey, TRACE_HEADER, sampled_digest_of,
+    Dialect, Encoder, Endian, Field, Form, Header, HeaderMut, Headers, Overrides, RawTrace, Roles, Sampling,
+    Share, Sorting, Stamp, Survey, TRACE_HEADER, sampled_digest_of,
 };
 use crate::textfile;
 
@@ -50,6 +50,28 @@ impl SideFile {
     }
 }
 
+/// Tells what some steps will make of a stored trace's header, without its samples.
+pub struct Foresight<'a> {
+    steps: Vec<&'a dyn Step>,
+    bytes: Vec<u8>,
+    roles: Roles,
+}
+
+impl<'a> Foresight<'a> {
+    pub fn new(input: &Input, steps: Vec<&'a dyn Step>) -> Self {
+        Self { steps, bytes: vec![0; input.header_bytes()], roles: input.fields.roles() }
+    }
+
+    pub fn header(&mut self, trace: &RawTrace) -> Header<'_> {
+        trace.decode(Level::new(), &mut self.bytes, &mut []);
+        let mut header =
+            HeaderMut { bytes: &mut self.bytes, dialect: trace.header().dialect, roles: &self.roles };
+        self.steps.iter().for_each(|step| step.foresee(&mut header));
+        let dialect = header.dialect;
+        Header { bytes: &self.bytes, endian: Endian::Big, dialect, roles: &self.roles }
+    }
+}
+
 impl Context<'_> {
     pub fn sampling(&self) -> Sampling {
         self.shape.sampling
@@ -59,15 +81,10 @@ impl Context<'_> {
     /// Nothing for a pipe.
     pub fn sampled<T>(&self, look: impl Fn(&Header) -> T) -> Result<Vec<T>> {
         const PROBES: u64 = 32;
-        let Some(survey) = self.input.survey() else { return Ok(Vec::new()) };
-        let (mut bytes, roles) = (vec![0; self.input.header_bytes()], self.input.fields.roles());
-        let sample = |probe: u64| {
-            let trace = survey.trace((survey.traces - 1) * probe / PROBES)?;
-            trace.decode(Level::new(), &mut bytes, &mut []);
-            let mut header = HeaderMut { bytes: &mut bytes, dialect: trace.header().dialect, roles: &roles };
-            self.earlier.iter().for_each(|step| step.foresee(&mut header));
-            Ok(look(&header.view()))
-        };
+        let Some(survey) = self.input.origin() else { return Ok(Vec::new()) };
+        let mut foresight = Foresight::new(self.input, self.earlier.clone());
+        let sample =
+            |probe: u64| Ok(look(&foresight.header(&survey.trace((survey.traces - 1) * probe / PROBES)?)));
         (0..=PROBES).map(sample).collect()
     }
 
@@ -86,14 +103,14 @@ impl Context<'_> {
     /// Seismic Unix data keeps its order, since the user's build of it reads only one.
     pub fn seismic_unix_endian(&self) -> Endian {
         let layout = self.input.layout();
-        let is_stored = self.input.survey().is_none_or(|survey| survey.held_headers().is_none());
+        let is_stored = self.input.origin().is_none_or(|survey| survey.held_headers().is_none());
         if layout.is_seismic_unix() && is_stored { layout.endian } else { Endian::NATIVE }
     }
 
     /// `caption` ends the history in the text header.
     pub fn encoder(&self, form: Form, sampling: Sampling, caption: Option<&str>) -> Result<Encoder> {
         let history: Vec<String> = self.history.iter().cloned().chain(caption.map(str::to_owned)).collect();
-        let template = self.input.survey().map(|survey| &survey.files[0]);
+        let template = self.input.origin().map(|survey| &survey.files[0]);
         let mut encoder = Encoder::new(form, sampling, template, &self.input.fields, &history)?;
         self.recount(&mut encoder, false)?;
         Ok(encoder)
@@ -140,7 +157,7 @@ impl Context<'_> {
         name: PathBuf,
         for_each_gather: Option<Sampling>,
     ) -> Result<Outlet> {
-        let (layout, template) = (self.input.layout(), self.input.survey().map(|survey| &survey.files[0]));
+        let (layout, template) = (self.input.layout(), self.input.origin().map(|survey| &survey.files[0]));
         let (form, dialect) = match layout.dialect {
             Dialect::SeismicUnix => (Form::SeismicUnix(Endian::Big), Dialect::SeismicUnix),
             dialect => (
@@ -206,7 +223,7 @@ impl Context<'_> {
     /// The file that `DESIGN_FILE` names, for a step that is otherwise designed from the whole input.
     pub fn design_file(&mut self, settings: &mut Settings) -> Result<Option<PathBuf>, Mistake> {
         let path = settings.optional(&DESIGN_FILE);
-        if path.is_none() && self.input.survey().is_none() {
+        if path.is_none() && matches!(self.input.source, Source::Pipe(..)) {
             return Err(DESIGN_FILE.mistake(
                 "a design from the whole survey takes a pass of its own, and a pipe can be read only once; name files, or a `design_file`",
             ));

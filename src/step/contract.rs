@@ -1,6 +1,6 @@
 //! What the engine asks of every step.
 
-use super::{Chunk, Reach, Shape, SurveyDesign, Tally};
+use super::{Chunk, Reach, Regrouping, Shape, SurveyDesign, Tally};
 use crate::error::Result;
 use crate::input::Input;
 use crate::segy::HeaderMut;
@@ -39,7 +39,18 @@ pub trait Step: Send + Sync {
         None
     }
 
-    /// Slow checks and set-up, done before traces flow and not for a merge.
+    /// If it has one, it ends a pass, and the next takes the traces up so.
+    fn regrouping(&self) -> Option<&Regrouping> {
+        None
+    }
+
+    /// Whether it can take each stacked trace as that is made. If not, the stack is set down first.
+    fn keeps_up_with_stack(&self) -> bool {
+        self.reach() == Reach::TRACE && self.survey_design().is_none()
+    }
+
+    /// Slow checks and set-up, done before traces flow and not for a merge. If it reads a scratch file, this is
+    /// called both before that is written and after.
     fn prepare(&mut self, _input: &Input) -> Result<()> {
         Ok(())
     }

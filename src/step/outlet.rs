@@ -26,6 +26,9 @@ pub enum Contents {
     Traces(Arc<Encoder>),
     /// Those of a design pass, of so many bytes each.
     Records(usize),
+    /// Traces for a later pass, and their sort keys.
+    Scratch(usize),
+    Keys(usize),
 }
 
 impl Contents {
@@ -38,7 +41,7 @@ impl Contents {
     pub fn bytes_each(&self) -> usize {
         match self {
             Self::Traces(encoder) => encoder.trace_bytes(),
-            Self::Records(bytes) => *bytes,
+            Self::Records(bytes) | Self::Scratch(bytes) | Self::Keys(bytes) => *bytes,
         }
     }
 }
@@ -124,7 +127,7 @@ impl Outlet {
         }
     }
 
-    /// Writes other samples under a copy of a trace's header, which `edit` may change.
+    /// Writes other samples under a copy of a trace's header, which `edit` may change. Only for the chunk's own.
     pub fn write_beside(
         &self,
         chunk: &mut Chunk,
@@ -135,7 +138,7 @@ impl Outlet {
         let mut bytes = chunk.header(trace).bytes.to_vec();
         let mut header = HeaderMut { bytes: &mut bytes, dialect: chunk.dialects[trace], roles: &chunk.roles };
         edit(&mut header);
-        if let Some(encoded) = chunk.encoded.get_mut(self.slot) {
+        if let Some(encoded) = chunk.encoded.get_mut(self.slot).filter(|_| chunk.own.contains(&trace)) {
             self.encoder.encode(
                 chunk.level,
                 header.view(),

@@ -78,7 +78,7 @@ impl Partner {
         for trace in stored.into_iter().flat_map(|survey| survey.skim(0..u64::MAX).only(&input.selection)) {
             let trace = trace?;
             if is_seismic(&trace.header()) {
-                self.find(&trace.header(), trace.number)?;
+                self.find(&trace.header(), trace.origin())?;
             }
         }
         Ok(())

@@ -1,8 +1,9 @@
 //! Which other traces a step needs.
 
-/// How far a step looks from the trace that it is working on. Never past its gather.
+/// How far a step looks from the trace that it is working on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
+    /// Never past its gather.
     Neighbours {
         before: usize,
         after: usize,
@@ -12,6 +13,8 @@ pub enum Reach {
     Gather {
         /// Working memory, beside the traces themselves.
         bytes_per_trace: usize,
+        /// How many whole gathers it needs before its own, and after.
+        halo: [usize; 2],
     },
 }
 
@@ -22,8 +25,8 @@ impl Reach {
     pub fn then(self, next: Self) -> Self {
         use Reach::*;
         match (self, next) {
-            (Gather { bytes_per_trace: a }, Gather { bytes_per_trace: b }) => {
-                Gather { bytes_per_trace: a.max(b) }
+            (Gather { bytes_per_trace: a, halo: first }, Gather { bytes_per_trace: b, halo: second }) => {
+                Gather { bytes_per_trace: a.max(b), halo: [first[0] + second[0], first[1] + second[1]] }
             }
             (whole @ Gather { .. }, _) | (_, whole @ Gather { .. }) => whole,
             (
@@ -39,5 +42,13 @@ impl Reach {
             Self::Neighbours { before, after, .. } => (before, after),
             Self::Gather { .. } => (0, 0),
         }
+    }
+
+    pub fn halo(self) -> [usize; 2] {
+        if let Self::Gather { halo, .. } = self { halo } else { [0; 2] }
+    }
+
+    pub fn holds_gathers(self) -> bool {
+        matches!(self, Self::Gather { .. })
     }
 }

@@ -6,23 +6,36 @@ use crate::segy::Sampling;
 pub struct Shape {
     pub sampling: Sampling,
     pub traces: Traces,
-    /// Whether a header that names a trace may no longer be what the input holds.
+    /// Whether a header that names a trace may no longer be what was read.
     pub has_new_headers: bool,
 }
 
-/// One for each what of the input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Traces {
-    ForEachTrace,
-    ForEachGather,
+    /// One for each of the input's.
+    AsRecorded,
+    /// One for each gather, in the pass that sums them. Each is a gather of its own.
+    Stacking,
+    /// Those, side by side in a later pass.
+    Section,
 }
 
 impl Shape {
     pub fn of_input(sampling: Sampling) -> Self {
-        Self { sampling, traces: Traces::ForEachTrace, has_new_headers: false }
+        Self { sampling, traces: Traces::AsRecorded, has_new_headers: false }
     }
 
     pub fn is_stacked(&self) -> bool {
-        self.traces == Traces::ForEachGather
+        self.traces != Traces::AsRecorded
+    }
+
+    pub fn is_stacking(&self) -> bool {
+        self.traces == Traces::Stacking
+    }
+
+    /// As a later pass finds it.
+    pub fn set_down(self) -> Self {
+        let traces = if self.is_stacked() { Traces::Section } else { Traces::AsRecorded };
+        Self { traces, has_new_headers: false, ..self }
     }
 }

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::checkpoint::Checkpoint;
 use super::identity::{self, Identity};
-use super::record::{self, Record};
+use super::record::Record;
 use super::{Shard, Staged};
 use crate::error::Result;
-use crate::plan::Plan;
+use crate::plan::Pass;
 
 #[derive(Default)]
 pub struct Backlog {
@@ -22,21 +22,21 @@ pub struct Backlog {
 }
 
 impl Backlog {
-    pub fn of(plan: &Plan, count: u32) -> Result<Self> {
-        let identity = Identity::of(plan)?;
+    pub fn of(pass: &Pass, count: u32) -> Result<Self> {
+        let identity = Identity::of(pass)?;
         let mut backlog = Self::default();
-        if let Ok(whole) = Record::verified(plan, &identity, None) {
+        if let Ok(whole) = Record::verified(pass, &identity, None) {
             return Ok(Self {
                 is_finished: true,
-                has_leftovers: super::merge::has_leftovers(plan, &whole, count),
+                has_leftovers: super::merge::has_leftovers(pass, &whole, count),
                 ..backlog
             });
         }
         for shard in Shard::all(count) {
-            let anchor = record::anchor(plan, Some(shard)).unwrap_or_default();
+            let anchor = Record::anchor(pass, Some(shard)).unwrap_or_default();
             if Staged::is_locked(&anchor) {
                 backlog.running.push(shard.index);
-            } else if Record::verified(plan, &identity, Some(shard)).is_err() {
+            } else if Record::verified(pass, &identity, Some(shard)).is_err() {
                 backlog.waiting.push(shard.index);
                 let path = Checkpoint::path(&anchor);
                 let conflict = match identity::load::<Checkpoint>(&path) {

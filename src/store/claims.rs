@@ -11,6 +11,7 @@ use super::{Shard, Staged};
 use crate::error::{Error, Result};
 use crate::paths::{descriptor, resolve};
 use crate::plan::Plan;
+use crate::step::Output;
 
 /// What a path leads to, however it is spelt or linked.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -39,19 +40,19 @@ impl Claims {
         let mut claims = Self::default();
         claims.0.insert(Destination::of(&plan.flow_path), ("the flow file", plan.flow_path.clone()));
         plan.files_read().for_each(|path| claims.read(path));
-        if plan.input.survey().is_none() {
+        if plan.input().survey().is_none() {
             claims.read(Path::new("/dev/stdin"));
         }
         claims
     }
 
-    /// With the plan's outputs too, or a shard's parts of them.
+    /// With the plan's outputs and its passes' files too, or a shard's parts of them.
     pub fn of_plan(plan: &Plan, shard: Option<Shard>) -> Result<Self> {
         let mut claims = Self::of_inputs(plan);
         for output in plan.outputs.iter().filter(|output| !output.is_stream()) {
             let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));
             claims.write(&path)?;
-            if let Some(pattern) = plan.input.pattern_matching(&path).filter(|_| shard.is_some()) {
+            if let Some(pattern) = plan.input().pattern_matching(&path).filter(|_| shard.is_some()) {
                 return Err(Error::usage(format!(
                     "{} matches the input's `{}`, so other shards would read it; write to another folder",
                     path.display(),
@@ -59,13 +60,13 @@ impl Claims {
                 )));
             }
         }
-        for path in plan
-            .designed_stages()
-            .into_iter()
-            .filter(|_| !plan.collects)
-            .filter_map(|stage| super::design::path(plan, stage))
-        {
-            claims.write(&path)?;
+        for stage in plan.designed_stages() {
+            plan.design_path(stage).iter().try_for_each(|path| claims.write(path))?;
+        }
+        for pass in plan.tasks().into_iter().map(|task| plan.pass(task)) {
+            for Output { path, .. } in &pass.outputs[pass.slots.len()..] {
+                claims.write(&shard.map_or(path.clone(), |shard| shard.path(path)))?;
+            }
         }
         Ok(claims)
     }

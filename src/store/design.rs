@@ -4,15 +4,14 @@
 
 use std::fs;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::identity::{self, FORMAT, RELEASE};
-use super::{Identity, anchor, write_whole};
+use super::{Identity, write_whole};
 use crate::error::{Error, IoContext, Result};
-use crate::paths::beside;
 use crate::plan::Plan;
 use crate::step::Design;
 
@@ -39,33 +38,14 @@ fn digest(facts: &serde_json::Value, numbers: &[u8]) -> String {
     format!("{:016x}", digest.digest())
 }
 
-/// None if the flow writes no file. A flow's second design has a 2 in its name, and so on.
-pub fn path(plan: &Plan, stage: usize) -> Option<PathBuf> {
-    let suffix = match plan.designed_stages().iter().position(|&designed| designed == stage)? {
-        0 => ".design".into(),
-        earlier => format!(".{}.design", earlier + 1),
-    };
-    Some(beside(&anchor(plan, None)?, &suffix))
-}
-
-/// Where the design pass keeps what it collects.
-pub fn records_path(design: &Path) -> PathBuf {
-    beside(design, "-data")
-}
-
-fn identity_of(plan: &mut Plan, stage: usize) -> Result<Identity> {
-    plan.as_design_pass(stage, PathBuf::new(), Identity::of)
-}
-
-/// `identity` is that of the design pass.
-pub fn store(plan: &Plan, stage: usize, identity: Identity, design: &Design, path: &Path) -> Result<()> {
+pub fn store(plan: &Plan, stage: usize, design: &Design, path: &Path) -> Result<()> {
     let numbers: Vec<u8> = design.values.iter().flat_map(|value| value.to_le_bytes()).collect();
     let head = Head {
         format: FORMAT,
         version: RELEASE.into(),
         module: plan.descriptions[1 + stage].module.clone(),
         interval_ms: plan.shape_before(stage).sampling.interval_ms(),
-        identity,
+        identity: Identity::on(plan, &plan.stages[stage].basis)?,
         basis: design.basis.clone(),
         warnings: design.warnings.clone(),
         digest: digest(&design.facts, &numbers),
@@ -129,13 +109,17 @@ pub fn adopt_named(plan: &mut Plan, stage: usize) -> Result<()> {
 /// Gives the stages their stored designs, as far as those are of this input and these steps. Returns why the first
 /// one that is there could not be used.
 pub fn adopt_stored(plan: &mut Plan) -> Result<Option<String>> {
-    for stage in plan.undesigned_stages() {
-        let Some(path) = path(plan, stage).filter(|path| path.exists()) else { break };
+    (0..plan.legs.len()).try_fold(None, |stale, leg| Ok(stale.or(adopt_of_leg(plan, leg)?)))
+}
+
+fn adopt_of_leg(plan: &mut Plan, leg: usize) -> Result<Option<String>> {
+    for stage in plan.undesigned_stages(leg) {
+        let Some(path) = plan.design_path(stage).filter(|path| path.exists()) else { break };
         let stored = match load(&path) {
             Ok(stored) => stored,
             Err(error) => return Ok(Some(error.to_string())),
         };
-        if let Some(conflict) = stored.0.identity.conflict(&identity_of(plan, stage)?) {
+        if let Some(conflict) = stored.0.identity.conflict(&Identity::on(plan, &plan.stages[stage].basis)?) {
             return Ok(Some(format!("{} is stale, because {conflict}", path.display())));
         }
         adopt(plan, stage, stored, &path)?;

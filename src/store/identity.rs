@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::write_whole;
 use crate::error::{Error, IoContext, Result};
-use crate::plan::Plan;
+use crate::plan::{Basis, Pass, Plan};
 use crate::segy::{SeismicFile, Stamp, sampled_digest};
 
 /// Of run records, resume files, designs and sort indexes. A later release must read every earlier format.
@@ -87,15 +87,18 @@ pub struct Identity {
 }
 
 impl Identity {
+    pub fn of(pass: &Pass) -> Result<Self> {
+        Self::on(pass.plan, pass.basis)
+    }
+
     /// Of the files as the plan read them, however much later this is asked.
-    pub fn of(plan: &Plan) -> Result<Self> {
-        let with_traces = plan.surveys().flat_map(|survey| survey.on_disk()).map(FileState::as_opened);
-        let others = plan
-            .side_files
+    pub fn on(plan: &Plan, basis: &Basis) -> Result<Self> {
+        let with_traces = plan.surveys(basis).flat_map(|survey| survey.on_disk()).map(FileState::as_opened);
+        let others = plan.side_files[..basis.side_files]
             .iter()
             .map(|file| Ok(FileState::new(&file.path, &file.stamp, file.digest.clone())));
         let inputs = with_traces.chain(others);
-        Ok(Self { fingerprint: plan.fingerprint.clone(), inputs: inputs.collect::<Result<_>>()? })
+        Ok(Self { fingerprint: basis.fingerprint.clone(), inputs: inputs.collect::<Result<_>>()? })
     }
 
     /// Why work stored under this identity does not belong to `now`.

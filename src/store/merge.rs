@@ -7,45 +7,46 @@ use std::time::Instant;
 
 use super::checkpoint::Checkpoint;
 use super::identity::{self, FileState, Identity};
-use super::record::{self, Record};
+use super::record::Record;
 use super::splice::{progress_path, splice};
 use super::written::Written;
 use super::{Claims, Shard, Staged, Summary, remove_if_present};
 use crate::error::{Error, Result};
 use crate::paths::folder_of;
-use crate::plan::{Plan, Totals};
+use crate::plan::{Pass, Totals};
+use crate::step::{Contents, Output};
 use crate::words::{counted, number_ranges};
 
 /// Without `count`, the parts' names tell it.
-pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summary> {
+pub fn merge(pass: &Pass, count: Option<u32>, keep_parts: bool) -> Result<Summary> {
     let began = Instant::now();
-    plan.require_files("merge")?;
-    let (identity, anchor) = (Identity::of(plan)?, record::anchor(plan, None).unwrap_or_default());
-    let whole = Record::verified(plan, &identity, None).ok();
+    let (identity, anchor) = (Identity::of(pass)?, Record::anchor(pass, None).unwrap_or_default());
+    let whole = Record::verified(pass, &identity, None).ok();
     let on_disk = counts_on_disk(&anchor);
-    let Some(count) = count_on_disk(plan, count)? else {
+    let Some(count) = count_on_disk(pass, count)? else {
         let missing = || {
             let parts = anchor.with_extension("part-*");
             Error::data(format!(
-                "there is nothing to merge: no file matches {}; run `segyflow run --shard I/N` first, in this folder and with the same --set values",
-                parts.display()
+                "there is nothing to merge: no file matches {}; run `segyflow run{} --shard I/N` first, in this folder and with the same --set values",
+                parts.display(),
+                pass.flag()
             ))
         };
-        return whole.map(|record| record.recall(plan)).ok_or_else(missing);
+        return whole.map(|record| record.recall(pass)).ok_or_else(missing);
     };
-    Shard::all(count).try_for_each(|shard| Claims::of_plan(plan, Some(shard)).map(drop))?;
+    Shard::all(count).try_for_each(|shard| Claims::of_plan(pass.plan, Some(shard)).map(drop))?;
 
-    let summary = match (verified_parts(plan, &identity, count), whole) {
+    let summary = match (verified_parts(pass, &identity, count), whole) {
         (Ok(parts), Some(record))
             if record.merged_shards == Some(count)
                 && parts.iter().all(|part| last_modified(part) < last_modified(&record)) =>
         {
-            record.recall(plan)
+            record.recall(pass)
         }
-        (Ok(parts), _) => join(plan, &identity, &parts, began)?,
+        (Ok(parts), _) => join(pass, &identity, &parts, began)?,
         // The parts have gone, or an earlier merge was stopped while it removed them.
         (Err(_), Some(record)) if record.merged_shards == Some(count) || !on_disk.contains(&count) => {
-            record.recall(plan)
+            record.recall(pass)
         }
         (Err(problem), whole) => {
             let cure = match whole {
@@ -53,22 +54,22 @@ pub fn merge(plan: &Plan, count: Option<u32>, keep_parts: bool) -> Result<Summar
                     "this flow's outputs are whole already; to merge other work, give its --set values".into()
                 }
                 None => format!(
-                    "give merge the --set values that the shards had, or else run those shards with `--shard I/{count} --resume` or submit again"
+                    "give merge the --set values that the shards had, or else run those shards with `run{} --shard I/{count} --resume` or submit again",
+                    pass.flag()
                 ),
             };
             return Err(Error::data(format!("{problem}\n{cure}")));
         }
     };
     if !keep_parts {
-        remove_parts(plan, &identity, count)?;
-        super::sort_index::remove(plan)?;
+        remove_parts(pass, &identity, count)?;
     }
     Ok(summary)
 }
 
 /// The `given` count of shards, or else the one that the parts' names tell, if there are parts.
-pub fn count_on_disk(plan: &Plan, given: Option<u32>) -> Result<Option<u32>> {
-    let anchor = record::anchor(plan, None).unwrap_or_default();
+pub fn count_on_disk(pass: &Pass, given: Option<u32>) -> Result<Option<u32>> {
+    let anchor = Record::anchor(pass, None).unwrap_or_default();
     let on_disk = counts_on_disk(&anchor);
     if given.is_none() && on_disk.len() > 1 {
         let counts = on_disk.iter().map(u32::to_string).collect::<Vec<_>>().join(" and ");
@@ -80,11 +81,11 @@ pub fn count_on_disk(plan: &Plan, given: Option<u32>) -> Result<Option<u32>> {
     Ok(given.or(on_disk.first().copied()))
 }
 
-pub fn remove_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<()> {
-    Shard::all(count).try_for_each(|shard| remove_part(plan, identity, shard))
+pub fn remove_parts(pass: &Pass, identity: &Identity, count: u32) -> Result<()> {
+    Shard::all(count).try_for_each(|shard| remove_part(pass, identity, shard))
 }
 
-fn counts_on_disk(anchor: &Path) -> BTreeSet<u32> {
+pub(super) fn counts_on_disk(anchor: &Path) -> BTreeSet<u32> {
     let entries = fs::read_dir(folder_of(anchor)).into_iter().flatten().flatten();
     let ours = [anchor.into(), Staged::partial_path(anchor), Record::path(anchor)];
     let parts = entries.filter_map(|entry| Shard::of_part(&entry.path()));
@@ -93,10 +94,10 @@ fn counts_on_disk(anchor: &Path) -> BTreeSet<u32> {
     parts.map(|(shard, _)| shard.count).collect()
 }
 
-pub fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Vec<Record>> {
+pub fn verified_parts(pass: &Pass, identity: &Identity, count: u32) -> Result<Vec<Record>> {
     let (mut parts, mut faults) = (Vec::new(), Vec::<(String, Vec<u32>)>::new());
     for shard in Shard::all(count) {
-        match Record::verified(plan, identity, Some(shard)) {
+        match Record::verified(pass, identity, Some(shard)) {
             Ok(record) => parts.push(record),
             Err(fault) => match faults.iter_mut().find(|(known, _)| *known == fault) {
                 Some((_, shards)) => shards.push(shard.index),
@@ -110,21 +111,21 @@ pub fn verified_parts(plan: &Plan, identity: &Identity, count: u32) -> Result<Ve
     let lines = faults.iter().map(|(fault, shards)| format!("\n  shard {}: {fault}", number_ranges(shards)));
     Err(Error::data(format!(
         "{}: {} of {count} cannot be merged, and nothing was changed:{}",
-        plan.flow_path.display(),
+        pass.plan.flow_path.display(),
         counted(count as usize - parts.len(), "shard"),
         lines.collect::<String>()
     )))
 }
 
-fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> Result<Summary> {
+fn join(pass: &Pass, identity: &Identity, parts: &[Record], began: Instant) -> Result<Summary> {
     let (count, mut totals) = (parts.len() as u32, Totals::default());
     parts.iter().for_each(|part| totals.absorb(&part.totals));
     if totals.counts.traces == 0 {
-        return Err(plan.input.nothing_selected());
+        return Err(pass.input.nothing_selected());
     }
-    let anchor = record::anchor(plan, None).unwrap_or_default();
-    let mut files = Vec::new();
-    for output in &plan.outputs {
+    let anchor = Record::anchor(pass, None).unwrap_or_default();
+    let (earlier, mut files) = (earlier_legs(pass)?, Vec::new());
+    for output in joined(pass) {
         let mut staged = Staged::lock(&output.path)?;
         staged.keep = progress_path(&output.path).exists();
         files.push(staged);
@@ -142,7 +143,7 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
         })?;
     }
     // A shard that was run again meanwhile has replaced its part.
-    verified_parts(plan, identity, count)?;
+    verified_parts(pass, identity, count)?;
     remove_if_present(&Record::path(&anchor))?;
     files.iter_mut().try_for_each(Staged::publish)?;
     files.iter().try_for_each(|staged| remove_if_present(&progress_path(&staged.path)))?;
@@ -155,18 +156,47 @@ fn join(plan: &Plan, identity: &Identity, parts: &[Record], began: Instant) -> R
             ..parts[0].outputs[slot].clone()
         })
     };
-    let mut summary = Summary::new(plan, totals, Vec::new(), 1);
+    let mut summary = Summary::new(pass, totals, Vec::new(), 1);
     summary.made_by(Record::releases(parts));
-    summary.finish(files.iter().enumerate().map(describe).collect::<Result<_>>()?, began.elapsed());
+    let in_parts = |slot: usize| Written {
+        path: anchor.to_string_lossy().into(),
+        traces: parts.iter().map(|part| part.outputs[slot].traces).sum(),
+        file: None,
+        parts: parts.iter().filter_map(|part| part.outputs[slot].file.clone()).collect(),
+        ..parts[0].outputs[slot].clone()
+    };
+    let mut written = files.iter().enumerate().map(describe).collect::<Result<Vec<_>>>()?;
+    written.extend((files.len()..pass.outputs.len()).map(in_parts));
+    summary.finish(written, began.elapsed());
     (summary.merged_shards, summary.resumed_bytes) = (Some(count), resumed_bytes);
-    summary.review_steps(plan);
-    identity::store(&Record::path(&anchor), &Record::new(plan, identity, None, &summary))?;
+    summary.review_steps(pass);
+    earlier.into_iter().for_each(|earlier| summary.follow(earlier, pass));
+    identity::store(&Record::path(&anchor), &Record::new(pass.plan, identity, None, &summary))?;
     Ok(summary)
 }
 
+/// All but a scratch file, which the next pass reads from its parts.
+fn joined<'a>(pass: &'a Pass) -> impl Iterator<Item = &'a Output> {
+    pass.outputs.iter().filter(|output| !matches!(output.contents, Contents::Scratch(_)))
+}
+
+/// What they did, which the record of this one takes in.
+fn earlier_legs(pass: &Pass) -> Result<Option<Summary>> {
+    let Some(before) = pass.task.leg.checked_sub(1).map(|leg| pass.plan.through(leg)) else {
+        return Ok(None);
+    };
+    let record = Record::verified(&before, &Identity::of(&before)?, None).map_err(|fault| {
+        Error::data(format!(
+            "{}: {pass} cannot be merged without the record of {before}, and {fault}; make that pass again, or submit again",
+            pass.plan.flow_path.display()
+        ))
+    })?;
+    Ok(Some(record.recall(&before)))
+}
+
 /// Whether the outputs were merged from parts, some of which are still there.
-pub(super) fn has_leftovers(plan: &Plan, whole: &Record, count: u32) -> bool {
-    let has_record = |shard| Record::path(&record::anchor(plan, Some(shard)).unwrap_or_default()).exists();
+pub(super) fn has_leftovers(pass: &Pass, whole: &Record, count: u32) -> bool {
+    let has_record = |shard| Record::path(&Record::anchor(pass, Some(shard)).unwrap_or_default()).exists();
     whole.merged_shards == Some(count) && Shard::all(count).any(has_record)
 }
 
@@ -175,11 +205,11 @@ fn last_modified(record: &Record) -> Option<(i64, u32)> {
 }
 
 /// Only a part whose record says that it is of this work. The record goes last.
-fn remove_part(plan: &Plan, identity: &Identity, shard: Shard) -> Result<()> {
-    let path = Record::path(&record::anchor(plan, Some(shard)).unwrap_or_default());
+fn remove_part(pass: &Pass, identity: &Identity, shard: Shard) -> Result<()> {
+    let path = Record::path(&Record::anchor(pass, Some(shard)).unwrap_or_default());
     if identity::load::<Record>(&path)?.is_none_or(|record| record.identity.conflict(identity).is_some()) {
         return Ok(());
     }
-    plan.outputs.iter().try_for_each(|output| remove_if_present(&shard.path(&output.path)))?;
+    joined(pass).try_for_each(|output| remove_if_present(&shard.path(&output.path)))?;
     remove_if_present(&path)
 }

@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 
 use super::checkpoint::{Checkpoint, Extent};
 use super::identity::{self, FORMAT, FileState, Identity, RELEASE, Releases};
-use super::record::{self, Record};
+use super::record::Record;
 use super::written::Written;
 use super::{Shard, Staged, remove_if_present};
 use crate::error::{Error, ErrorKind, IoContext, Result};
 use crate::paths::descriptor;
-use crate::plan::{Cursor, Plan, Totals};
+use crate::plan::{Cursor, Pass, Totals};
 use crate::segy::{Traces, sampled_digest};
 use crate::step::{Contents, Encoded, Output};
 
@@ -95,9 +95,9 @@ impl Outgoing {
     }
 
     /// Memory for as many traces as the input has, if it is likely to get them. Growing would move them again and again.
-    fn make_room(&mut self, plan: &Plan) {
+    fn make_room(&mut self, pass: &Pass) {
         let survey =
-            plan.input.survey().filter(|_| plan.input.selection.takes_all() && plan.stack().is_none());
+            pass.input.survey().filter(|_| pass.input.selection.takes_all() && pass.stack().is_none());
         if let (Target::Held(traces, samples), Some(survey)) = (&mut self.target, survey) {
             _ = traces.reserve(survey.traces as usize, *samples);
         }
@@ -146,11 +146,11 @@ pub struct OpenOutputs {
 
 impl OpenOutputs {
     /// Takes the outputs' locks, and changes nothing yet. Progress will be saved after each `interval`.
-    pub fn lock(plan: &Plan, identity: &Identity, shard: Option<Shard>, interval: Duration) -> Result<Self> {
-        let anchor = record::anchor(plan, shard);
+    pub fn lock(pass: &Pass, identity: &Identity, shard: Option<Shard>, interval: Duration) -> Result<Self> {
+        let anchor = Record::anchor(pass, shard);
         let has_checkpoint = anchor.as_ref().is_some_and(|anchor| Checkpoint::path(anchor).exists());
         let mut outputs = Vec::new();
-        for output in &plan.outputs {
+        for output in &pass.outputs {
             let mut outgoing = Outgoing::open(output, shard)?;
             // A refusal further on must not cost an earlier run its progress.
             outgoing.staged().into_iter().for_each(|staged| staged.keep = has_checkpoint);
@@ -161,7 +161,7 @@ impl OpenOutputs {
             anchor,
             identity: identity.clone(),
             is_first: shard.is_none_or(|shard| shard.index == 1),
-            resumable: plan.require_files("").is_ok(),
+            resumable: pass.is_resumable(),
             interval,
             last_saved: Instant::now(),
             has_checkpoint,
@@ -208,7 +208,7 @@ impl OpenOutputs {
     }
 
     /// Picks up from `progress`, or starts the outputs anew. Returns where to read from.
-    pub fn start(&mut self, plan: &Plan, progress: Option<Checkpoint>, first_trace: u64) -> Result<Cursor> {
+    pub fn start(&mut self, pass: &Pass, progress: Option<Checkpoint>, first_trace: u64) -> Result<Cursor> {
         if let Some(saved) = progress {
             self.outputs
                 .iter_mut()
@@ -226,11 +226,17 @@ impl OpenOutputs {
             let contents = output.contents.clone();
             if let Some(staged) = output.staged() {
                 remove_if_present(&super::splice::progress_path(&staged.path))?;
+                // An old output stays until the new one is whole. An old scratch file would only take up room.
+                if matches!(contents, Contents::Scratch(_)) {
+                    [&Record::path(&staged.path), &staged.path]
+                        .into_iter()
+                        .try_for_each(|path| remove_if_present(path))?;
+                }
             }
             output.cut_to(Extent::default())?;
-            output.make_room(plan);
+            output.make_room(pass);
             let (head, designed) =
-                (contents.ends()[0], if self.is_first { plan.design_traces(slot) } else { Vec::new() });
+                (contents.ends()[0], if self.is_first { pass.design_traces(slot) } else { Vec::new() });
             output.write(head)?;
             output.write_traces(&designed)?;
             output.extent = Extent {
@@ -238,7 +244,7 @@ impl OpenOutputs {
                 traces: (designed.len() / contents.bytes_each()) as u64,
             };
         }
-        self.totals.steps.resize_with(plan.descriptions.len(), Default::default);
+        self.totals.steps.resize_with(pass.descriptions.len(), Default::default);
         self.cursor = Cursor { next_trace: first_trace, last: None };
         Ok(self.cursor)
     }
@@ -306,6 +312,7 @@ impl OpenOutputs {
                 header_bytes: output.extent.header_bytes,
                 trailer_bytes,
                 file,
+                parts: Vec::new(),
             })
         };
         let record = record(self.outputs.iter().map(describe).collect::<Result<_>>()?);
@@ -321,7 +328,12 @@ impl OpenOutputs {
     }
 
     /// Without a `cursor`, the run cannot go on from here: a stack's sum is open, and is not saved.
-    pub fn append(&mut self, encoded: &[Encoded], cursor: Option<Cursor>, totals: &Totals) -> Result<()> {
+    pub fn append<'a>(
+        &mut self,
+        encoded: impl Iterator<Item = &'a Encoded>,
+        cursor: Option<Cursor>,
+        totals: &Totals,
+    ) -> Result<()> {
         let began = Instant::now();
         for (output, encoded) in self.outputs.iter_mut().zip(encoded) {
             output.write_traces(encoded.bytes())?;

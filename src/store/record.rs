@@ -9,7 +9,7 @@ use super::written::Written;
 use super::{Shard, Staged, Summary};
 use crate::error::Result;
 use crate::paths::beside;
-use crate::plan::{Description, Plan, Totals};
+use crate::plan::{Description, Pass, Plan, Totals, Work};
 
 #[derive(Serialize, Deserialize)]
 pub struct Record {
@@ -34,13 +34,12 @@ pub struct Record {
     pub seconds: f64,
 }
 
-/// The last output that is a file.
-pub fn anchor(plan: &Plan, shard: Option<Shard>) -> Option<PathBuf> {
-    let whole = &plan.outputs.iter().rev().find(|output| !output.is_stream() && !plan.reads_memory())?.path;
-    Some(shard.map_or(whole.clone(), |shard| shard.path(whole)))
-}
-
 impl Record {
+    /// The file beside which that of a pass or a shard lies.
+    pub fn anchor(pass: &Pass, shard: Option<Shard>) -> Option<PathBuf> {
+        pass.anchor.as_ref().map(|whole| shard.map_or(whole.clone(), |shard| shard.path(whole)))
+    }
+
     pub fn path(anchor: &Path) -> PathBuf {
         beside(anchor, ".run.json")
     }
@@ -65,9 +64,11 @@ impl Record {
     }
 
     /// The summary of a run that finds this work done.
-    pub fn recall(self, plan: &Plan) -> Summary {
+    pub fn recall(self, pass: &Pass) -> Summary {
         let (record, releases) = (self.to_json(), Self::releases([&self]));
-        let mut summary = Summary::new(plan, self.totals, Vec::new(), self.threads);
+        let mut summary = Summary::new(pass, Totals::default(), Vec::new(), self.threads);
+        summary.add_warnings(self.warnings);
+        (summary.steps, summary.totals) = (steps(pass, self.shard).into(), self.totals);
         (summary.outputs, summary.seconds) = (self.outputs, self.seconds);
         (summary.recalled, summary.merged_shards) = (true, self.merged_shards);
         (summary.record, summary.releases) = (record, releases);
@@ -92,12 +93,13 @@ impl Record {
     }
 
     /// Why a finished run's outputs, if there are such, are of other work than this.
-    pub fn conflict(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Option<String> {
-        identity::load::<Self>(&Self::path(&anchor(plan, shard)?)).ok()??.identity.conflict(identity)
+    pub fn conflict(pass: &Pass, identity: &Identity, shard: Option<Shard>) -> Option<String> {
+        identity::load::<Self>(&Self::path(&Self::anchor(pass, shard)?)).ok()??.identity.conflict(identity)
     }
 
-    fn differing_parameter(&self, plan: &Plan) -> Option<String> {
-        let steps = self.steps.iter().zip(&plan.descriptions).filter(|(then, now)| then.module == now.module);
+    fn differing_parameter(&self, pass: &Pass) -> Option<String> {
+        let steps =
+            self.steps.iter().zip(steps(pass, self.shard)).filter(|(then, now)| then.module == now.module);
         steps.flat_map(|(then, now)| then.values().map(move |value| (value, now))).find_map(
             |((name, then), step)| {
                 let now =
@@ -108,8 +110,8 @@ impl Record {
     }
 
     /// The record of a shard or a whole run, if all that it wrote is still as it left it. Otherwise, what is wrong.
-    pub fn verified(plan: &Plan, identity: &Identity, shard: Option<Shard>) -> Result<Self, String> {
-        let anchor = anchor(plan, shard).unwrap_or_default();
+    pub fn verified(pass: &Pass, identity: &Identity, shard: Option<Shard>) -> Result<Self, String> {
+        let anchor = Self::anchor(pass, shard).unwrap_or_default();
         let Some(record) = identity::load::<Self>(&Self::path(&anchor)).map_err(|error| error.to_string())?
         else {
             let started = Staged::partial_path(&anchor).exists() || anchor.exists();
@@ -117,22 +119,38 @@ impl Record {
         };
         if let Some(conflict) = record.identity.conflict(identity) {
             return Err(record
-                .differing_parameter(plan)
+                .differing_parameter(pass)
                 .map_or(conflict.clone(), |which| format!("{conflict} ({which})")));
         }
-        if record.shard != shard || record.outputs.len() != plan.outputs.len() {
+        let earlier = &pass.plan.outputs[..if takes_in_earlier(pass, shard) { pass.slots.start } else { 0 }];
+        if record.shard != shard || record.outputs.len() != earlier.len() + pass.outputs.len() {
             return Err(format!("{} belongs to other work", Self::path(&anchor).display()));
         }
-        for (output, written) in plan.outputs.iter().zip(&record.outputs) {
-            let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));
-            let now =
-                FileState::of(&path).map_err(|_| format!("{} is missing or unreadable", path.display()))?;
-            if let Some(change) =
-                written.file.as_ref().map_or(Some("it went to a stream".into()), |then| then.change(&now))
-            {
-                return Err(change);
+        for (output, written) in earlier.iter().chain(&pass.outputs).zip(&record.outputs) {
+            let whole = written.file.iter().map(|then| (shard, then));
+            let parts = Shard::all(written.parts.len() as u32).map(Some).zip(&written.parts);
+            if written.file.is_none() && written.parts.is_empty() {
+                return Err("it went to a stream".into());
+            }
+            for (shard, then) in whole.chain(parts) {
+                let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));
+                let now = FileState::of(&path)
+                    .map_err(|_| format!("{} is missing or unreadable", path.display()))?;
+                then.change(&now).map_or(Ok(()), Err)?;
             }
         }
         Ok(record)
+    }
+}
+
+/// The record of a whole leg tells of the legs before it too, so that the last tells of the flow.
+fn takes_in_earlier(pass: &Pass, shard: Option<Shard>) -> bool {
+    shard.is_none() && pass.task.work == Work::Traces
+}
+
+fn steps<'a>(pass: &Pass<'a>, shard: Option<Shard>) -> &'a [Description] {
+    match takes_in_earlier(pass, shard) {
+        true => &pass.plan.descriptions[..=pass.plan.stages_of(pass.task.leg).end],
+        false => pass.descriptions,
     }
 }

@@ -1,4 +1,4 @@
-//! The index of a sort, kept beside the last output so that only one shard builds it.
+//! The index of a sort, kept beside the last output or the scratch file, so that only one shard builds it.
 //!
 //! It is a line of JSON, and then each trace's number in eight bytes.
 
@@ -11,8 +11,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use super::identity::{FORMAT, FileState};
-use super::{Identity, Staged, anchor, remove_if_present};
+use super::identity::FORMAT;
+use super::{Identity, Staged, remove_if_present};
 use crate::error::{IoContext, Result};
 use crate::input::Index;
 use crate::paths::beside;
@@ -38,21 +38,20 @@ pub fn path(anchor: &Path) -> PathBuf {
     beside(anchor, ".sort-index")
 }
 
-fn path_for(plan: &Plan) -> Option<PathBuf> {
-    anchor(plan, None).filter(|_| !plan.input.sort.is_empty()).as_deref().map(path)
+fn path_for(plan: &Plan, leg: usize) -> Option<PathBuf> {
+    let anchor = if leg == 0 { plan.anchor().map(Into::into) } else { plan.scratch_path(leg) };
+    anchor.filter(|_| !plan.legs[leg].input.sort.is_empty()).as_deref().map(path)
 }
 
-fn identity(plan: &Plan) -> Result<Identity> {
-    let files = plan.input.survey().into_iter().flat_map(|survey| &survey.files);
-    let inputs = files.map(FileState::as_opened).collect::<Result<_>>()?;
-    Ok(Identity { fingerprint: plan.input_fingerprint.clone(), inputs })
+fn identity(plan: &Plan, leg: usize) -> Result<Identity> {
+    Identity::on(plan, &plan.legs[leg].basis)
 }
 
-/// Gives the plan's input the stored index, if there is one for it. Any other is only work to be done again.
-pub fn load(plan: &Plan) -> Result<bool> {
-    let (Some(path), Some(survey), None) = (path_for(plan), plan.input.survey(), plan.input.index.get())
-    else {
-        return Ok(plan.input.index.get().is_some());
+/// Gives a leg's input the stored index, if there is one for it. Any other is only work to be done again.
+pub fn load(plan: &Plan, leg: usize) -> Result<bool> {
+    let input = &plan.legs[leg].input;
+    let (Some(path), Some(survey), None) = (path_for(plan, leg), input.survey(), input.index.get()) else {
+        return Ok(input.index.get().is_some());
     };
     let open = || {
         let (file, mut line) = (File::open(&path).ok()?, Vec::new());
@@ -63,13 +62,13 @@ pub fn load(plan: &Plan) -> Result<bool> {
         (head.format == FORMAT && is_whole).then_some((head, index))
     };
     if let Some((head, index)) = open()
-        && head.identity.conflict(&identity(plan)?).is_none()
+        && head.identity.conflict(&identity(plan, leg)?).is_none()
         && digest(&index, survey)
             .is_ok_and(|found| found.is_some() && (head.digest.is_none() || head.digest == found))
     {
-        _ = plan.input.index.set(Arc::new(index));
+        _ = input.index.set(Arc::new(index));
     }
-    Ok(plan.input.index.get().is_some())
+    Ok(input.index.get().is_some())
 }
 
 /// None if it names a trace twice, which shows most damage even where no digest was stored.
@@ -90,28 +89,28 @@ fn digest(index: &Index, survey: &Survey) -> Result<Option<String>> {
 }
 
 /// Builds and stores the index, or waits for the run that is doing so.
-pub fn share(plan: &Plan, survey: &Survey) -> Result<()> {
-    let Some(path) = path_for(plan) else { return Ok(()) };
+pub fn share(plan: &Plan, leg: usize, survey: &Survey) -> Result<()> {
+    let Some(path) = path_for(plan, leg) else { return Ok(()) };
     loop {
         let staged = Staged::try_lock(&path)?;
-        if load(plan)? {
+        if load(plan, leg)? {
             return Ok(());
         }
         match staged {
-            Some(staged) => return store(plan, survey, staged),
+            Some(staged) => return store(plan, leg, survey, staged),
             None => std::thread::sleep(PATIENCE),
         }
     }
 }
 
 /// Without locks, several shards may be here at once. They write the same bytes, so none empties the file first.
-fn store(plan: &Plan, survey: &Survey, mut staged: Staged) -> Result<()> {
-    let (index, path) = (plan.input.sort_index(survey)?, staged.path.clone());
+fn store(plan: &Plan, leg: usize, survey: &Survey, mut staged: Staged) -> Result<()> {
+    let (index, path) = (plan.legs[leg].input.sort_index(survey)?, staged.path.clone());
     let (traces, head) = (
         index.traces(),
         Head {
             format: FORMAT,
-            identity: identity(plan)?,
+            identity: identity(plan, leg)?,
             traces: index.traces(),
             digest: digest(index, survey)?,
         },
@@ -128,8 +127,7 @@ fn store(plan: &Plan, survey: &Survey, mut staged: Staged) -> Result<()> {
     staged.publish().or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
 }
 
-/// It stays open, for a report that follows.
+/// That of the flow's input.
 pub fn remove(plan: &Plan) -> Result<()> {
-    load(plan)?;
-    path_for(plan).map_or(Ok(()), |path| remove_if_present(&path))
+    path_for(plan, 0).map_or(Ok(()), |path| remove_if_present(&path))
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::identity::Releases;
 use super::written::Written;
-use crate::plan::{Counts, Description, Plan, Totals};
+use crate::plan::{Counts, Description, Pass, Totals};
 use crate::segy::Traces;
 use crate::words::counted;
 
@@ -76,9 +76,10 @@ impl Summary {
         )
     }
 
-    pub(crate) fn new(plan: &Plan, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
-        let mut warnings = [plan.warnings.clone(), late_warnings].concat();
-        for (step, tally) in plan.descriptions.iter().zip(&totals.steps) {
+    pub(crate) fn new(pass: &Pass, totals: Totals, late_warnings: Vec<String>, threads: usize) -> Self {
+        let mut warnings = [pass.plan.warnings.clone(), late_warnings].concat();
+        let namer = pass.input.trace_namer();
+        for (step, tally) in pass.descriptions.iter().zip(&totals.steps) {
             warnings.extend(
                 step.design
                     .iter()
@@ -96,9 +97,9 @@ impl Summary {
             }
             for event in &tally.events {
                 let name = |(number, keys): &(u64, String)| match (keys.is_empty(), event.unit == "gather") {
-                    (true, _) => plan.name_trace(*number),
-                    (false, true) => format!("{keys} (from {})", plan.name_trace(*number)),
-                    (false, false) => format!("{} ({keys})", plan.name_trace(*number)),
+                    (true, _) => namer.briefly(number.saturating_sub(1)),
+                    (false, true) => format!("{keys} (from {})", namer.briefly(number.saturating_sub(1))),
+                    (false, false) => format!("{} ({keys})", namer.briefly(number.saturating_sub(1))),
                 };
                 let places = event.first.iter().map(name).collect::<Vec<_>>().join(", ");
                 let more = if event.more { ", and more" } else { "" };
@@ -119,7 +120,7 @@ impl Summary {
             };
             warnings.push(format!("every trace is dead, auxiliary or all zero, so none was processed{cure}"));
         }
-        let (steps, known_beforehand) = (plan.descriptions.clone(), plan.warnings.len());
+        let (steps, known_beforehand) = (pass.descriptions.to_vec(), pass.plan.warnings.len());
         Self {
             totals,
             steps,
@@ -138,9 +139,9 @@ impl Summary {
     }
 
     /// Only for a whole survey: in a part of it, a step may well find nothing to do.
-    pub(crate) fn review_steps(&mut self, plan: &Plan) {
+    pub(crate) fn review_steps(&mut self, pass: &Pass) {
         let tallies = self.steps.iter().zip(&self.totals.steps).skip(1);
-        for (stage, (step, tally)) in plan.stages.iter().zip(tallies) {
+        for (stage, (step, tally)) in pass.stages.iter().zip(tallies) {
             self.warnings
                 .extend(stage.step.review(tally).map(|warning| format!("{}: {warning}", step.title())));
         }
@@ -159,6 +160,35 @@ impl Summary {
                 ));
             }
         }
+    }
+
+    /// Those that it lacks.
+    pub(crate) fn add_warnings(&mut self, warnings: impl IntoIterator<Item = String>) {
+        for warning in warnings {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
+    /// Makes that of a leg into that of the flow so far. The step at which they meet has a tally in both.
+    pub(crate) fn follow(&mut self, mut earlier: Self, pass: &Pass) {
+        let own = std::mem::replace(&mut self.totals, earlier.totals);
+        self.totals
+            .steps
+            .last_mut()
+            .into_iter()
+            .zip(own.steps.first())
+            .for_each(|(step, read)| step.absorb(read));
+        self.totals.steps.extend(own.steps.into_iter().skip(1));
+        self.totals.write_seconds += own.write_seconds;
+        self.steps.splice(..1, earlier.steps);
+        earlier.outputs.truncate(pass.slots.start);
+        self.outputs.splice(..0, earlier.outputs);
+        self.held = earlier.held;
+        let own = std::mem::replace(&mut self.warnings, earlier.warnings);
+        self.releases.0.extend(earlier.releases.0);
+        self.add_warnings(own.into_iter().chain(self.releases.warning()));
     }
 
     pub(crate) fn made_by(&mut self, releases: Releases) {

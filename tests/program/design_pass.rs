@@ -37,7 +37,7 @@ fn two_designs_in_any_shards_and_threads_give_the_bytes_of_one_run() {
         ))
     };
     let merge = |flags: &[&str]| bench.call(&[&["merge", "flow.toml"], flags].concat());
-    merge(&["--design"]).exits(1).saying(&["no parts", "--design --shard"]);
+    merge(&["--design"]).exits(1).saying(&["no parts", "--pass 1 --shard"]);
     for count in [3, 7] {
         shards("", 2).exits(1).saying(&["there is none yet", "--design"]);
         shards("--design", count).exits(0);

@@ -18,6 +18,7 @@ mod intervals;
 mod known;
 mod matching;
 mod outputs;
+mod passes;
 mod pef;
 mod pictures;
 mod report;

@@ -54,7 +54,7 @@ fn mistakes_are_found_with_the_flow_and_a_value_that_does_not_fit_names_its_trac
     ]);
     set("CDP = 1 / (CHAN - 5)").run(&[]).exits(1).saying(&["trace 5 of", "division by zero"]);
     assert!(!bench.path("out.sgy").exists());
-    set("FFID = 1").run(&[]).exits(0).saying(&["by the FFID in the files"]);
+    set("FFID = 1").run(&[]).exits(0).saying(&["by the FFID that they had"]);
     set("SOU_ELEV = CHAN / 2").run(&[]).exits(0).saying(&["24 traces had `SOU_ELEV = CHAN / 2` rounded"]);
 }
 

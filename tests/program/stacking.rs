@@ -144,15 +144,6 @@ fn doubtful_velocities_and_geometry_are_named() {
         .run(&[])
         .exits(0)
         .saying(&["not sorted"]);
-    bench.flow(&[
-        BY_CDP,
-        "stack",
-        "spectral-balance",
-        "stack",
-        "cross-equalize; reference = 'in.sgy'; length = 8",
-        OUT,
-    ]);
-    bench.run(&[]).exits(2).saying(&["in a second flow", "stacked already", "set `match`"]);
 }
 
 #[test]

@@ -241,10 +241,75 @@ fn under_slurm_both_passes_run_with_a_design_task_killed_and_submitted_again() {
     bench.shell(&format!("scancel --batch --signal=KILL {}_2", jobs.lines().nth(1).unwrap())).exits(0);
     wait_for(&bench, &jobs);
     assert!(log(&bench, "design-merge").contains("shard 2: it has not finished"));
-    assert!(log(&bench, "shard-0001").contains("needs its design"));
+    assert!(log(&bench, "shard-0001").contains("needs pass 2 (the design of"));
 
     bench.shell(&format!("rm {obstacle}")).exits(0);
     wait_for(&bench, &submit(&bench, "").exits(0).saying(&["submitted design shard 2 of 4"]).text());
+    assert!(is_merged(&bench), "{}", log(&bench, "merge"));
+}
+
+/// Like `survey`, with a sort, a design after it, and a filter after the stack: four passes.
+fn whole_line() -> Bench {
+    let bench = Bench::with(&rolling_line(noise(1, 1000, 500), 20));
+    let steps = [
+        "input; path = 'in.sgy'; gather = 'FFID'",
+        "gain; agc = 200",
+        "sort; by = 'CDP'",
+        "surface-consistent-decon; length = 40",
+        "stack",
+        "spectral-balance",
+        "output; path = '${to}/out.sgy'",
+    ];
+    bench.write("my flow.toml", format!("[vars]\nto = 'whole'\n{}", flow_text(&steps)));
+    bench.write("to", AWKWARD);
+    bench.call(&["run", "my flow.toml"]).exits(0);
+    bench
+}
+
+#[test]
+fn every_pass_waits_for_the_merge_before_it_and_a_finished_one_is_not_submitted_again() {
+    let bench = whole_line();
+    let options = stand_in(&bench);
+    assert_eq!(submit(&bench, "").exits(0).text().lines().count(), 8);
+    assert!((2..=8).all(|job| options(job).contains(&format!("--dependency=afterany:{}", job - 1))));
+    let pass = |job: u32| {
+        format!("for task in 1 2 3 4; do SLURM_ARRAY_TASK_ID=$task sh {job}.sh; done; sh {}.sh", job + 1)
+    };
+    bench.shell(&format!("cd jobs; {}; {}; SLURM_ARRAY_TASK_ID=3 sh 5.sh", pass(1), pass(3))).exits(0);
+    let again = submit(&bench, "--report qc.html").exits(0).saying(&["submitted pass 3 shard 1-2,4 of 4"]);
+    assert_eq!(again.text(), "9\n10\n11\n12\n");
+    bench.shell(&format!("cd jobs; {}; {}", pass(9), pass(11))).exits(0).saying(&["wrote the report"]);
+    assert!(is_merged(&bench) && !bench.shell("ls \"$(cat to)\"").text().contains("scratch"));
+}
+
+#[test]
+#[ignore = "needs a running Slurm"]
+fn under_slurm_a_task_of_every_pass_is_killed_and_the_result_equals_one_run() {
+    let (bench, mut random) = (whole_line(), fastrand::Rng::with_seed(1));
+    for [stem, ending] in
+        [["out.sgy.1", "scratch"], ["out.sgy", "design-data"], ["out.sgy.2", "scratch"], ["out", "sgy"]]
+    {
+        let shard = random.u32(1..=4);
+        let part = format!("{stem}.part-000{shard}-of-0004.{ending}");
+        let obstacle = format!("\"$(cat to)/{part}.resume.json\"");
+        let jobs = submit(&bench, "-- --cpus-per-task=1 --hold").exits(0).text();
+        // Two jobs first finish the pass that was killed last time.
+        let array = jobs.lines().nth(if stem == "out.sgy.1" { 0 } else { 2 }).unwrap();
+        let all: Vec<&str> = jobs.lines().collect();
+        // Those that could only fail are cancelled, which saves their turns in the queue.
+        let kept = all.iter().position(|job| *job == array).unwrap() + 2;
+        all[kept..].iter().rev().for_each(|job| _ = bench.shell(&format!("scancel {job}")));
+        let jobs = all[..kept].join("\n");
+        bench
+            .shell(&format!("mkfifo {obstacle}; scontrol release {}", jobs.trim().replace('\n', ",")))
+            .exits(0);
+        wait_until("the shard starts", &|| bench.path(&format!("{AWKWARD}/{part}.partial")).exists());
+        bench.shell(&format!("scancel --batch --signal=KILL {array}_{shard}")).exits(0);
+        wait_for(&bench, &jobs);
+        assert!(!bench.path(&format!("{AWKWARD}/out.sgy")).exists());
+        bench.shell(&format!("rm {obstacle}")).exits(0);
+    }
+    wait_for(&bench, &submit(&bench, "").exits(0).text());
     assert!(is_merged(&bench), "{}", log(&bench, "merge"));
 }
 

@@ -2,8 +2,8 @@
 
 use crate::dsp::tools::fourier::Fourier;
 
-/// The band ends this far under its top, in power: 45 dB. Recorded noise is seldom weaker.
-const FLOOR: f32 = 3e-5;
+/// The band ends this far under its top. Recorded noise is seldom weaker.
+const FLOOR_DB: f32 = 45.0;
 
 /// The power spectrum under a Hann window, which keeps loud frequencies from leaking into empty ones.
 pub fn power(fourier: &Fourier, samples: &[f32]) -> Vec<f32> {
@@ -24,12 +24,17 @@ pub fn power(fourier: &Fourier, samples: &[f32]) -> Vec<f32> {
         .collect()
 }
 
+/// The highest mean of `width` neighbouring `decibels`, and not of the first `skipped`. So neither a tone nor ground
+/// roll sets it.
+pub fn broad_top(decibels: &[f32], skipped: usize, width: usize) -> f32 {
+    let sums = decibels[skipped..].windows(width).map(|stretch| stretch.iter().sum::<f32>());
+    sums.fold(f32::MIN, f32::max) / width as f32
+}
+
 /// The share of `result` where `input` is under the floor. NaN for silence.
 pub fn share_outside(input: &[f32], result: &[f32]) -> f32 {
-    let mut levels = input.to_vec();
-    // Not the very top, which may be ground roll or hum.
-    let tenth = levels.len() / 10;
-    let top = *levels.select_nth_unstable_by(tenth, |a, b| b.total_cmp(a)).1;
-    let outside = result.iter().zip(input).filter(|(_, input)| **input < FLOOR * top);
+    let levels: Vec<f32> = input.iter().map(|power| 10.0 * power.log10()).collect();
+    let top = broad_top(&levels, 0, levels.len().div_ceil(10));
+    let outside = result.iter().zip(levels).filter(|(_, level)| *level < top - FLOOR_DB);
     outside.map(|(result, _)| result).sum::<f32>() / result.iter().sum::<f32>()
 }

@@ -15,8 +15,7 @@ pub static MODULE: Module = Module {
         `atan2(y, x)`, `pow(x, y)`, `min(x, y)`, `max(x, y)` and `if(test, then, otherwise)`. A remainder is never negative.\n\n\
         Scalars are applied on the way in and out. Setting a scalar changes what its fields mean, and not their bytes. \
         An integer field gets the nearest value, and one that does not fit stops the run. Dead and auxiliary traces are set too.\n\n\
-        The input's `sort`, `gather` and `select` go by the headers in the files. To sort by one that is set here, \
-        write the traces, and sort them in a second flow.",
+        The traces keep their order and their gathers. To sort or gather by a header that is set here, add a `sort` step.",
     params: &[&SET.spec],
     build,
 };
@@ -42,7 +41,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let mut changed = arranged_by
         .filter(|(_, field)| assignments.iter().any(|assignment| assignment.target.byte == field.byte));
     settings.warnings.extend(changed.next().map(|(name, _)| {
-        format!("the traces are sorted or gathered by the {name} in the files, and not by the new one; for that, read this flow's output in a second flow")
+        format!("the traces are sorted or gathered by the {name} that they had, and not by the new one; for that, add a `sort` step after this")
     }));
     Ok(Box::new(SetHeader { assignments, unit: input.fields.find("counit").map_err(Error::usage)? }))
 }

@@ -132,12 +132,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     }
     let cure = "add a header to `match` that tells them apart";
     let reference = Partner::new(survey, settings.optional(&MATCH).unwrap_or_default(), cure, context.shape);
-    if context.shape.is_stacked() && reference.pairs_in_order() {
-        return Err(
-            MATCH.mistake("after `stack` the traces cannot pair in order; set `match`, as in [\"CDP\"]")
-        );
-    }
-    if let Some(input) = context.input.survey() {
+    if let Some(input) = context.input.origin().filter(|_| !context.shape.is_stacked()) {
         reference.check_count(&input.name(), input.traces).map_err(|error| REFERENCE.blame(error))?;
     }
 
@@ -170,7 +165,7 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         reference,
         solver,
         gate,
-        is_stacked: context.shape.is_stacked(),
+        is_stacking: context.shape.is_stacking(),
         collected: Draw::ALL,
         witnessed: Draw::ALL,
         any_kind: context.input.ignore_trace_id,
@@ -184,7 +179,7 @@ struct CrossEqualize {
     reference: Partner,
     solver: Solver,
     gate: Gate,
-    is_stacked: bool,
+    is_stacking: bool,
     /// The traces that a survey's filter is designed from, and those whose NRMS is measured.
     collected: Draw,
     witnessed: Draw,
@@ -207,13 +202,20 @@ impl Step for CrossEqualize {
 
     fn prepare(&mut self, input: &Input) -> Result<()> {
         // A stack has few traces, and their numbers are those of their gathers' first.
-        if !self.is_stacked {
+        if !self.is_stacking {
             self.witnessed = Draw::about(nrms::MOST_TRACES, input)?;
             if self.survey_design().is_some() {
                 self.collected = Draw::about(match_survey::MOST_TRACES, input)?;
             }
         }
+        if let Some(stack) = input.survey().filter(|_| input.is_stack()) {
+            self.reference.check_count(&input.name(), stack.traces)?;
+        }
         self.reference.prepare(input)
+    }
+
+    fn keeps_up_with_stack(&self) -> bool {
+        self.reach() == Reach::TRACE && self.survey_design().is_none() && !self.reference.pairs_in_order()
     }
 
     fn survey_design(&self) -> Option<&dyn SurveyDesign> {

@@ -3,6 +3,7 @@
 pub mod nmo;
 mod positions;
 pub mod resample;
+pub mod sort;
 pub mod stack;
 mod stacked_header;
 pub mod trim;

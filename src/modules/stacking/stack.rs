@@ -14,8 +14,9 @@ pub static MODULE: Module = Module {
     name: "stack",
     summary: "Sums each gather into one trace, divided by the live fold at each sample.",
     about: "Mutes do not count in the fold, nor do dead, auxiliary and constant traces. A gather of any size is summed \
-        as it streams by, on the time axis of its first live trace. One with no live trace gives a dead one. Steps that \
-        take one trace at a time may follow.\n\n\
+        as it streams by, on the time axis of its first live trace. One with no live trace gives a dead one. Any step may \
+        follow. One that looks across traces gets a pass of its own, in which the whole stack is one gather. If the stack was by \
+        several headers, the gathers are those of all but the last: by `ILINE_NO` and `XLINE_NO`, each inline is one.\n\n\
         The header keeps the gather's keys and what is equal throughout it, and gets the fold in bytes 33-34. Positions, \
         elevations, depths, and fields of your own that are floats or have a scalar get their mean, and `CDP_X` and \
         `CDP_Y` the midpoint if they were zero. Other fields become zero, but for the sequence numbers. A stack by CDP \
@@ -29,15 +30,12 @@ pub static MODULE: Module = Module {
 const ALIGNED: f64 = 0.05;
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
-    if context.shape.is_stacked() {
-        return Err(Error::usage("the traces are stacked already; remove one `stack`").into());
-    }
     let (rules, input) = (Rules::new(context)?, context.input);
     if input.gathers == Gathers::WholeInput
         && context.sampled_range(&rules.cdp)?.is_some_and(|[least, most]| least < most)
     {
         settings.warnings.push(
-            "the whole input becomes one trace; for one at each CDP, set `sort = [\"CDP\", \"OFFSET\"]` in the input step".into(),
+            "the whole input becomes one trace; for one at each CDP, put a `sort` with `by = [\"CDP\", \"OFFSET\"]` before it".into(),
         );
     }
     for (name, field) in input.gathers.keys().iter() {
@@ -72,7 +70,7 @@ fn half_a_key(context: &Context) -> Result<Option<String>> {
             };
             if is_key(&first) && !is_key(&second) && is_meant && varies(&second)? {
                 return Ok(Some(format!(
-                    "all traces of one {one} become one, whatever their {other}; for one at each place, set `gather` to [\"{one}\", \"{other}\"] in the input step"
+                    "all traces of one {one} become one, whatever their {other}; for one at each place, set `gather` to [\"{one}\", \"{other}\"] where the traces are sorted"
                 )));
             }
         }
@@ -131,7 +129,11 @@ impl Stack {
 
 impl Step for Stack {
     fn shape(&self, before: Shape) -> Shape {
-        Shape { traces: Traces::ForEachGather, has_new_headers: true, ..before }
+        Shape { traces: Traces::Stacking, has_new_headers: true, ..before }
+    }
+
+    fn keeps_up_with_stack(&self) -> bool {
+        false
     }
 
     fn foresee(&self, header: &mut HeaderMut) {

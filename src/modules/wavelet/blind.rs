@@ -123,7 +123,8 @@ impl<M: Method> Step for Blind<M> {
     }
 
     fn reach(&self) -> Reach {
-        Reach::Gather { bytes_per_trace: 4 * self.setup.transforms.real.size * (3 + self.method.copies()) }
+        let bytes_per_trace = 4 * self.setup.transforms.real.size * (3 + self.method.copies());
+        Reach::Gather { bytes_per_trace, halo: [0; 2] }
     }
 
     fn prepare(&mut self, input: &Input) -> Result<()> {
@@ -132,12 +133,13 @@ impl<M: Method> Step for Blind<M> {
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.scratch.with(|(gather, results)| {
-            for range in chunk.gathers() {
+            let wanted = chunk.wanted.clone();
+            for range in chunk.gathers().into_iter().filter(|range| wanted.contains(&range.start)) {
                 let live: Vec<usize> = range.clone().filter(|&trace| chunk.is_live(trace)).collect();
                 let solution = self.design(chunk, range.start, &live, gather)?;
                 self.write_sides(chunk, range.clone(), &live, solution.as_ref());
-                if let Some(solution) = solution {
-                    self.apply(chunk, &live, &solution, results);
+                solution.iter().for_each(|solution| self.apply(chunk, &live, solution, results));
+                if let Some(solution) = solution.filter(|_| chunk.own.contains(&range.start)) {
                     let lags = match (self.setup.anticausal as isize, self.setup.causal as isize) {
                         (0, 0) => isize::MIN..=isize::MAX,
                         (before, after) => -before..=after,
@@ -190,7 +192,7 @@ impl<M: Method> Blind<M> {
             return Ok(None);
         }
         doubts(&self.setup, &solution, samples).for_each(|what| chunk.count(start, what, "gather", 1));
-        if let Some(first) = history.penalties.first() {
+        if let Some(first) = history.penalties.first().filter(|_| chunk.own.contains(&start)) {
             chunk.tally.measure("iterations", history.iterations() as f64);
             chunk.tally.measure("% fall in penalty", 100.0 * (1.0 - history.last() / first));
             chunk.tally.measure("gain power", gain_power);

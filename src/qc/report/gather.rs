@@ -4,7 +4,7 @@ use super::design::show;
 use super::page::{Page, Picture, escaped};
 use crate::engine::preview;
 use crate::error::Result;
-use crate::plan::{Description, Job, Plan};
+use crate::plan::{Description, Job, Pass};
 use crate::qc::drawing::{curves, seismic};
 use crate::qc::measuring::measure;
 use crate::qc::measuring::signal::{Recorded, Spectra};
@@ -73,7 +73,7 @@ impl<'a> Walk<'a> {
 
     fn step(&mut self, step: &Description, section: Section, exhibit: Option<&Exhibit>) -> Result<()> {
         let (page, before) = (&mut *self.page, &mut self.state);
-        if step.module == "output" {
+        if ["output", "sort"].contains(&&*step.module) {
             return Ok(());
         }
         if section.traces.iter().zip(&before.section.traces).all(|(now, then)| now.samples == then.samples) {
@@ -108,32 +108,33 @@ impl<'a> Walk<'a> {
 }
 
 /// Up to the stack, if there is one. Returns the gather's title.
-pub fn draw(plan: &Plan, job: Job, anchor: &str, page: &mut Page) -> Result<String> {
+pub fn draw(pass: &Pass, job: Job, anchor: &str, page: &mut Page) -> Result<String> {
     let (mut title, mut page, mut walk) = (String::new(), Some(page), None::<Walk>);
-    preview::replay(plan, job, |index, chunk, traces| {
-        let section = Section::of_chunk(chunk, traces, &plan.input.fields);
+    preview::replay(pass, job, |index, chunk, traces| {
+        let section = Section::of_chunk(chunk, traces, &pass.input.fields);
         if let Some(page) = page.take() {
             title = section.describe(&chunk.keys);
             walk = Some(Walk::begin(&title, anchor, section, page)?);
-        } else if let Some(walk) = walk.as_mut().filter(|_| !plan.shape_before(index).is_stacked()) {
-            walk.step(&plan.descriptions[index], section, chunk.exhibits.first())?;
+        } else if let Some(walk) = walk.as_mut().filter(|_| pass.stack().is_none_or(|stack| index <= stack)) {
+            walk.step(&pass.descriptions[index], section, chunk.exhibits.first())?;
         }
         Ok(())
     })?;
-    walk.filter(|walk| walk.steps_shown == 0).iter_mut().try_for_each(|walk| walk.show_alone("Input"))?;
+    walk.filter(|walk| walk.steps_shown == 0)
+        .iter_mut()
+        .try_for_each(|walk| walk.show_alone(if pass.task.leg == 0 { "Input" } else { "Sorted" }))?;
     Ok(title)
 }
 
-/// Returns the stack's title.
-pub fn draw_stack(plan: &Plan, stacked: Stacked, anchor: &str, page: &mut Page) -> Result<String> {
-    let title = format!("The {}", stacked.describe(plan));
-    let steps = &plan.descriptions[plan.descriptions.len() - stacked.sections.len()..];
+pub fn draw_stack(pass: &Pass, stacked: Stacked, title: &str, anchor: &str, page: &mut Page) -> Result<()> {
+    let steps = &pass.descriptions[pass.descriptions.len() - stacked.sections.len()..];
     let mut sections = steps.iter().zip(stacked.sections);
-    let Some((_, first)) = sections.next() else { return Ok(title) };
-    let mut walk = Walk::begin(&title, anchor, first, page)?;
-    walk.show_alone("Stack")?;
-    sections.try_for_each(|(step, section)| walk.step(step, section, None))?;
-    Ok(title)
+    let Some((_, first)) = sections.next() else { return Ok(()) };
+    let mut walk = Walk::begin(title, anchor, first, page)?;
+    if pass.stack().is_some() {
+        walk.show_alone("Stack")?;
+    }
+    sections.try_for_each(|(step, section)| walk.step(step, section, None))
 }
 
 fn compare(step: &Description, before: &State, after: &State, page: &mut Page) -> Result<()> {

@@ -30,9 +30,9 @@ type Sign = (i32, String);
 impl Kind {
     /// `runs` are runs of traces, taken with no regard to gathers.
     pub fn judge(plan: &Plan, runs: &Sample, told: Option<bool>) -> Result<Self> {
-        let mut keys = likely_keys(&plan.input)?;
+        let mut keys = likely_keys(plan.input())?;
         keys.retain(|key| key.most_traces >= FEWEST_TRACES as u64);
-        let varies = |name: &str| plan.input.fields.find(name).is_ok_and(|field| runs.varies(&field));
+        let varies = |name: &str| plan.input().fields.find(name).is_ok_and(|field| runs.varies(&field));
         let has_offsets = varies("OFFSET") || keys.first().is_some_and(|key| key.name == "OFFSET");
         let signs = match told {
             Some(stacked) => vec![(if stacked { 100 } else { -100 }, "--stacked says so".into())],
@@ -60,7 +60,7 @@ fn holding(signs: impl IntoIterator<Item = (bool, i32, String)>) -> Vec<Sign> {
 
 fn in_headers(plan: &Plan, runs: &Sample, keys: &[GatherKey], has_offsets: bool) -> Vec<Sign> {
     let values = |name: &str| -> Vec<Vec<f64>> {
-        plan.input.fields.find(name).map_or(Vec::new(), |field| runs.values(&field).collect())
+        plan.input().fields.find(name).map_or(Vec::new(), |field| runs.values(&field).collect())
     };
     // On nearly every trace, as the end of a line or a gather may fall inside a run.
     let steps_evenly = |name: &str| {

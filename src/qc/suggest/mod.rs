@@ -45,7 +45,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     if runs.jobs.is_empty() {
         return Err(Error::data(format!(
             "{}: the traces that were looked at are all dead or zero, or constant; choose live ones with --select",
-            plan.input.name()
+            plan.input().name()
         )));
     }
     if runs

@@ -30,7 +30,7 @@ pub struct Sample {
 impl Sample {
     /// Gathers spread through the plan's input. Those with no live trace are left out.
     pub fn take(plan: &Plan) -> Result<Self> {
-        let (survey, samples) = (plan.input.files()?, plan.input.sampling().samples);
+        let (survey, samples) = (plan.input().files()?, plan.input().sampling().samples);
         let most = (MOST_SAMPLES / samples).clamp(FEWEST_TRACES, MOST_TRACES);
         let wanted = if most * samples > 2 * MOST_SAMPLES { 1 } else { GATHERS as usize };
         let (mut sample, mut seen) =
@@ -38,11 +38,11 @@ impl Sample {
         // The middles of thirds, and then further places in case those are dead.
         for eighteenths in [9, 3, 15, 6, 12, 1, 17] {
             let trace = (u128::from(survey.traces) * eighteenths / 18) as u64;
-            let Some(job) = preview::around(plan, trace, most)? else {
-                return Err(plan.input.nothing_selected());
+            let Some(job) = preview::around(&plan.through(0), trace, most)? else {
+                return Err(plan.input().nothing_selected());
             };
             let stored: Vec<RawTrace> = job.entries.iter().map(|entry| entry.raw.clone()).collect();
-            let (section, middle) = (Section::decode(&plan.input, &stored), stored[stored.len() / 2].number);
+            let (section, middle) = (Section::decode(plan.input(), &stored), stored[stored.len() / 2].number);
             if section.live().any(|trace| !is_constant(&trace.samples))
                 && !seen.iter().any(|span: &std::ops::RangeInclusive<u64>| span.contains(&middle))
             {

@@ -19,7 +19,7 @@ const MOST_TRACES: u64 = 60_000;
 const LEAST_FOLD: usize = 3;
 
 pub fn are_shared_on_land(plan: &Plan, has_ground_roll: bool) -> Result<bool> {
-    let (survey, fields) = (plan.input.files()?, &plan.input.fields);
+    let (survey, fields) = (plan.input().files()?, &plan.input().fields);
     let [Ok(sx), Ok(sy), Ok(gx), Ok(gy), Ok(water)] =
         ["sx", "sy", "gx", "gy", "swdep"].map(|name| fields.find(name))
     else {
@@ -28,7 +28,7 @@ pub fn are_shared_on_land(plan: &Plan, has_ground_roll: bool) -> Result<bool> {
     let first = (survey.traces / 2).min(survey.traces.saturating_sub(MOST_TRACES));
     let (mut sources, mut receivers, mut traces, mut sides) =
         (HashSet::new(), HashSet::new(), 0, [[0.0; 2]; 2]);
-    for trace in survey.skim(first..first + MOST_TRACES).only(&plan.input.selection) {
+    for trace in survey.skim(first..first + MOST_TRACES).only(&plan.input().selection) {
         let trace = trace?;
         let [source, receiver] =
             [[&sx, &sy], [&gx, &gy]].map(|pair| pair.map(|field| trace.header().get(field)));

@@ -85,12 +85,12 @@ impl<'a> Trials<'a> {
         plan.prepare()?;
         let replay = |((job, first_breaks), recorded): ((&Job, &FirstBreaks), _)| {
             let mut result = None;
-            let warnings = preview::replay(&plan, job.clone(), |step, chunk, traces| {
-                result =
-                    (step == plan.stages.len()).then(|| Section::of_chunk(chunk, traces, &plan.input.fields));
+            let warnings = preview::replay(&plan.through(0), job.clone(), |step, chunk, traces| {
+                result = (step == plan.stages.len())
+                    .then(|| Section::of_chunk(chunk, traces, &plan.input().fields));
                 Ok(())
             })?;
-            let result = result.ok_or_else(|| plan.input.nothing_selected())?;
+            let result = result.ok_or_else(|| plan.input().nothing_selected())?;
             let reflections = first_breaks.reflections(&result);
             let [early, _, late] = measure::thirds(&reflections);
             let signals = Signal::measure(&reflections, [reflections.times(), early, late], recorded);

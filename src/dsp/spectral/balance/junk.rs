@@ -5,6 +5,7 @@
 use super::alignment::Split;
 use super::gabor::Spectra;
 use super::grid::{ALONG_TIME, FLOOR, Grid};
+use crate::dsp::spectral::band::broad_top;
 use crate::dsp::tools::statistics::rise;
 
 /// A cell counts for nothing once junk is a third of it. That leaves room for the error of the estimate.
@@ -135,12 +136,10 @@ pub fn crosstalk(grid: &Grid, stacks: &[&Stack], total: &[f32], shares: &[f32]) 
 /// recorded. What is found there was left by filters, mutes and clipping, which treat all traces alike.
 pub fn emptiness(grid: &Grid, total: &[f32]) -> Vec<f32> {
     let levels: Vec<f32> = total.iter().map(|power| 10.0 * (power + 1e-3 * FLOOR).log10()).collect();
-    // A mean of decibels, and not from zero up, so that neither a tone nor ground roll sets the top.
-    let above_roll = &levels[(2 * grid.bridged() / 3).min(levels.len() / 4)..];
-    let width = grid.bridged().min(above_roll.len() / 2);
-    let top = above_roll.windows(width).map(|stretch| stretch.iter().sum::<f32>()).fold(f32::MIN, f32::max);
-    let start = levels.iter().position(|level| *level * width as f32 >= top).unwrap_or(0);
-    let depth = |(bin, level): (usize, &f32)| if bin < start { 0.0 } else { top / width as f32 - level };
+    let roll = (2 * grid.bridged() / 3).min(levels.len() / 4);
+    let top = broad_top(&levels, roll, grid.bridged().min((levels.len() - roll) / 2));
+    let start = levels.iter().position(|&level| level >= top).unwrap_or(0);
+    let depth = |(bin, level): (usize, &f32)| if bin < start { 0.0 } else { top - level };
     levels.iter().enumerate().map(|level| rise(depth(level), EMPTY_DB)).collect()
 }
 

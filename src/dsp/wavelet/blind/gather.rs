@@ -12,6 +12,7 @@ use crate::dsp::tools::fourier::Spectrum;
 use crate::dsp::tools::lane_fourier::PAIRS;
 use crate::dsp::tools::lanes::{LANES, Row, load_rows, peak, sized, splat, unit_scale};
 use crate::dsp::tools::simd::dispatch;
+use crate::dsp::tools::statistics::quantile;
 
 /// Its storage serves one gather after another.
 pub struct Gather {
@@ -86,9 +87,8 @@ impl Gather {
     /// The mean power, or less if a narrow peak such as ground roll's holds most of it. An ε that is relative to
     /// the mean would then cut out the reflections.
     pub(super) fn level_of_band(&self) -> f32 {
-        let mut powers = self.power.clone();
-        let strongest_fifth = 4 * powers.len() / 5;
-        let cap = *powers.select_nth_unstable_by(strongest_fifth, f32::total_cmp).1;
+        let powers = &self.power;
+        let cap = quantile(powers.iter().map(|&power| power.into()), 0.8).unwrap_or(0.0) as f32;
         // The cap takes up to three quarters from a spectrum with no such peak.
         (4.0 * powers.iter().map(|power| power.min(cap)).sum::<f32>() / powers.len() as f32).min(1.0)
     }

@@ -1,0 +1,73 @@
+//! The scratch files between legs. The record of the pass that wrote one vouches for it, as for any output.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::{Checkpoint, Identity, Record, Shard, Staged, Summary, remove_if_present, sort_index, splice};
+use crate::error::{Error, Result};
+use crate::input::Written;
+use crate::paths::folder_of;
+use crate::plan::{Plan, keys_path};
+
+/// Gives a leg its stored scratch file, and returns what the legs before it did. Otherwise, what is wrong.
+pub fn take_up(plan: &mut Plan, leg: usize) -> Result<Result<Summary, String>> {
+    let pass = plan.through(leg - 1);
+    let Some(path) = pass.anchor.clone() else { return Ok(Err("it keeps no scratch file".into())) };
+    let record = match Record::verified(&pass, &Identity::of(&pass)?, None) {
+        Ok(record) => record,
+        Err(_) if !Record::path(&path).exists() && !super::merge::counts_on_disk(&path).is_empty() => {
+            return Ok(Err("its shards have not been merged".into()));
+        }
+        Err(fault) => return Ok(Err(format!("{fault} ({})", path.display()))),
+    };
+    let parts = match record.merged_shards {
+        Some(count) => Shard::all(count).map(|shard| (shard.path(&path), None)).collect(),
+        None => vec![(path.clone(), None)],
+    };
+    let (summary, keys) = (record.recall(&pass), Some(keys_path(&path)));
+    hand_over(plan, leg, parts, keys)?;
+    Ok(Ok(summary))
+}
+
+/// Each part has a path, and if that only names it, the open file.
+pub fn hand_over(
+    plan: &mut Plan,
+    leg: usize,
+    parts: Vec<(PathBuf, Option<fs::File>)>,
+    keys: Option<PathBuf>,
+) -> Result<()> {
+    let input = &plan.legs[leg].input;
+    let scratch = input.scratch().ok_or_else(|| Error::usage("the flow's input is no scratch file"))?;
+    let survey = scratch.open(parts, &input.fields)?;
+    plan.hand_over(leg, Written { survey, keys });
+    Ok(())
+}
+
+/// A scratch file, all that lies beside it, and their parts.
+pub fn files(scratch: &Path) -> Vec<PathBuf> {
+    let with_partial = |path: PathBuf| [Staged::partial_path(&path), path];
+    let keys = keys_path(scratch);
+    let beside = [
+        Record::path(scratch),
+        Checkpoint::path(scratch),
+        sort_index::path(scratch),
+        splice::progress_path(&keys),
+    ];
+    let ours: Vec<PathBuf> =
+        beside.into_iter().chain([scratch.into(), keys]).flat_map(with_partial).collect();
+    let is_ours = |path: &PathBuf| {
+        let whole = Shard::of_part(path).map(|(_, whole)| whole);
+        ours.iter().any(|own| {
+            [Some(path), whole.as_ref()].into_iter().flatten().any(|path| path.file_name() == own.file_name())
+        })
+    };
+    let entries = fs::read_dir(folder_of(scratch)).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path()).filter(is_ours).collect()
+}
+
+/// Removes what only a flow that is not finished needs.
+pub fn clear_away(plan: &Plan) -> Result<()> {
+    let paths = (1..plan.legs.len()).filter_map(|leg| plan.scratch_path(leg));
+    paths.flat_map(|path| files(&path)).try_for_each(|path| remove_if_present(&path))?;
+    sort_index::remove(plan)
+}
