@@ -32,7 +32,7 @@ impl Check {
             true if standing::finished(&plan)?.is_some() => Vec::new(),
             true => standing::pending(&mut plan, &())?,
         };
-        let disks = disk::needed(&plan, &plan.tasks(), None)?;
+        let disks = disk::needed(&plan)?;
         console::print(&if self.json {
             as_json(&plan, &pending, &disks)
         } else {

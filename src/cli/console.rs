@@ -83,8 +83,9 @@ pub fn summary(summary: &Summary, quiet: bool) {
         say(format!("  {step:width$} {seconds:7.2} s  {measures}").trim_end());
     }
     designs(&summary.steps);
-    for output in &summary.outputs {
-        say(format_args!("wrote {} to {}", counted(output.traces, "trace"), output.path));
+    for output in summary.outputs.iter().filter(|output| !output.path.ends_with(".scratch-keys")) {
+        let how = if output.parts.is_empty() { "to" } else { "to the parts of" };
+        say(format_args!("wrote {} {how} {}", counted(output.traces, "trace"), output.path));
     }
 }
 

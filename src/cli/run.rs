@@ -97,10 +97,16 @@ impl Run {
             return Ok(());
         };
         console::summary(&summary, self.quiet);
-        let Some(path) = report else { return Ok(()) };
-        let reported = report::write(&path, &mut plan, &summary, &options, self.quiet);
-        if self.shard.is_none() {
+        let reported =
+            report.iter().try_for_each(|path| report::write(path, &mut plan, &summary, &options, self.quiet));
+        if self.shard.is_none() && !self.design && task.is_none_or(|task| task == plan.last_task()) {
             scratch::clear_away(&plan)?;
+            if let Some(path) = scratch::leftovers(&plan).first() {
+                console::say(format_args!(
+                    "note: {} is of other work, and stays; remove it if that is given up",
+                    path.display()
+                ));
+            }
         }
         reported
     }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::input::Gathers;
+use crate::input::{Gathers, Index};
 use crate::paths::{folder_of, resolve};
 use crate::plan::{Plan, Task, Work};
 use crate::segy::{RawTrace, Share};
@@ -57,20 +57,30 @@ impl Disk {
 
 /// The refusal of passes that would not fit. A flow of one leg is never refused: it loses only what it writes.
 pub fn require(plan: &Plan, tasks: &[Task], shard: Option<Shard>) -> Result<()> {
-    let disks = if plan.legs.len() > 1 { needed(plan, tasks, shard)? } else { Vec::new() };
-    let Some(disk) = disks.iter().find(|disk| disk.is_too_small()) else { return Ok(()) };
-    Err(Error::data(format!(
-        "{}: the run needs {}; free some space, or name a folder on another disk as the `scratch` of `sort`",
-        plan.flow_path.display(),
-        disk.describe()
-    )))
+    let (Some(survey), 2..) = (plan.input().survey(), plan.legs.len()) else { return Ok(()) };
+    let Some(counts) = Counts::estimate(plan)? else { return Ok(()) };
+    for (leg, counts) in plan.legs.iter().zip(&counts).skip(1).filter(|(leg, _)| !leg.input.sort.is_empty()) {
+        Index::check_size(survey, &leg.input.sort, counts.traces as u64, leg.input.memory_limit_bytes)?;
+    }
+    let Some(disk) = needed_for(plan, &counts, tasks, shard).into_iter().find(Disk::is_too_small) else {
+        return Ok(());
+    };
+    let sorts = plan.legs[1..].iter().any(|leg| !leg.input.sort.is_empty());
+    let cure = match sorts && disk.free_bytes.is_some_and(|free| disk.output_bytes < free) {
+        true => "name a folder on another disk as the `scratch` of `sort`",
+        false => "write to another disk",
+    };
+    let (flow, need) = (plan.flow_path.display(), disk.describe());
+    Err(Error::data(format!("{flow}: the run needs {need}; free some space, or {cure}")))
 }
 
 /// Nothing is known of a pipe.
-pub fn needed(plan: &Plan, tasks: &[Task], shard: Option<Shard>) -> Result<Vec<Disk>> {
-    let (Some(counts), mut disks) = (Counts::estimate(plan)?, Vec::<(u64, Disk)>::new()) else {
-        return Ok(Vec::new());
-    };
+pub fn needed(plan: &Plan) -> Result<Vec<Disk>> {
+    Ok(Counts::estimate(plan)?.map_or(Vec::new(), |counts| needed_for(plan, &counts, &plan.tasks(), None)))
+}
+
+fn needed_for(plan: &Plan, counts: &[Counts], tasks: &[Task], shard: Option<Shard>) -> Vec<Disk> {
+    let mut disks = Vec::new();
     for pass in tasks.iter().filter(|task| task.work == Work::Traces).map(|&task| plan.pass(task)) {
         let Counts { traces, gathers } = counts[pass.task.leg];
         let set_down = if pass.stack().is_some() { gathers } else { traces };
@@ -106,7 +116,11 @@ pub fn needed(plan: &Plan, tasks: &[Task], shard: Option<Shard>) -> Result<Vec<D
                 replaced.iter().flatten().flat_map(fs::metadata).map(|found| found.len()).sum::<u64>();
         }
     }
-    Ok(disks.into_iter().map(|(_, disk)| disk).collect())
+    disks
+        .into_iter()
+        .map(|(_, disk)| disk)
+        .filter(|disk| disk.scratch_bytes + disk.output_bytes > 0)
+        .collect()
 }
 
 /// `disks` has each one's device.

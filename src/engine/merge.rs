@@ -9,7 +9,8 @@ use crate::store::{self, Summary, scratch};
 pub fn merge(plan: &mut Plan, task: Task, count: Option<u32>, keep_parts: bool) -> Result<Option<Summary>> {
     plan.require_files("merge")?;
     let stale = store::design::adopt_stored(plan)?;
-    if let Some(whole) = standing::outlived(plan, task)? {
+    let has_no_parts = store::count_on_disk(&plan.pass(task), None).is_ok_and(|count| count.is_none());
+    if let Some(whole) = standing::outlived(plan, task)?.filter(|_| has_no_parts) {
         return Ok(Some(whole));
     }
     let outcome = match task.work {
@@ -18,7 +19,7 @@ pub fn merge(plan: &mut Plan, task: Task, count: Option<u32>, keep_parts: bool) 
         Work::Design(stage) => design::merge(plan, task.leg, stage, count, keep_parts).map(|()| None),
         Work::Traces => store::merge(&plan.pass(task), count, keep_parts).map(Some),
     };
-    if outcome.is_err() && store::count_on_disk(&plan.pass(task), None).is_ok_and(|count| count.is_none()) {
+    if outcome.is_err() && has_no_parts {
         standing::require_earlier(plan, task, stale.as_deref())?;
     }
     let summary = outcome?;

@@ -4,7 +4,7 @@ use super::writing::{Writing, Wrote};
 use super::{Observer, Options, design, disk, standing};
 use crate::error::{Error, Result};
 use crate::plan::{Plan, Task, Work};
-use crate::store::{self, Summary, scratch, sort_index};
+use crate::store::{self, Checkpoint, Summary, scratch, sort_index};
 
 /// The whole flow, or a shard of its last pass.
 pub fn run(plan: &mut Plan, options: &Options, observer: &dyn Observer) -> Result<Summary> {
@@ -67,6 +67,13 @@ fn make(
         .iter()
         .filter(|_| options.shard.is_none())
         .for_each(|stale| observer.notes(&format!("{stale}; it is made again")));
+
+    if !options.resume {
+        // Now, or else this run could not be resumed before it got that far.
+        let anchors = tasks[1..].iter().filter_map(|&task| plan.pass(task).anchor);
+        anchors.into_iter().try_for_each(|anchor| store::remove_if_present(&Checkpoint::path(&anchor)))?;
+        writing.iter_mut().try_for_each(Writing::forget_progress)?;
+    }
 
     for &task in tasks {
         plan.prepare()?;

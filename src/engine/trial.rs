@@ -34,7 +34,9 @@ pub fn is_small(pass: &Pass) -> Result<bool> {
 
 /// Gives the steps of a leg that lack one a trial design, from the traces at `positions`.
 pub fn design(plan: &mut Plan, leg: usize, positions: Range<u64>, pool: &ThreadPool) -> Result<()> {
-    plan.prepare()?;
+    let doubt = "; of a large input a trial makes only a stretch of the stack, which needs `match`";
+    let doubt = if plan.legs[leg].input.is_stack() && !is_small(&plan.through(0))? { doubt } else { "" };
+    plan.prepare().map_err(|error| Error::new(error.kind(), format!("{error}{doubt}")))?;
     let stages = plan.undesigned_stages(leg);
     stages.into_iter().try_for_each(|stage| design::try_on(plan, leg, stage, positions.clone(), pool, &()))
 }
@@ -103,6 +105,7 @@ impl Feeder {
         let narrowing = self.narrowing(plan, leg, focus)?;
         let work = format!("{} {is_bypassed}", plan.legs[leg].basis.fingerprint);
         let mut warnings = Vec::new();
+        let whole_index = plan.legs[0].input.index.clone();
         if let Some(Narrowing { traces, .. }) = &narrowing {
             plan.legs[0].input.index = traces.clone().into();
         }
@@ -114,6 +117,7 @@ impl Feeder {
                 }
             }
         }
+        plan.legs[0].input.index = whole_index;
         let input = &mut plan.legs[leg].input;
         self.fed = input.scratch().and_then(|scratch| scratch.written.clone()).map(|written| (work, written));
         input.selection.0.extend(narrowing.map(|narrowing| narrowing.term));

@@ -60,6 +60,10 @@ impl Writing {
         Ok(finished.map(|record| record.recall(pass)))
     }
 
+    pub fn forget_progress(&mut self) -> Result<()> {
+        self.outputs.forget_progress()
+    }
+
     /// The plan must be prepared. `earlier` is what the legs before it did.
     pub fn run(
         self,

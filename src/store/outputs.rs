@@ -180,7 +180,7 @@ impl OpenOutputs {
             return Err(Error::in_file(
                 &path,
                 format!(
-                    "this progress cannot be resumed, because {conflict}; run without --resume to start again"
+                    "this progress cannot be resumed, because {conflict}; run without --resume to start again, or remove this file to keep any earlier passes"
                 ),
             ));
         }

@@ -18,7 +18,8 @@ pub fn take_up(plan: &mut Plan, leg: usize) -> Result<Result<Summary, String>> {
         Err(_) if !Record::path(&path).exists() && !super::merge::counts_on_disk(&path).is_empty() => {
             return Ok(Err("its shards have not been merged".into()));
         }
-        Err(fault) => return Ok(Err(format!("{fault} ({})", path.display()))),
+        Err(fault) if fault.starts_with("it ") => return Ok(Err(format!("{fault} ({})", path.display()))),
+        Err(fault) => return Ok(Err(fault)),
     };
     let parts = match record.merged_shards {
         Some(count) => Shard::all(count).map(|shard| (shard.path(&path), None)).collect(),
@@ -44,7 +45,7 @@ pub fn hand_over(
 }
 
 /// A scratch file, all that lies beside it, and their parts.
-pub fn files(scratch: &Path) -> Vec<PathBuf> {
+fn files(scratch: &Path) -> Vec<PathBuf> {
     let with_partial = |path: PathBuf| [Staged::partial_path(&path), path];
     let keys = keys_path(scratch);
     let beside = [
@@ -65,9 +66,41 @@ pub fn files(scratch: &Path) -> Vec<PathBuf> {
     entries.map(|entry| entry.path()).filter(is_ours).collect()
 }
 
-/// Removes what only a flow that is not finished needs.
+/// Removes what only a flow that is not finished needs. Other work under the same names is left alone.
 pub fn clear_away(plan: &Plan) -> Result<()> {
-    let paths = (1..plan.legs.len()).filter_map(|leg| plan.scratch_path(leg));
-    paths.flat_map(|path| files(&path)).try_for_each(|path| remove_if_present(&path))?;
+    for pass in (1..plan.legs.len()).map(|leg| plan.through(leg - 1)) {
+        let Some(path) = &pass.anchor else { continue };
+        let (files, ours) = (files(path), Identity::of(&pass)?);
+        let is_ours = |path: &Path| owner(path).map(|theirs| theirs.conflict(&ours).is_none());
+        let is_taken = |file: &PathBuf| is_ours(file) == Some(false);
+        let is_in_work = files.iter().any(|file| {
+            file.extension().is_some_and(|end| end == "partial")
+                && Staged::is_locked(&file.with_extension(""))
+        });
+        if !is_in_work && is_ours(&Record::path(path)).unwrap_or_else(|| !files.iter().any(is_taken)) {
+            files.iter().try_for_each(|file| remove_if_present(file))?;
+        }
+    }
     sort_index::remove(plan)
+}
+
+/// Whose work a record or a checkpoint is.
+fn owner(path: &Path) -> Option<Identity> {
+    serde_json::from_slice(
+        &fs::read(Some(path).filter(|path| path.extension().is_some_and(|end| end == "json"))?).ok()?,
+    )
+    .ok()
+}
+
+/// The scratch files that are still beside the last output.
+pub fn leftovers(plan: &Plan) -> Vec<PathBuf> {
+    let Some(anchor) = plan.anchor() else { return Vec::new() };
+    let start = format!("{}.", anchor.file_name().unwrap_or_default().display());
+    let is_scratch =
+        |name: &str| name.starts_with(&start) && name.trim_end_matches(".partial").ends_with(".scratch");
+    let entries = fs::read_dir(folder_of(anchor)).into_iter().flatten().flatten();
+    entries
+        .filter(|entry| is_scratch(&entry.file_name().to_string_lossy()))
+        .map(|entry| entry.path())
+        .collect()
 }

@@ -295,6 +295,33 @@ fn after_seeded_kills_in_every_pass_resuming_repeats_none_and_gives_the_same_byt
     assert!(stopped > 0);
 }
 
+#[test]
+fn work_on_a_finished_flow_is_not_cleared_away_as_its_leftovers() {
+    let bench = Bench::with(&line(200, 100));
+    bench.through(&["gain; power = 1", SORT]).run(&[]).exits(0);
+    bench.run(&["--pass", "1", "--set", "gain.power=2"]).exits(0);
+    bench.call(&["merge", "flow.toml"]).exits(0);
+    bench.run(&["--resume"]).exits(0).saying(&["already finished", "out.sgy.1.scratch is of other work"]);
+    bench.run(&["--pass", "2", "--set", "gain.power=2"]).exits(0);
+
+    let again = "for pass in 1 2; do for i in 1 2; do $run --pass $pass --shard $i/2; done; $merge --pass $pass; done";
+    bench.run(&[]).exits(0);
+    bench.shell(&format!("run='segyflow run flow.toml'; merge='segyflow merge flow.toml'; {again}")).exits(0);
+    assert_eq!(bench.files(), ["flow.toml", "in.sgy", "out.sgy", "out.sgy.run.json"]);
+}
+
+#[test]
+fn a_fresh_run_can_be_resumed_whatever_an_earlier_one_left_in_its_later_passes() {
+    let bench = Bench::with(&line(1600, 400));
+    bench.through(&["gain; power = 1", SORT]).run(&["--pass", "1"]).exits(0);
+    let stopped = |flags: &str| {
+        bench.shell(&format!("ulimit -f 3000; segyflow run flow.toml --checkpoint 0 {flags}")).exits(1)
+    };
+    stopped("--resume").saying(&["cannot write out.sgy:"]);
+    stopped("--set gain.power=2").saying(&["cannot write out.sgy.1.scratch"]);
+    bench.run(&["--resume", "--set", "gain.power=2"]).exits(0).saying(&["resuming after trace"]);
+}
+
 /// Panel 3 of a scan, whose reference is panel 1.
 fn last_panel(bench: &Bench) -> Vec<Vec<f32>> {
     let panels = bench.segy("scan.sgy");

@@ -31,8 +31,7 @@ pub fn html(plan: &Plan, legs: Range<usize>, summary: &Summary, pool: &ThreadPoo
     let mut spans = Vec::new();
     for pass in legs.clone().map(|leg| plan.through(leg)) {
         let end = pass.input.survey().map(|_| pass.input.sequence()).transpose()?.map_or(0, Sequence::end);
-        // A trial may have left it fewer traces than the run read.
-        let read = summary.totals.span.filter(|[_, last]| pass.task.leg == legs.start && *last <= end);
+        let read = summary.totals.span.filter(|_| pass.task.leg == legs.start);
         spans.push((pass, read.or((end > 0).then_some([1, end]))));
     }
 
