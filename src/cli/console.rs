@@ -76,6 +76,7 @@ pub fn summary(summary: &Summary, quiet: bool) {
     if summary.recalled {
         return say(NOTHING_LEFT);
     }
+    notes(&summary.notes());
     say(summary.headline());
     let timings = summary.timings();
     let width = timings.iter().map(|(step, ..)| step.chars().count()).max().unwrap_or(0);

@@ -55,7 +55,11 @@ impl Demo {
         let data = crate::synth::files()?
             .into_iter()
             .map(|(name, bytes)| (self.dir.join("testdata").join(name), bytes));
-        let files: Vec<_> = flows.chain(data).filter(|(path, bytes)| !holds(path, bytes)).collect();
+        let crew = crate::synth::crew::files()
+            .into_iter()
+            .map(|(name, bytes)| (self.dir.join("crew").join(name), bytes));
+        let files: Vec<_> =
+            flows.chain(data).chain(crew).filter(|(path, bytes)| !holds(path, bytes)).collect();
         let results =
             fs::read_dir(self.dir.join(RESULTS)).into_iter().flatten().flatten().map(|entry| entry.path());
         let results = results.filter(|path| {

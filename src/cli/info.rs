@@ -19,7 +19,7 @@ const SHOWN_RECORDS: u64 = 100;
 /// Say how a file is laid out, and print its text header
 #[derive(clap::Args)]
 pub struct Info {
-    /// SEG-Y or Seismic Unix files, or - for Seismic Unix traces on standard input
+    /// SEG-Y, Seismic Unix or SEG-2 files, or - for Seismic Unix traces on standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// Also read every trace: header ranges, likely gather keys, amplitudes, dead traces
@@ -131,13 +131,14 @@ impl Facts {
             path: input.name(),
             bytes: file.map(|file| file.stamp.bytes),
             kind: match layout.dialect {
+                _ if layout.seg2.is_some() => "seg2",
                 Dialect::SeismicUnix => "su",
                 Dialect::Passcal => "passcal",
                 _ => "segy",
             },
             revision: layout.revision.map(|(major, minor)| format!("{major}.{minor}")),
-            format: layout.format.name(),
-            endian: layout.endian.name().trim_end_matches("-endian"),
+            format: layout.stored_as()[0],
+            endian: layout.stored_as()[1].trim_end_matches("-endian"),
             traces: survey.map(|survey| survey.traces),
             samples: layout.sampling.samples,
             interval_ms: layout.sampling.interval_ms(),
@@ -145,7 +146,8 @@ impl Facts {
                 .map(|survey| survey.trace(0))
                 .transpose()?
                 .map(|trace| trace.header().delay_ms()),
-            variable_length: layout.runs.iter().any(|run| run.samples != layout.sampling.samples),
+            variable_length: layout.runs.iter().any(|run| run.samples != layout.sampling.samples)
+                || layout.seg2.as_ref().is_some_and(|record| record.is_ragged(layout.sampling.samples)),
             first_trace: layout.runs.first().map_or(0, |run| run.offset),
             extra_headers: layout.extra_headers(),
             extended_text_headers: records(&layout.extended_text),
@@ -229,6 +231,9 @@ fn census_text(census: &Census) -> String {
         let [min, max, rms] =
             [amplitudes.min.into(), amplitudes.max.into(), amplitudes.rms].map(|value| rounded(value, 4));
         text += &format!("  amplitudes {min} to {max}, rms {rms}\n");
+    }
+    if census.clipped > 0 {
+        text += &format!("  clipped    {}\n", counted(census.clipped, "trace"));
     }
     if census.odd_headers > 0 {
         text += &format!(

@@ -28,6 +28,11 @@ fn takes(kind: Kind) -> String {
         Kind::Headers | Kind::SortKeys => "headers".into(),
         Kind::Picks(bounds) => format!("number {}, time-number pairs, or a path", bounds.describe()),
         Kind::Assignments => "assignments".into(),
+        Kind::Expression => "time, or an expression".into(),
+        Kind::Words => "names".into(),
+        Kind::Numbers { least: 1, .. } => "one or two numbers".into(),
+        Kind::Numbers { .. } => "two numbers".into(),
+        Kind::Corridor => "velocity and time".into(),
         Kind::Gathers => "headers, or a number".into(),
         Kind::Selection => "table of headers and values".into(),
         Kind::Frequencies(count) => format!("{count} frequencies in Hz"),
@@ -113,13 +118,19 @@ fn parameter_schema(spec: &Spec) -> Json {
             if bounds.max_excluded { "exclusiveMaximum" } else { "maximum" }: bounds.max,
         }),
         Kind::Count { min, max } => json!({ "type": "integer", "minimum": min, "maximum": max }),
-        Kind::Lags { .. } | Kind::Span | Kind::Interval | Kind::Time | Kind::Moment => scalar,
-        Kind::Gate => several(2),
-        Kind::Tones => json!({ "type": ["string", "number", "array"], "items": scalar }),
+        Kind::Lags { .. } | Kind::Span | Kind::Interval | Kind::Time | Kind::Moment | Kind::Expression => {
+            scalar
+        }
+        Kind::Gate | Kind::Corridor | Kind::Numbers { least: 2, .. } => several(2),
+        Kind::Tones | Kind::Numbers { .. } => {
+            json!({ "type": ["string", "number", "array"], "items": scalar })
+        }
         Kind::Frequencies(count) => several(count),
         Kind::Choice(options) => json!({ "enum": options.names() }),
         Kind::Path => json!({ "type": "string" }),
-        Kind::Paths | Kind::Choices(_) | Kind::Headers | Kind::SortKeys | Kind::Assignments => names,
+        Kind::Paths | Kind::Choices(_) | Kind::Headers | Kind::SortKeys | Kind::Assignments | Kind::Words => {
+            names
+        }
         Kind::Gathers => json!({ "type": ["string", "array", "integer"], "items": { "type": "string" } }),
         Kind::Selection => {
             json!({ "type": "object", "additionalProperties": { "type": ["string", "number", "array"] } })

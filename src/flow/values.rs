@@ -69,9 +69,23 @@ pub fn parse(spec: &Spec, raw: &Raw, scope: &Scope, is_default: bool) -> Result<
         Kind::SortKeys => {
             each().map(|text| sort_key(text?, scope.fields)).collect::<Result<_, _>>().map(Value::SortKeys)
         }
-        Kind::Assignments => {
+        Kind::Assignments | Kind::Words => {
             each().map(|text| Ok(text?.trim().into())).collect::<Result<_, _>>().map(Value::Texts)
         }
+        Kind::Expression => {
+            let text = one()?.trim();
+            Ok(Value::Texts(vec![time(name, text, interval_ms).map_or(text.into(), plain)]))
+        }
+        Kind::Numbers { least, bounds } => {
+            match each().map(|text| number(name, text?, bounds)).collect::<Result<Vec<_>, _>>()? {
+                numbers if (least..=2).contains(&numbers.len()) => Ok(Value::Numbers(numbers)),
+                _ => Err(format!(
+                    "`{name}` takes {}a list of two numbers",
+                    if least == 1 { "one number, or " } else { "" }
+                )),
+            }
+        }
+        Kind::Corridor => corridor(name, &each().collect::<Result<Vec<_>, _>>()?, interval_ms),
     }
 }
 
@@ -220,6 +234,15 @@ fn gate(name: &str, ends: &[&str], interval_ms: f64) -> Result<Value, String> {
         ));
     }
     Ok(Value::Numbers(vec![start, end]))
+}
+
+fn corridor(name: &str, texts: &[&str], interval_ms: f64) -> Result<Value, String> {
+    let refusal =
+        || format!("`{name}` is a velocity and a width of at least one sample, as in [335, \"30ms\"]");
+    let [velocity, width] = texts else { return Err(refusal()) };
+    let (velocity, width) =
+        (number(name, velocity, Bounds::above(0.0, f64::MAX))?, time(name, width, interval_ms)?);
+    if width < interval_ms { Err(refusal()) } else { Ok(Value::Numbers(vec![velocity, width])) }
 }
 
 fn path(name: &str, text: &str) -> Result<PathBuf, String> {
@@ -380,6 +403,10 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
             let held = ((ends[1] - ends[0]) / sampling.interval_ms()).round() as u64 + 1;
             format!("{} to {} ({})", time(ends[0]), time(ends[1]), counted(held, "sample"))
         }
+        (Value::Numbers(numbers), Kind::Numbers { .. }) => {
+            joined(numbers.iter().copied().map(plain).collect())
+        }
+        (Value::Numbers(numbers), Kind::Corridor) => joined(vec![plain(numbers[0]), time(numbers[1])]),
         (Value::Numbers(hertz), _) => {
             format!("{}{space}Hz", joined(hertz.iter().map(|&frequency| plain(frequency)).collect()))
         }
@@ -409,6 +436,7 @@ pub fn show(spec: &Spec, value: &Value, sampling: Sampling, brief: bool) -> Stri
         (Value::SortKeys(keys), _) => joined(
             keys.iter().map(|key| format!("{}{}", if key.falling { "-" } else { "" }, key.name)).collect(),
         ),
+        (Value::Texts(texts), Kind::Words) => joined(texts.clone()),
         (Value::Texts(texts), _) if brief => texts.join(";").replace(' ', ""),
         (Value::Texts(texts), _) => texts.join("; "),
         (Value::Headers(fields), _) => names(fields),

@@ -38,8 +38,8 @@ pub struct Input {
     pub sort: Vec<SortKey>,
     /// Built when it is first needed, unless it has been set. A trial sets one to read only some traces.
     pub index: OnceLock<Arc<Index>>,
-    /// Whether an earlier leg's input has left traces out.
-    is_partial: bool,
+    /// In a later leg, that of the flow's own input.
+    first_selection: Option<Selection>,
     pub ignore_trace_id: bool,
     pub memory_limit_bytes: usize,
 }
@@ -71,7 +71,7 @@ impl Input {
             selection,
             sort: Vec::new(),
             index: OnceLock::new(),
-            is_partial: false,
+            first_selection: None,
             ignore_trace_id: false,
             memory_limit_bytes: usize::MAX,
         })
@@ -91,7 +91,7 @@ impl Input {
             selection: Selection::default(),
             sort: Vec::new(),
             index: OnceLock::new(),
-            is_partial: !self.reads_all(),
+            first_selection: Some(self.origin_selection().clone()),
             ..*self
         }
     }
@@ -112,7 +112,12 @@ impl Input {
 
     /// Whether every trace of the flow's files gets this far.
     pub fn reads_all(&self) -> bool {
-        self.selection.takes_all() && !self.is_partial
+        self.selection.takes_all() && self.origin_selection().takes_all()
+    }
+
+    /// What is taken of the flow's own files.
+    pub fn origin_selection(&self) -> &Selection {
+        self.first_selection.as_ref().unwrap_or(&self.selection)
     }
 
     /// For those who must come back to a trace, which a pipe does not allow.

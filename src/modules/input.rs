@@ -10,7 +10,7 @@ use crate::step::{Built, Context, Module};
 
 pub static MODULE: Module = Module {
     name: "input",
-    summary: "Reads SEG-Y or Seismic Unix traces. It is the first step of every flow.",
+    summary: "Reads SEG-Y, Seismic Unix or SEG-2 traces. It is the first step of every flow.",
     about: "The layout is worked out from the file, and whatever had to be inferred is reported with the \
         parameter that overrides it. Several files are read as one, and a gather may go on from one into the next.",
     params: &[

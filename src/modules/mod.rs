@@ -2,11 +2,13 @@
 //! What a family shares lies in its folder.
 
 mod editing;
+pub mod geometry;
 pub mod input;
 mod output;
 mod prediction;
 mod spectral;
 mod stacking;
+mod statics;
 mod surface;
 mod wavelet;
 
@@ -36,6 +38,9 @@ pub static REGISTRY: &[&Module] = &[
     &editing::mute::MODULE,
     &editing::kill::MODULE,
     &editing::set_header::MODULE,
+    &geometry::lookup::MODULE,
+    &geometry::bin::MODULE,
+    &statics::field_static::MODULE,
     &stacking::resample::MODULE,
     &stacking::trim::MODULE,
     &stacking::sort::MODULE,

@@ -67,6 +67,17 @@ pub enum Kind {
     Picks(Bounds),
     /// Lines such as `HEADER = expression`, which the module reads.
     Assignments,
+    /// Arithmetic on headers that gives milliseconds, which the module reads, or a time.
+    Expression,
+    /// Names that the module reads.
+    Words,
+    /// From `least` to two of them.
+    Numbers {
+        least: usize,
+        bounds: Bounds,
+    },
+    /// A velocity and a time.
+    Corridor,
 }
 
 #[derive(Clone, Copy)]
@@ -301,6 +312,20 @@ impl Param<usize> {
 }
 
 impl Param<[f64; 2]> {
+    pub const fn two(name: &'static str, bounds: Bounds, doc: &'static str) -> Self {
+        Self::new(
+            name,
+            Kind::Numbers { least: 2, bounds },
+            doc,
+            reads!(Numbers(numbers) => numbers.first_chunk().copied()),
+        )
+    }
+
+    /// The time is in milliseconds.
+    pub const fn corridor(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Corridor, doc, reads!(Numbers(numbers) => numbers.first_chunk().copied()))
+    }
+
     /// In milliseconds.
     pub const fn gate(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Gate, doc, reads!(Numbers(ends) => ends.first_chunk().copied()))
@@ -315,6 +340,15 @@ impl<const N: usize> Param<[f64; N]> {
 }
 
 impl Param<Vec<f64>> {
+    pub const fn one_or_two(name: &'static str, bounds: Bounds, doc: &'static str) -> Self {
+        Self::new(
+            name,
+            Kind::Numbers { least: 1, bounds },
+            doc,
+            reads!(Numbers(numbers) => Some(numbers.clone())),
+        )
+    }
+
     /// In hertz.
     pub const fn tones(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Tones, doc, reads!(Numbers(hertz) => Some(hertz.clone())))
@@ -368,7 +402,17 @@ impl Param<Picks> {
     }
 }
 
+impl Param<String> {
+    pub const fn expression(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Expression, doc, reads!(Texts(texts) => texts.first().cloned()))
+    }
+}
+
 impl Param<Vec<String>> {
+    pub const fn words(name: &'static str, doc: &'static str) -> Self {
+        Self::new(name, Kind::Words, doc, reads!(Texts(texts) => Some(texts.clone())))
+    }
+
     pub const fn assignments(name: &'static str, doc: &'static str) -> Self {
         Self::new(name, Kind::Assignments, doc, reads!(Texts(texts) => Some(texts.clone())))
     }

@@ -1,4 +1,4 @@
-//! One SEG-Y or Seismic Unix file on disk.
+//! One file of traces on disk.
 
 use std::cell::RefCell;
 use std::fs::{self, File, Metadata};
@@ -14,6 +14,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::block::{Block, Codec, Storage};
 use super::bus_error::{self, Registration};
 use super::layout::{self, Bytes, Run};
+use super::seg2::{Given, Record};
 use super::{FILE_HEADER, FieldTable, Layout, Overrides, RawTrace, TRACE_HEADER, Traces};
 use crate::error::{Error, IoContext, Result};
 use crate::room;
@@ -92,8 +93,17 @@ impl SeismicFile {
             size: metadata.len(),
             failure: RefCell::new(None),
         };
-        let layout = layout::detect(&probe, overrides);
-        let first_run = layout.as_ref().ok().and_then(|layout| layout.runs.first());
+        let file_stem = &path.file_stem().unwrap_or_default().to_string_lossy();
+        let given = Given { interval_us: overrides.interval_us, salvage: overrides.salvage, file_stem };
+        let layout = match Record::examine(&probe, given) {
+            Some(record) => record.map(Layout::of_seg2),
+            None => layout::detect(&probe, overrides),
+        };
+        let first_run = layout
+            .as_ref()
+            .ok()
+            .filter(|layout| layout.seg2.is_none())
+            .and_then(|layout| layout.runs.first());
         let first_header = first_run.map(|run| probe.read(run.offset, TRACE_HEADER)).unwrap_or_default();
         probe.failure.take().map_or(Ok(()), Err).reading(path)?;
         let layout = layout.map_err(|problem| Error::in_file(path, problem))?;
@@ -168,6 +178,9 @@ impl SeismicFile {
 
     /// The text and binary headers, as stored. Seismic Unix and PASSCAL files have none.
     pub fn file_header(&self) -> Result<Option<Vec<u8>>> {
+        if let Some(record) = &self.layout.seg2 {
+            return Ok(Some(record.file_header()));
+        }
         let start = self.layout.start;
         let is_there = self.held.as_ref().is_none_or(|traces| !traces.headers.ends[0].is_empty());
         (is_there && self.layout.has_file_header())
@@ -188,6 +201,13 @@ impl SeismicFile {
         let count = count.min((BLOCK_BYTES / stride).max(1) as u64);
         if let Some(held) = &self.held {
             let storage = Storage::Held(held.clone(), traces.start as usize..(traces.start + count) as usize);
+            return Ok(
+                Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start)
+            );
+        }
+        if let Some(record) = &self.layout.seg2 {
+            let within = traces.start as usize..(traces.start + count) as usize;
+            let storage = Storage::Owned(record.convert(within.clone(), &self.read(record.span(within))?));
             return Ok(
                 Block { storage, codec: self.codec.clone(), run }.into_traces(numbered_from + traces.start)
             );
@@ -228,6 +248,11 @@ impl SeismicFile {
         Ok(Block { storage: Storage::Owned(bytes), codec: self.codec.clone(), run })
     }
 
+    /// Whether its traces lie on disk as the layout says.
+    fn is_plain(&self) -> bool {
+        self.held.is_none() && self.layout.seg2.is_none()
+    }
+
     /// Where the first of `traces` lie that have one size, and how many they are.
     fn locate(&self, traces: &Range<u64>) -> (Run, u64) {
         let (run, run_end) = self.layout.run_from(traces.start);
@@ -241,7 +266,7 @@ impl SeismicFile {
         numbered_from: u64,
         fetched: &mut Vec<RawTrace>,
     ) -> Result<()> {
-        let file = self.held.is_none().then(|| self.reopen()).transpose()?;
+        let file = self.is_plain().then(|| self.reopen()).transpose()?;
         for mut traces in
             stretches.iter().map(|traces| traces.start - numbered_from..traces.end - numbered_from)
         {
@@ -263,7 +288,7 @@ impl SeismicFile {
     /// Has the disk start on `stretches`. It is only advice, so nothing can fail.
     #[cfg(target_os = "linux")]
     pub(super) fn will_need(&self, stretches: &[Range<u64>], numbered_from: u64) {
-        let Some(Ok(file)) = self.held.is_none().then(|| self.reopen()) else { return };
+        let Some(Ok(file)) = self.is_plain().then(|| self.reopen()) else { return };
         let bytes = |traces: &Range<u64>| {
             let [first, last] =
                 [traces.start, traces.end - 1].map(|trace| self.layout.run_from(trace - numbered_from).0);

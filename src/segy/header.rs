@@ -40,7 +40,7 @@ impl Header<'_> {
     }
 
     /// Positive multiplies, and negative divides.
-    fn scalar(&self, byte: usize) -> f64 {
+    pub(super) fn scalar(&self, byte: usize) -> f64 {
         let scalar = self.endian.u16(self.bytes, byte) as i16;
         let defined = matches!(self.dialect, Dialect::Revision1 | Dialect::Extended);
         // Junk is common in the time scalar, and would move every gate.

@@ -1,4 +1,4 @@
-//! SEG-Y and Seismic Unix files. Byte positions count from 1, as in the standard.
+//! SEG-Y, Seismic Unix and SEG-2 files. Byte positions count from 1, as in the standard.
 
 mod block;
 mod bus_error;
@@ -13,6 +13,8 @@ mod header;
 mod held;
 pub mod ibm;
 pub mod layout;
+pub mod scalars;
+pub mod seg2;
 mod selection;
 mod stream;
 mod survey;

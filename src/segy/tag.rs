@@ -51,6 +51,7 @@ impl Tag {
         let (samples, extra_headers) = (sampling.samples + Self::BYTES / 4, header_bytes / TRACE_HEADER - 1);
         let run = Run { first_trace: 0, offset: 0, samples, extra_headers };
         Layout {
+            seg2: None,
             dialect: Dialect::default(),
             revision: None,
             endian: Endian::Big,

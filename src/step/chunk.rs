@@ -9,7 +9,7 @@ use fearless_simd::Level;
 use super::Tally;
 use super::findings::{Finding, Graph};
 use crate::dsp::tools::fourier::Taps;
-use crate::dsp::tools::series::make_room;
+use crate::dsp::tools::series::{make_room, nonzero_span};
 use crate::error::Result;
 use crate::input::TraceNamer;
 use crate::segy::{Dialect, Endian, Field, Header, HeaderMut, Roles, Sampling, TraceKind};
@@ -295,13 +295,4 @@ pub fn is_constant(samples: &[f32]) -> bool {
     live.len() >= (samples.len() / 4).max(8)
         && live.iter().all(|&sample| sample == live[0] || sample == 0.0)
         && live.iter().filter(|&&sample| sample == 0.0).count() <= live.len() / 16
-}
-
-pub fn nonzero_span(samples: &[f32]) -> Range<usize> {
-    // Mutes are long, so they are skipped in blocks that the compiler can vectorise.
-    let is_silent = |block: &&[f32]| block.iter().fold(0, |bits, sample| bits | sample.to_bits() << 1) == 0;
-    let skipped = 32 * samples.chunks_exact(32).take_while(is_silent).count();
-    let Some(first) = samples[skipped..].iter().position(|&sample| sample != 0.0) else { return 0..0 };
-    let kept = samples.len() - 32 * samples.rchunks_exact(32).take_while(is_silent).count();
-    skipped + first..samples[..kept].iter().rposition(|&sample| sample != 0.0).map_or(kept, |last| last + 1)
 }

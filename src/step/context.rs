@@ -88,7 +88,25 @@ impl Context<'_> {
         (0..=PROBES).map(sample).collect()
     }
 
-    /// The least and the greatest value of a header among those.
+    /// The same for all traces of the files, or of large ones for many runs of traces, from the first to the last.
+    pub fn surveyed<T>(&self, only_selected: bool, look: impl Fn(&Header) -> T) -> Result<Vec<T>> {
+        const RUNS: u64 = 200;
+        const RUN: u64 = 256;
+        let Some(survey) = self.input.origin() else { return Ok(Vec::new()) };
+        let (mut foresight, mut seen) = (Foresight::new(self.input, self.earlier.clone()), Vec::new());
+        let (runs, length) = if survey.traces > RUNS * RUN { (RUNS, RUN) } else { (1, survey.traces) };
+        for start in (0..runs).map(|run| (survey.traces - length) * run / (runs - 1).max(1)) {
+            for trace in survey.skim(start..start + length) {
+                let trace = trace?;
+                if !only_selected || self.input.origin_selection().takes(&trace.header()) {
+                    seen.push(look(&foresight.header(&trace)));
+                }
+            }
+        }
+        Ok(seen)
+    }
+
+    /// The least and the greatest value of a header among the `sampled`.
     pub fn sampled_range(&self, field: &Field) -> Result<Option<[f64; 2]>> {
         let values = self.sampled(|header| header.get(field))?;
         Ok(values.into_iter().map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]))

@@ -1,6 +1,6 @@
 //! What the engine asks of every step.
 
-use super::{Chunk, Reach, Regrouping, Shape, SurveyDesign, Tally};
+use super::{Chart, Chunk, Reach, Regrouping, Shape, SurveyDesign, Tally};
 use crate::error::Result;
 use crate::input::Input;
 use crate::segy::HeaderMut;
@@ -60,6 +60,16 @@ pub trait Step: Send + Sync {
 
     /// A warning that only the totals of a whole run can give.
     fn review(&self, _tally: &Tally) -> Option<String> {
+        None
+    }
+
+    /// Likewise, what is worth knowing and no fault.
+    fn remark(&self, _tally: &Tally) -> Option<String> {
+        None
+    }
+
+    /// For the report, which shows it every header as this step leaves it.
+    fn chart(&self) -> Option<Box<dyn Chart + '_>> {
         None
     }
 

@@ -3,11 +3,71 @@
 use std::ops::RangeBounds;
 
 use crate::dsp::tools::fourier::Taps;
+use crate::segy::Header;
 
 pub enum Finding {
     /// Shown side by side.
     Graphs(Vec<Graph>),
     Stations(Stations),
+    /// Shown side by side.
+    Plots(Vec<Plot>),
+    Table {
+        headings: Vec<&'static str>,
+        rows: Vec<Vec<String>>,
+    },
+}
+
+/// Findings that come of the headers alone.
+pub trait Chart {
+    fn add(&mut self, header: &Header);
+
+    fn findings(&self) -> Vec<Finding>;
+}
+
+/// Dots and lines, perhaps over a shaded grid.
+#[derive(Default)]
+pub struct Plot {
+    pub title: String,
+    /// Across, and up.
+    pub labels: [&'static str; 2],
+    pub frame: Framing,
+    pub shading: Option<Shading>,
+    pub series: Vec<Series>,
+}
+
+#[derive(Default, Clone, Copy, PartialEq)]
+pub enum Framing {
+    #[default]
+    Graph,
+    /// One scale on both axes.
+    Map,
+    /// The second axis runs down, as time does.
+    Section,
+}
+
+pub struct Series {
+    pub name: &'static str,
+    pub is_line: bool,
+    pub points: Vec<[f64; 2]>,
+}
+
+impl Series {
+    pub fn dots(name: &'static str, points: Vec<[f64; 2]>) -> Self {
+        Self { name, is_line: false, points }
+    }
+
+    pub fn line(name: &'static str, points: Vec<[f64; 2]>) -> Self {
+        Self { name, is_line: true, points }
+    }
+}
+
+pub struct Shading {
+    /// The centres of the first and the last cell, on each axis.
+    pub ends: [[f64; 2]; 2],
+    /// For each step across, the values along the second axis. Zero is white, and what is under it blue.
+    pub columns: Vec<Vec<f32>>,
+    /// The value that gets the full colour.
+    pub clip: f32,
 }
 
 pub struct Graph {

@@ -18,11 +18,11 @@ mod shape;
 mod survey_design;
 mod tally;
 
-pub use chunk::{Carried, Chunk, Encoded, Exhibit, METHOD_FAILED, Place, is_constant, nonzero_span};
+pub use chunk::{Carried, Chunk, Encoded, Exhibit, METHOD_FAILED, Place, is_constant};
 pub use context::{Context, Foresight, SideFile};
 pub use contract::Step;
 pub use draw::Draw;
-pub use findings::Finding;
+pub use findings::{Chart, Finding};
 pub use group::Group;
 pub use module::{Built, Module};
 pub use outlet::{Contents, Outlet, Output};

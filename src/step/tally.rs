@@ -1,11 +1,16 @@
 //! What a step has to report, summed over chunks in their order.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use crate::words::rounded;
+use crate::words::{counted, rounded};
 
 /// How many of those affected are named.
 const NAMED: usize = 5;
+/// How many names a list keeps, and how many of them a message shows.
+const LISTED: usize = 1000;
+const SHOWN: usize = 12;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
@@ -23,6 +28,65 @@ pub struct Tally {
     pub spectra: u64,
     #[serde(default)]
     pub out_of_band: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lists: Vec<List>,
+    /// The rows of the step's table that have been used.
+    #[serde(default, skip_serializing_if = "Marks::is_empty")]
+    pub marks: Marks,
+}
+
+/// Traces that the user will want to find, by their headers.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct List {
+    /// It follows "3 traces".
+    pub what: String,
+    pub is_warning: bool,
+    pub count: u64,
+    /// All differ, though many traces may have one.
+    pub names: Vec<String>,
+    /// Whether `names` leaves some out.
+    pub more: bool,
+}
+
+impl List {
+    fn add(&mut self, name: &str) {
+        if !self.more && !self.names.iter().rev().any(|known| known == name) {
+            self.more = self.names.len() == LISTED;
+            self.names.extend((!self.more).then(|| name.into()));
+        }
+    }
+
+    pub fn describe(&self) -> String {
+        let rest = if self.more || self.names.len() > SHOWN { "; the run record lists more" } else { "" };
+        let shown = &self.names[..self.names.len().min(SHOWN)];
+        format!("{} {}: {}{rest}", counted(self.count, "trace"), self.what, shown.join("; "))
+    }
+}
+
+/// A set of numbers, as the starts and the ends of its runs.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Marks(BTreeMap<u32, u32>);
+
+impl Marks {
+    fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn insert(&mut self, std::ops::Range { mut start, mut end }: std::ops::Range<u32>) {
+        while let Some((&first, &last)) = self.0.range(..=end).next_back().filter(|(_, last)| **last >= start)
+        {
+            if first <= start && last >= end {
+                return;
+            }
+            (start, end) = (start.min(first), end.max(last));
+            self.0.remove(&first);
+        }
+        self.0.insert(start, end);
+    }
+
+    pub fn contains(&self, number: u32) -> bool {
+        self.0.range(..=number).next_back().is_some_and(|(_, &end)| number < end)
+    }
 }
 
 /// Something that happened to some traces or gathers.
@@ -88,6 +152,21 @@ impl Tally {
         &mut self.events[index]
     }
 
+    /// Counts a trace, and lists its name.
+    pub fn list(&mut self, what: &str, is_warning: bool, name: &str) {
+        let list = self.list_of(what, is_warning);
+        list.count += 1;
+        list.add(name);
+    }
+
+    fn list_of(&mut self, what: &str, is_warning: bool) -> &mut List {
+        let index = self.lists.iter().position(|list| list.what == what).unwrap_or(self.lists.len());
+        if index == self.lists.len() {
+            self.lists.push(List { what: what.into(), is_warning, count: 0, names: Vec::new(), more: false });
+        }
+        &mut self.lists[index]
+    }
+
     pub fn measure(&mut self, name: &str, value: f64) {
         if value.is_finite() {
             self.add_measure(&Measure {
@@ -134,12 +213,39 @@ impl Tally {
         (self.spectra, self.out_of_band) =
             (self.spectra + later.spectra, self.out_of_band + later.out_of_band);
         later.measures.iter().for_each(|measure| self.add_measure(measure));
+        later.marks.0.iter().for_each(|(&start, &end)| self.marks.insert(start..end));
+        for added in &later.lists {
+            let list = self.list_of(&added.what, added.is_warning);
+            added.names.iter().for_each(|name| list.add(name));
+            (list.count, list.more) = (list.count + added.count, list.more || added.more);
+        }
         for added in &later.events {
             let event = self.event(&added.what, &added.unit);
             event.count += added.count;
             event.first.extend_from_slice(&added.first);
             event.more |= added.more || event.first.len() > NAMED;
             event.first.truncate(NAMED);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn marks_are_a_set_whose_runs_never_touch(runs in prop::collection::vec((0..60u32, 1..6u32), 0..20)) {
+            let mut marks = Marks::default();
+            runs.iter().for_each(|&(start, length)| marks.insert(start..start + length));
+            for number in 0..70 {
+                prop_assert_eq!(marks.contains(number), runs.iter().any(|&(start, length)| (start..start + length).contains(&number)));
+            }
+            prop_assert!(marks.0.values().all(|end| !marks.0.contains_key(end)));
         }
     }
 }

@@ -28,6 +28,8 @@ pub struct Record {
     pub outputs: Vec<Written>,
     pub inferred: Vec<String>,
     pub warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    remarks: Vec<String>,
     pub totals: Totals,
     pub threads: usize,
     /// On the clock.
@@ -57,6 +59,7 @@ impl Record {
             outputs: summary.outputs.clone(),
             inferred: plan.inferred.clone(),
             warnings: summary.warnings().to_vec(),
+            remarks: summary.remarks.clone(),
             totals: summary.totals.clone(),
             threads: summary.threads,
             seconds: summary.seconds,
@@ -68,6 +71,7 @@ impl Record {
         let (record, releases) = (self.to_json(), Self::releases([&self]));
         let mut summary = Summary::new(pass, Totals::default(), Vec::new(), self.threads);
         summary.add_warnings(self.warnings);
+        summary.remarks = self.remarks;
         (summary.steps, summary.totals) = (steps(pass, self.shard).into(), self.totals);
         (summary.outputs, summary.seconds) = (self.outputs, self.seconds);
         (summary.recalled, summary.merged_shards) = (true, self.merged_shards);

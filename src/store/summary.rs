@@ -16,6 +16,8 @@ pub struct Summary {
     /// The plan's come first.
     warnings: Vec<String>,
     pub(crate) known_beforehand: usize,
+    /// What only a whole run can tell, and is no fault.
+    pub(crate) remarks: Vec<String>,
     pub(crate) outputs: Vec<Written>,
     pub(crate) threads: usize,
     pub(crate) seconds: f64,
@@ -59,6 +61,15 @@ impl Summary {
         steps.chain([("writing".into(), self.totals.write_seconds, String::new())]).collect()
     }
 
+    /// The remarks, and the lists that are no warnings.
+    pub(crate) fn notes(&self) -> Vec<String> {
+        let lists = self.steps.iter().zip(&self.totals.steps).flat_map(|(step, tally)| {
+            let plain = tally.lists.iter().filter(|list| !list.is_warning);
+            plain.map(|list| format!("{}: {}", step.title(), list.describe()))
+        });
+        self.remarks.iter().cloned().chain(lists).collect()
+    }
+
     /// The counts and the time, in a line.
     pub(crate) fn headline(&self) -> String {
         let Counts { traces, gathers, dead, auxiliary, all_zero, constant } = self.totals.counts;
@@ -95,6 +106,8 @@ impl Summary {
                     counted(tally.spectra, "trace")
                 ));
             }
+            let lists = tally.lists.iter().filter(|list| list.is_warning);
+            warnings.extend(lists.map(|list| format!("{}: {}", step.title(), list.describe())));
             for event in &tally.events {
                 let name = |(number, keys): &(u64, String)| match (keys.is_empty(), event.unit == "gather") {
                     (true, _) => namer.briefly(number.saturating_sub(1)),
@@ -126,6 +139,7 @@ impl Summary {
             steps,
             warnings,
             known_beforehand,
+            remarks: Vec::new(),
             outputs: Vec::new(),
             threads,
             seconds: 0.0,
@@ -142,8 +156,9 @@ impl Summary {
     pub(crate) fn review_steps(&mut self, pass: &Pass) {
         let tallies = self.steps.iter().zip(&self.totals.steps).skip(1);
         for (stage, (step, tally)) in pass.stages.iter().zip(tallies) {
-            self.warnings
-                .extend(stage.step.review(tally).map(|warning| format!("{}: {warning}", step.title())));
+            let titled = |text: String| format!("{}: {text}", step.title());
+            self.warnings.extend(stage.step.review(tally).map(titled));
+            self.remarks.extend(stage.step.remark(tally).map(titled));
         }
         for (step, tally) in self.steps.iter().zip(&self.totals.steps) {
             if tally.unchanged > 0 && tally.changed == 0 && tally.events.is_empty() {
@@ -186,6 +201,7 @@ impl Summary {
         earlier.outputs.truncate(pass.slots.start);
         self.outputs.splice(..0, earlier.outputs);
         self.held = earlier.held;
+        self.remarks.splice(..0, earlier.remarks);
         let own = std::mem::replace(&mut self.warnings, earlier.warnings);
         self.releases.0.extend(earlier.releases.0);
         self.add_warnings(own.into_iter().chain(self.releases.warning()));

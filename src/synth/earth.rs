@@ -12,7 +12,7 @@ use realfft::num_complex::Complex64;
 pub const INTERVAL: f64 = 0.002;
 pub const SAMPLES: usize = 1200;
 /// The transforms' size, in which ground roll that outlasts the record does not wrap around.
-const SIZE: usize = 3072;
+pub const SIZE: usize = 3072;
 /// In metres.
 const GHOST_DEPTHS: [f64; 2] = [6.0, 9.0];
 

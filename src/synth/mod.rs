@@ -1,8 +1,10 @@
-//! The seeded generator of the data in `testdata/`.
+//! The seeded generator of the data in `testdata/`, and of the demo's field line.
 
+pub mod crew;
 mod earth;
 mod marine;
 mod section;
+pub mod seg2;
 mod surveys;
 mod trace;
 

@@ -29,5 +29,9 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     };
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-    (!text.contains('\0')).then(|| text.replace("\r\n", "\n").replace('\r', "\n"))
+    let mut plain = String::with_capacity(text.len());
+    for (at, line) in text.split('\r').enumerate() {
+        plain.extend([if at > 0 && !line.starts_with('\n') { "\n" } else { "" }, line]);
+    }
+    (!text.contains('\0')).then_some(plain)
 }

@@ -15,12 +15,17 @@ pub struct Table {
     pub columns: Vec<Vec<f64>>,
     /// Each row's line in the file, from 1.
     pub lines: Vec<usize>,
+    /// The headings of the columns that hold no number, and so are left out.
+    pub wordy: Vec<String>,
 }
 
-/// Whether a row may leave cells empty. Between blanks, a row of two numbers is then the last two columns.
+/// Whether a row may leave cells empty.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Gaps {
+    /// Between blanks too, where a row of two numbers is the last two columns.
     Allowed,
+    /// Only where separators show which they are.
+    Marked,
     Refused,
 }
 
@@ -186,7 +191,7 @@ impl Table {
         let lines = || lines(text, &dropped);
         let width = width(lines(), gaps)?;
         // A spoilt row at either end must not pass for a heading or a footer.
-        let is_short = |line: &Line| gaps == Gaps::Allowed && line.cells.len() >= 2 && line.is_numbers();
+        let is_short = |line: &Line| gaps != Gaps::Refused && line.cells.len() >= 2 && line.is_numbers();
         let is_row = |line: &Line| {
             line.cells.len() == width && line.starts_with_number()
                 || line.is_mistyped(width)
@@ -221,10 +226,10 @@ impl Table {
                     shortened(cell)
                 ));
             }
-            if gaps == Gaps::Allowed && (2..width).contains(&cells.len()) {
+            if gaps != Gaps::Refused && (2..width).contains(&cells.len()) {
                 if text.contains([';', '|']) || text.contains(',') && !text.contains([' ', '\t']) {
                     cells.resize(width, "");
-                } else if cells.iter().filter(|cell| !cell.is_empty()).count() == 2 {
+                } else if gaps == Gaps::Allowed && cells.iter().filter(|cell| !cell.is_empty()).count() == 2 {
                     cells.splice(..0, std::iter::repeat_n("", width - cells.len()));
                 }
             }
@@ -272,7 +277,15 @@ impl Table {
         }
         let ((heading_line, headings), preamble) =
             (found.unzip(), above.iter().map(|(_, line)| line.trim().to_owned()).collect());
-        Self { preamble, headings, heading_line, columns: vec![Vec::new(); width], lines: Vec::new() }
+        let top = above
+            .iter()
+            .find(|(at, _)| *at == dropped.from_line)
+            .map(|(_, line)| cells(line))
+            .unwrap_or_default();
+        let wordy =
+            top.iter().zip(&dropped.columns).filter(|(cell, is_dropped)| **is_dropped && !cell.is_empty());
+        let wordy = wordy.map(|(cell, _)| cell.to_string()).collect();
+        Self { preamble, headings, heading_line, columns: vec![Vec::new(); width], lines: Vec::new(), wordy }
     }
 
     /// The lines above the numbers, but for the headings.
@@ -297,7 +310,7 @@ fn width<'a>(lines: impl Iterator<Item = Line<'a>>, gaps: Gaps) -> Result<usize,
     for line in lines {
         if line.is_numbers() {
             *widths.entry(line.cells.len()).or_insert(0) += 1;
-            first = first.or(Some(line.cells.len()).filter(|&width| width > 1 && gaps == Gaps::Allowed));
+            first = first.or(Some(line.cells.len()).filter(|&width| width > 1 && gaps != Gaps::Refused));
         }
         last = Some(line);
     }

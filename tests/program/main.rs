@@ -21,6 +21,7 @@ mod outputs;
 mod passes;
 mod pef;
 mod pictures;
+mod placing;
 mod report;
 mod set_header;
 mod shards;

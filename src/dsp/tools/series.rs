@@ -204,6 +204,16 @@ pub fn sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
     sums.reduce_sum()
 }
 
+/// From the first sample that is not zero to the last.
+pub fn nonzero_span(samples: &[f32]) -> std::ops::Range<usize> {
+    // Mutes are long, so they are skipped in blocks that the compiler can vectorise.
+    let is_silent = |block: &&[f32]| block.iter().fold(0, |bits, sample| bits | sample.to_bits() << 1) == 0;
+    let skipped = 32 * samples.chunks_exact(32).take_while(is_silent).count();
+    let Some(first) = samples[skipped..].iter().position(|&sample| sample != 0.0) else { return 0..0 };
+    let kept = samples.len() - 32 * samples.rchunks_exact(32).take_while(is_silent).count();
+    skipped + first..samples[..kept].iter().rposition(|&sample| sample != 0.0).map_or(kept, |last| last + 1)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use fearless_simd::{Level, f32x4, f32x8, prelude::*};
 
 use super::lanes::{LANES, Row, Vector};
-use super::simd::dispatch;
+use super::series::{convolve, nonzero_span};
 
 pub struct Sinc {
     /// The vectors of weights for one value.
@@ -48,21 +48,31 @@ impl Sinc {
         Self::new(512, 1.0, (LANES / 2) as f64, 6.0)
     }
 
-    /// `result[t]` is the value at `first + t` among the samples. Mutes stay zero.
-    pub fn shift(&self, level: Level, samples: &[f32], first: f64, result: &mut [f32]) {
-        let (phases, reach) = ((self.table.len() / self.width) as f64, self.width * LANES);
-        let place = (first * phases).round() / phases;
+    /// `result[t]` is the value at `first + t` among the samples. Mutes stay zero. The window must be one vector wide.
+    pub fn shift(&self, level: Level, samples: &[f32], first: f64, spare: &mut Vec<f32>, result: &mut [f32]) {
+        let (phases, far) = (self.table.len() as f64, (samples.len() + result.len()) as f64);
+        let place = (first.clamp(-far, far) * phases).round() / phases;
         let (whole, phase) = (place.floor() as isize, ((place - place.floor()) * phases).round() as usize);
-        let padded = [&vec![0.0; self.before()], samples, &vec![0.0; reach]].concat();
-        let is_live = |sample: &f32| *sample != 0.0;
-        let live =
-            samples.iter().position(is_live).unwrap_or(0)..samples.iter().rposition(is_live).unwrap_or(0);
-        dispatch!(level, simd => for (t, value) in result.iter_mut().enumerate() {
-            *value = match t.checked_add_signed(whole) {
-                Some(at) if live.contains(&at) => self.value(simd, &padded[at..][..reach], phase),
-                _ => 0.0,
-            };
-        });
+        let live = nonzero_span(samples);
+        let within = |at: usize| (at as isize - whole).clamp(0, result.len() as isize) as usize;
+        let made =
+            within(live.start)..within(live.end.saturating_sub(usize::from(phase > 0)).max(live.start));
+        result[..made.start].fill(0.0);
+        result[made.end..].fill(0.0);
+        if made.is_empty() {
+            return;
+        }
+        let (from, length) = ((made.start as isize + whole) as usize, made.len().next_multiple_of(LANES));
+        if phase == 0 {
+            return result[made.clone()].copy_from_slice(&samples[from..][..made.len()]);
+        }
+        spare.clear();
+        spare.resize(self.before(), 0.0);
+        spare.extend_from_slice(samples);
+        spare.resize(samples.len() + 3 * LANES + length, 0.0);
+        let (padded, values) = spare.split_at_mut(samples.len() + 3 * LANES);
+        convolve(level, &self.table[phase].0, &padded[from..], values);
+        result[made.clone()].copy_from_slice(&values[..made.len()]);
     }
 
     /// How many samples are read before the one that a value follows. One more than that are read after it.

@@ -1,6 +1,6 @@
 //! Gains, mutes and changes to headers.
 
-mod expression;
+pub mod expression;
 pub mod gain;
 pub mod kill;
 pub mod mute;

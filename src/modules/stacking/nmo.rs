@@ -3,11 +3,12 @@
 use super::velocity::{SLOWEST, Velocities};
 use crate::dsp::stacking::moveout::{Moveout, Recorded, Scratch};
 use crate::dsp::tools::polyline;
+use crate::dsp::tools::series::nonzero_span;
 use crate::error::Result;
 use crate::params::{Bounds, Param, Picks, Settings};
 use crate::segy::{Header, HeaderMut, Sampling};
 use crate::step::gate::check_offsets;
-use crate::step::{Built, Chunk, Context, Module, Pool, Step, nonzero_span};
+use crate::step::{Built, Chunk, Context, Module, Pool, Step};
 
 pub static MODULE: Module = Module {
     name: "nmo",

@@ -2,11 +2,12 @@
 
 use crate::dsp::stacking::resample::Resampler;
 use crate::dsp::tools::lanes::peak;
+use crate::dsp::tools::series::nonzero_span;
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Param, Settings};
 use crate::segy::{MAX_SAMPLES, Overrides, Sampling};
-use crate::step::{Built, Chunk, Context, Module, Pool, Shape, Step, is_constant, nonzero_span};
+use crate::step::{Built, Chunk, Context, Module, Pool, Shape, Step, is_constant};
 use crate::words::plain;
 
 pub static MODULE: Module = Module {

@@ -115,7 +115,7 @@ impl Step for Trim {
                     Error::data(format!("trim: {}: {problem}", chunk.name_trace(trace)))
                 })?;
                 if first.fract() != 0.0 {
-                    self.sinc.shift(chunk.level, chunk.trace(trace), first, result);
+                    self.sinc.shift(chunk.level, chunk.trace(trace), first, &mut Vec::new(), result);
                     if result.iter().all(|&sample| sample == 0.0) && chunk.is_live(trace) {
                         chunk.warn(trace, NOTHING_KEPT);
                     }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::segy::{Field, FieldTable, Header};
+use crate::words::plain;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -83,6 +84,13 @@ impl Geometry {
             coordinates: [pair(Self::COORDINATES[0])?, pair(Self::COORDINATES[1])?],
             cdp: find("CDP")?,
         })
+    }
+
+    /// "SOU_X 100, SOU_Y 0, REC_X 250, REC_Y 0".
+    pub fn name(&self, site: &Site) -> String {
+        let values =
+            self.stations.iter().zip(site.stations).flat_map(|(headers, key)| headers.iter().zip(key));
+        values.map(|((name, _), value)| format!("{name} {}", plain(value))).collect::<Vec<_>>().join(", ")
     }
 
     pub fn site(&self, header: &Header) -> Site {

@@ -5,7 +5,7 @@
 use fearless_simd::Level;
 use rayon::prelude::*;
 
-use super::geometry::{Geometry, Key, TERMS, Term};
+use super::geometry::{Geometry, Key, Site, TERMS, Term};
 use super::layout::{Layout, Register, Request};
 use super::measure::coefficients;
 use super::terms::{Facts, Family};
@@ -21,6 +21,7 @@ use crate::words::{counted, plain};
 const DAMPING: [f32; FAMILIES] = [0.02, 0.02, 0.002, 0.05];
 /// Geman and McClure's weight is a quarter at so many times the median misfit, and a hundredth at thrice that.
 const WILD: f32 = 3.0;
+const WILD_LISTED: usize = 200;
 /// A misfit of a tenth of a decibel is none, however well the other traces fit.
 const LEAST_MISFIT: f32 = 0.01;
 const REWEIGHTINGS: usize = 4;
@@ -160,15 +161,32 @@ pub fn solve(request: &Request, records: &Records) -> Result<Design> {
         kept.iter().map(|&term| family(term, request.geometry, &layout.registers[term as usize])).collect();
     let mut levels = values.iter().step_by(width).skip(1);
     warnings.extend(families.iter().filter_map(|family| name_faulty(family, levels.by_ref())));
-    let facts = serde_json::to_value(Facts { lags: request.lags, bins: layout.bins, families })
+    let is_wild = |trace: usize| solver.weights[trace] < 0.1;
+    let mut names = Vec::new();
+    records.for_each(&mut |trace, record| {
+        names.extend(
+            (is_wild(trace) && names.len() < WILD_LISTED).then(|| request.geometry.name(&Site::read(record))),
+        );
+    })?;
+    let some = names
+        .iter()
+        .take(3)
+        .cloned()
+        .chain((names.len() > 3).then(|| "and more, which the report lists".into()));
+    let some = if names.is_empty() {
+        String::new()
+    } else {
+        format!(". Wild: {}", some.collect::<Vec<_>>().join("; "))
+    };
+    let facts = serde_json::to_value(Facts { lags: request.lags, bins: layout.bins, families, wild: names })
         .map_err(|cause| Error::data(cause.to_string()))?;
     let stations = [Term::Source, Term::Receiver].into_iter().filter(|term| request.solved.contains(term));
     let stations: Vec<String> =
         stations.map(|term| counted(layout.registers[term as usize].members.len(), term.name())).collect();
     let of = if stations.is_empty() { "" } else { " of " };
-    let wild = solver.weights.iter().filter(|&&weight| weight < 0.1).count();
+    let wild = (0..solver.weights.len()).filter(|&trace| is_wild(trace)).count();
     let basis = format!(
-        "{} ({wild} left out as wild){of}{}",
+        "{} ({wild} left out as wild){of}{}{some}",
         counted(records.count, "trace"),
         stations.join(" and ")
     );

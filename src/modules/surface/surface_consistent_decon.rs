@@ -27,7 +27,7 @@ pub static MODULE: Module = Module {
     name: "surface-consistent-decon",
     summary: "Deconvolution by source and receiver, which keeps the relative amplitudes of a land survey.",
     about: "Each trace's log amplitude spectrum is split into a mean and terms for its source, receiver, offset and \
-        midpoint, with wild traces weighted down. A trace then gets the minimum-phase inverse of the mean and of its \
+        midpoint, with wild traces weighted down and listed. A trace then gets the minimum-phase inverse of the mean and of its \
         `apply` terms. Offset and midpoint are geology, and stay. The result is in the data's units.\n\n\
         The design takes a pass of its own over the whole input, and is kept beside the last output. A station that it \
         never saw gets the mean, and is counted. With a `gap`, all traces keep that much of the mean wavelet.",
@@ -333,6 +333,10 @@ impl SurveyDesign for SurfaceConsistent {
     }
 
     fn findings(&self, _interval_ms: f64) -> Option<Vec<Finding>> {
-        self.adopted.get().map(|(terms, _)| self.frequencies.spectra(terms).findings())
+        let (terms, _) = self.adopted.get()?;
+        let rows: Vec<_> = terms.facts.wild.iter().map(|name| vec![name.clone()]).collect();
+        let wild = (!rows.is_empty())
+            .then(|| Finding::Table { headings: vec!["Traces left out as wild (up to 200)"], rows });
+        Some(self.frequencies.spectra(terms).findings().into_iter().chain(wild).collect())
     }
 }

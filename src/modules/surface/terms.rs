@@ -13,6 +13,9 @@ const FREQUENCIES: usize = 4;
 
 #[derive(Serialize, Deserialize)]
 pub struct Facts {
+    /// Some of the traces that were left out, by their stations.
+    #[serde(default)]
+    pub wild: Vec<String>,
     pub lags: usize,
     pub bins: Bins,
     pub families: Vec<Family>,

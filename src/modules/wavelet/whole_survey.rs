@@ -8,15 +8,14 @@ use serde::{Deserialize, Serialize};
 use super::method::{FEWEST_SAMPLES, Method, SideOutputs, doubts, is_finite};
 use crate::dsp::tools::convolver::{Convolver, Filter, Transform};
 use crate::dsp::tools::fourier::Taps;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::wavelet::blind::{Gather, Setup, Trace};
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::params::common::REMUTE;
 use crate::params::{Param, Settings};
 use crate::step::gate::Gate;
-use crate::step::{
-    Built, Chunk, Context, Design, Draw, Exhibit, Finding, Pool, Records, Step, SurveyDesign, nonzero_span,
-};
+use crate::step::{Built, Chunk, Context, Design, Draw, Exhibit, Finding, Pool, Records, Step, SurveyDesign};
 use crate::words::counted;
 
 pub static SCOPE: Param<Scope> = Param::choice(

@@ -4,5 +4,6 @@ pub mod axes;
 pub mod canvas;
 pub mod curves;
 pub mod figure;
+pub mod plots;
 pub mod seismic;
 pub mod stations;

@@ -3,6 +3,7 @@
 use fearless_simd::Level;
 use serde::Serialize;
 
+use crate::dsp::editing::clipped_samples;
 use crate::dsp::tools::lanes::{peak, unit_scale};
 use crate::dsp::tools::series::dot;
 use crate::error::Result;
@@ -24,6 +25,8 @@ pub struct Census {
     pub all_zero: u64,
     /// Of one value other than zero.
     pub constant: u64,
+    /// Live, and flat at their peak again and again.
+    pub clipped: u64,
     /// NaN, infinite, or too large for a 4-byte float.
     pub bad_samples: u64,
     /// Traces whose header has another sample count or interval than the rest.
@@ -163,9 +166,10 @@ impl Census {
             mut auxiliary,
             mut all_zero,
             mut constant,
+            mut clipped,
             mut bad_samples,
             mut odd_headers,
-        ] = [0; 7];
+        ] = [0; 8];
         let (mut min, mut max, mut energy) = (f32::MAX, f32::MIN, 0.0);
         for trace in input.traces(0..u64::MAX, true)? {
             let trace = trace?;
@@ -181,6 +185,7 @@ impl Census {
                 (_, 0.0) => all_zero += 1,
                 _ if is_constant(&samples) => constant += 1,
                 (_, peak) => {
+                    clipped += u64::from(clipped_samples(level, &samples, peak) > 0);
                     if peak > max || -peak < min {
                         samples.iter().for_each(|&sample| (min, max) = (min.min(sample), max.max(sample)));
                     }
@@ -201,6 +206,7 @@ impl Census {
             auxiliary,
             all_zero,
             constant,
+            clipped,
             bad_samples,
             odd_headers,
             amplitudes,

@@ -5,11 +5,12 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use crate::dsp::spectral::balance::Tuning;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::{Powers, quantile};
 use crate::dsp::wavelet::blind;
 use crate::input::Input;
 use crate::segy::{Dialect, Endian, Field, FieldTable, Header, RawTrace, Roles, Sampling, TraceKind};
-use crate::step::{Chunk, is_constant, nonzero_span};
+use crate::step::{Chunk, is_constant};
 use crate::words::plain;
 
 #[derive(Clone)]

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 use super::section::{Section, Trace};
 use crate::dsp::spectral::balance::{Grid, Patch, Tuning, audit, cut_off_islands, emptiness};
 use crate::dsp::tools::polyline;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::simd::chosen_level;
 use crate::dsp::tools::statistics::Powers;
-use crate::step::nonzero_span;
 
 /// So many traces are measured at once, which bounds the memory.
 const MOST_TRACES: usize = 128;

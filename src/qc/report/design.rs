@@ -1,10 +1,11 @@
-//! The report's pictures of what a step designed.
+//! The report's pictures of what a step designed, or found in the headers.
 
 use super::page::{Page, escaped};
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::qc::drawing::curves::{self, Curve};
-use crate::qc::drawing::stations;
+use crate::qc::drawing::{plots, stations};
+use crate::step::Foresight;
 use crate::step::findings::{Finding, Graph, Member, Stations};
 
 const GRAPH: [usize; 2] = [480, 250];
@@ -12,12 +13,29 @@ const PANEL: [usize; 2] = [720, 440];
 /// So many of the oddest stations are named.
 const NAMED: usize = 5;
 
-/// A stage's design from the whole survey. Returns its title, if it has one.
+/// A stage's chart, from every header of the files. Returns its title, if it has one.
+fn chart(plan: &Plan, stage: usize, anchor: &str, page: &mut Page) -> Result<Option<String>> {
+    let (input, step) = (plan.input(), &plan.stages[stage].step);
+    let (Some(mut chart), Some(survey)) = (step.chart(), input.survey()) else { return Ok(None) };
+    let mut foresight =
+        Foresight::new(input, plan.stages[..=stage].iter().map(|stage| &*stage.step).collect());
+    for trace in survey.skim(0..survey.traces).only(&input.selection) {
+        chart.add(&foresight.header(&trace?));
+    }
+    let title = format!("The result of {}", plan.descriptions[1 + stage].title());
+    page.markup(&format!("<h2 id=\"{anchor}\">{}</h2>", escaped(&title)));
+    chart.findings().iter().try_for_each(|finding| show(finding, page))?;
+    Ok(Some(title))
+}
+
+/// A stage's design from the whole survey, or its chart. Returns the title, if it has either.
 pub fn draw(plan: &Plan, stage: usize, anchor: &str, page: &mut Page) -> Result<Option<String>> {
     let (step, interval_ms) =
         (&plan.descriptions[1 + stage], plan.shape_before(stage).sampling.interval_ms());
     let findings = plan.survey_design(stage).ok().and_then(|design| design.findings(interval_ms));
-    let (Some(used), Some(findings)) = (&step.design, findings) else { return Ok(None) };
+    let (Some(used), Some(findings)) = (&step.design, findings) else {
+        return chart(plan, stage, anchor, page);
+    };
     let title = format!("The design of {}", step.title());
     page.markup(&format!("<h2 id=\"{anchor}\">{}</h2>", escaped(&title)));
     page.element("p", &format!("All pictures show {used}."));
@@ -29,6 +47,18 @@ pub fn show(finding: &Finding, page: &mut Page) -> Result<()> {
     match finding {
         Finding::Graphs(graphs) => show_graphs(graphs, page),
         Finding::Stations(family) => show_stations(family, page),
+        Finding::Plots(plots) => {
+            page.markup("<div class=\"row wide\">");
+            plots
+                .iter()
+                .try_for_each(|plot| page.store_and_show(&plot.title, &plots::draw(plot, "", PANEL)))?;
+            page.markup("</div>");
+            Ok(())
+        }
+        Finding::Table { headings, rows } => {
+            page.table(headings, rows.iter().cloned());
+            Ok(())
+        }
     }
 }
 

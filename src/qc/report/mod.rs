@@ -66,7 +66,7 @@ pub fn html(plan: &Plan, legs: Range<usize>, summary: &Summary, pool: &ThreadPoo
     page.markup(&format!("<nav>{links}<a href=\"#flow\">Flow</a><a href=\"#timings\">Timings</a></nav>"));
     page.markup("<h2 id=\"warnings\">Warnings</h2>");
     page.list("warnings", summary.warnings(), "None.");
-    page.list("inferred", &plan.inferred, "");
+    page.list("inferred", &[plan.inferred.clone(), summary.notes()].concat(), "");
     page.append(pictures);
     flow(summary, &mut page);
     timings(summary, &mut page);

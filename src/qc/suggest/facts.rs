@@ -2,12 +2,12 @@
 
 use crate::dsp::spectral::balance::Tuning;
 use crate::dsp::tools::polyline::value_at;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::median;
 use crate::qc::measuring::measure;
 use crate::qc::measuring::section::{Section, Trace};
 use crate::qc::measuring::signal::Recorded;
 use crate::segy::Sampling;
-use crate::step::nonzero_span;
 
 /// The samples in a window of `spectral-balance`: 300 ms of common data. All other lengths here are parts of it, so
 /// that they suit any interval.

@@ -1,9 +1,9 @@
 //! Rough first breaks, and what lies below them.
 
 use super::facts::window;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::{Powers, mean, median, quantile};
 use crate::qc::measuring::section::{Section, Trace};
-use crate::step::nonzero_span;
 
 /// A rise of the power by this factor is an arrival, even if ground roll later brings a larger one.
 const SURE_RISE: f64 = 100.0;

@@ -2,11 +2,11 @@
 
 use super::facts::{Baseline, late_part, mean_spectrum, window};
 use super::pickup;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::{mean, median};
 use crate::qc::measuring::measure;
 use crate::qc::measuring::section::{Section, Trace};
 use crate::qc::measuring::signal::Signal;
-use crate::step::nonzero_span;
 
 /// What is lifted from so far under the input's peak is seldom signal, in power: 30 dB.
 const FAINT: f64 = 1e-3;

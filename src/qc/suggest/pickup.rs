@@ -3,11 +3,11 @@
 use super::draft::Step;
 use super::facts::unit_hz;
 use crate::dsp::spectral::hum::{FEWEST_SAMPLES, Periodogram, Trace};
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::simd::chosen_level;
 use crate::modules::MAINS_HZ;
 use crate::qc::Section;
 use crate::qc::measuring::signal::Signal;
-use crate::step::nonzero_span;
 use crate::words::rounded;
 
 /// A line this far over its background shows as stripes.

@@ -1,13 +1,14 @@
 //! Picks the gathers that `suggest` looks at.
 
 use super::facts::bias;
+use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::median;
 use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Job, Plan};
 use crate::qc::Section;
 use crate::segy::{Field, RawTrace};
-use crate::step::{is_constant, nonzero_span};
+use crate::step::is_constant;
 
 const GATHERS: u64 = 3;
 /// Of each gather, so that the time does not grow with the file.

@@ -4,6 +4,9 @@ use super::Bytes;
 use crate::segy::{FILE_HEADER, text};
 use crate::words::counted;
 
+/// Only a pipe brings it here.
+const SEG_2: &str = "SEG-2, which is read from files only; give the file's path instead";
+
 const SIGNATURES: &[(&[u8], &str)] = &[
     (b"\x1f\x8b", "a gzip archive; unpack it with `gunzip`"),
     (b"PK\x03\x04", "a zip archive; unpack it with `unzip`"),
@@ -16,7 +19,8 @@ const SIGNATURES: &[(&[u8], &str)] = &[
     (b"%PDF", "a PDF document; check the path"),
     (b"\x89PNG", "a PNG picture; check the path"),
     (b"\x89HDF", "an HDF5 file; export it as SEG-Y"),
-    (b"\x55\x3a", "SEG-2; convert it to SEG-Y"),
+    (b"\x55\x3a\x01\0", SEG_2),
+    (b"\x3a\x55\0\x01", SEG_2),
 ];
 
 /// A file of a known other kind.

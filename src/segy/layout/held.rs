@@ -22,6 +22,7 @@ pub fn of_held(traces: &Traces, overrides: &Overrides) -> Result<Layout, String>
     }
     let [head, trailer] = headers.ends.each_ref().map(|end| end.len() as u64);
     Ok(Layout {
+        seg2: None,
         dialect: headers.dialect,
         revision: headers.ends[0].get(3500..3502).map(|revision| (revision[0], revision[1])),
         endian: Endian::Big,

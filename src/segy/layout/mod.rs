@@ -16,7 +16,9 @@ mod tests;
 mod verdict;
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::seg2::Record;
 use super::{Dialect, Endian, SampleFormat, Sampling, TRACE_HEADER};
 pub use detect::{detect, stream_layout};
 pub use held::of_held;
@@ -79,6 +81,8 @@ pub struct Layout {
     /// Bytes 115-118, if every trace header should repeat them.
     pub signature: Option<[u8; 4]>,
     pub notes: Notes,
+    /// If the file is SEG-2. The rest then describes its traces as they are converted.
+    pub seg2: Option<Arc<Record>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -89,6 +93,36 @@ pub struct Notes {
 }
 
 impl Layout {
+    pub fn of_seg2(record: Record) -> Self {
+        let run = Run {
+            first_trace: 0,
+            offset: record.first_offset(),
+            samples: record.sampling.samples,
+            extra_headers: 0,
+        };
+        Self {
+            dialect: Dialect::Revision1,
+            revision: None,
+            endian: Endian::Big,
+            format: SampleFormat::Ieee,
+            sampling: record.sampling,
+            traces: record.count() as u64,
+            runs: vec![run],
+            start: 0,
+            extended_text: 0..0,
+            trailer: 0..0,
+            signature: None,
+            notes: Notes { inferred: record.inferred.clone(), warnings: record.warnings.clone() },
+            seg2: Some(Arc::new(record)),
+        }
+    }
+
+    /// The names of the sample format and the byte order in the file.
+    pub fn stored_as(&self) -> [&'static str; 2] {
+        let converted = |record: &Arc<Record>| [record.coding().name(), record.endian.name()];
+        self.seg2.as_ref().map_or([self.format.name(), self.endian.name()], converted)
+    }
+
     pub fn is_seismic_unix(&self) -> bool {
         self.dialect == Dialect::SeismicUnix
     }
@@ -115,12 +149,13 @@ impl Layout {
     /// "SEG-Y revision 1.0, ibm, big-endian".
     pub fn describe(&self) -> String {
         let kind = match self.revision {
+            _ if self.seg2.is_some() => "SEG-2".into(),
             _ if self.is_seismic_unix() => "Seismic Unix".into(),
             _ if self.dialect == Dialect::Passcal => "PASSCAL".into(),
             Some((major, minor)) => format!("SEG-Y revision {major}.{minor}"),
             None => "SEG-Y".into(),
         };
-        format!("{kind}, {}, {}", self.format.name(), self.endian.name())
+        format!("{kind}, {}", self.stored_as().join(", "))
     }
 }
 

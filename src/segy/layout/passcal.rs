@@ -34,6 +34,7 @@ pub(super) fn examine(file: &dyn Bytes, overrides: &Overrides) -> Option<Result<
         endian.name()
     );
     Some(Ok(Layout {
+        seg2: None,
         dialect: Dialect::Passcal,
         revision: None,
         endian,

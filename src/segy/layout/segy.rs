@@ -199,6 +199,7 @@ fn finish(
     }
     let whole_records = |bytes: u64| bytes - bytes % TEXT_RECORD as u64;
     Ok(Layout {
+        seg2: None,
         dialect: match header.revision() {
             _ if fit::has_extension(&first) => Dialect::Extended,
             Some((1.., _)) => Dialect::Revision1,

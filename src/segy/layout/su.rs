@@ -74,6 +74,7 @@ fn finish(file: &dyn Bytes, fit: Fit, overrides: &Overrides) -> Result<Layout, S
         return Err("the first trace header gives no sample interval (`dt`); set `interval`, as in `interval = \"4ms\"`".into());
     }
     Ok(Layout {
+        seg2: None,
         dialect: Dialect::SeismicUnix,
         revision: None,
         endian,

@@ -7,9 +7,9 @@ use fearless_simd::Level;
 use super::Locator;
 use super::headings::{refusal, unfit_in};
 use super::picked::{Axes, FASTEST, SLOWEST};
+use crate::dsp::tools::series::nonzero_span;
 use crate::error::{Error, Result};
 use crate::segy::{FieldTable, Survey, TRACE_HEADER, TraceKind, text};
-use crate::step::nonzero_span;
 use crate::words::rounded;
 
 /// What places the functions, each one's place, and its trace.
