@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::error::{Error, IoContext, Result};
 use crate::plan::{Description, Plan};
 use crate::store::Summary;
-use crate::words::{counted, printable};
+use crate::words::printable;
 
 pub fn print(text: &str) -> Result<()> {
     write_out(&printable(text))
@@ -86,7 +86,7 @@ pub fn summary(summary: &Summary, quiet: bool) {
     designs(&summary.steps);
     for output in summary.outputs.iter().filter(|output| !output.path.ends_with(".scratch-keys")) {
         let how = if output.parts.is_empty() { "to" } else { "to the parts of" };
-        say(format_args!("wrote {} {how} {}", counted(output.traces, "trace"), output.path));
+        say(format_args!("wrote {} {how} {}", output.contents(), output.path));
     }
 }
 

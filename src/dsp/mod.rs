@@ -8,6 +8,7 @@ pub mod geometry;
 pub mod prediction;
 pub mod spectral;
 pub mod stacking;
+pub mod statics;
 pub mod surface;
 pub mod tools;
 pub mod wavelet;

@@ -90,6 +90,7 @@ fn needed_for(plan: &Plan, counts: &[Counts], tasks: &[Task], shard: Option<Shar
                 Contents::Traces(_) if pass.input.is_stack() && pass.stack().is_none() => traces,
                 Contents::Traces(encoder) if encoder.share == Share::OneForEachGather => gathers,
                 Contents::Traces(_) => traces,
+                Contents::Text => 0.0,
                 _ => set_down,
             };
             let path = shard.map_or(output.path.clone(), |shard| shard.path(&output.path));

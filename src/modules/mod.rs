@@ -7,7 +7,7 @@ pub mod input;
 mod output;
 mod prediction;
 mod spectral;
-mod stacking;
+pub mod stacking;
 mod statics;
 mod surface;
 mod wavelet;
@@ -41,6 +41,8 @@ pub static REGISTRY: &[&Module] = &[
     &geometry::lookup::MODULE,
     &geometry::bin::MODULE,
     &statics::field_static::MODULE,
+    &statics::refraction_statics::MODULE,
+    &statics::residual_statics::MODULE,
     &stacking::resample::MODULE,
     &stacking::trim::MODULE,
     &stacking::sort::MODULE,

@@ -168,7 +168,7 @@ impl Pass<'_> {
     /// What a chunk has for each of its outputs.
     pub fn encoded<'c>(&self, chunk: &'c Chunk) -> impl Iterator<Item = &'c Encoded> {
         self.outputs.iter().zip(self.slots.start..).map(|(output, slot)| match output.contents {
-            Contents::Traces(_) => &chunk.encoded[slot],
+            Contents::Traces(_) | Contents::Text => &chunk.encoded[slot],
             Contents::Keys(_) => &chunk.ranks,
             Contents::Records(_) | Contents::Scratch(_) => &chunk.collected,
         })

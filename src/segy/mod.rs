@@ -78,6 +78,11 @@ impl Sampling {
         }
     }
 
+    /// The samples in which a wave's strength and spectrum can be taken as steady: 300 ms of common data.
+    pub fn usual_window(&self) -> usize {
+        crate::dsp::spectral::balance::Tuning::usual(self.samples, self.interval_ms()).window
+    }
+
     /// A built-in time as a count of samples: at least one, and at most the trace.
     pub fn samples_in(&self, milliseconds: f64) -> usize {
         ((milliseconds * self.time_scale() / self.interval_ms()).round() as usize)

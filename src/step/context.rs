@@ -238,6 +238,23 @@ impl Context<'_> {
         Ok(self.add_output(param.spec.name, path, encoder))
     }
 
+    /// A table that the step's design gives, if the flow asks for it. Returns its slot.
+    pub fn add_text_output(
+        &mut self,
+        param: &'static Param<PathBuf>,
+        settings: &mut Settings,
+    ) -> Result<Option<usize>, Mistake> {
+        let Some(path) = settings.optional(param) else { return Ok(None) };
+        if self.stays_in_memory(&path) {
+            return Err(param.mistake(format!(
+                "`{}` is text, which cannot be kept as traces; name a file",
+                param.spec.name
+            )));
+        }
+        self.outputs.push(Output { path, param: param.spec.name, contents: Contents::Text, held: None });
+        Ok(Some(self.outputs.len() - 1))
+    }
+
     /// The file that `DESIGN_FILE` names, for a step that is otherwise designed from the whole input.
     pub fn design_file(&mut self, settings: &mut Settings) -> Result<Option<PathBuf>, Mistake> {
         let path = settings.optional(&DESIGN_FILE);

@@ -2,6 +2,7 @@
 
 use super::{Chunk, METHOD_FAILED};
 use crate::dsp::tools::lanes::{FAINT, LANES, Panel, Row, Spans, magnitudes, unit_scale};
+use crate::dsp::tools::power::divide_by_local_rms;
 
 /// Up to sixteen live traces of a chunk, in rising order.
 pub struct Group<'a> {
@@ -26,6 +27,38 @@ impl<'a> Group<'a> {
     /// For a step that sets amplitudes, or whose result is not the trace less a prediction.
     pub fn with_faint(chunk: &Chunk, traces: &'a [usize]) -> Self {
         Self { sets_faint_aside: false, ..Self::new(chunk, traces) }
+    }
+
+    /// `result` gets each trace over its rms within `reach` samples.
+    pub fn even(&self, chunk: &Chunk, reach: usize, [input, result]: &mut [Panel; 2]) {
+        self.load(chunk, reach, input);
+        let live = self.spans(|trace| chunk.live[trace].clone());
+        divide_by_local_rms(chunk.level, input, &live, reach, result.reset(input.samples(), 0).rows_mut());
+    }
+
+    /// Shows `visit` each of some live traces under such a gain, and leaves them as they are.
+    pub fn for_each_evened(
+        chunk: &mut Chunk,
+        traces: &[usize],
+        reach: usize,
+        (panels, evened): &mut ([Panel; 2], Vec<f32>),
+        mut visit: impl FnMut(&mut Chunk, usize, &[f32]),
+    ) {
+        let samples = chunk.sampling.samples;
+        evened.resize(LANES * samples, 0.0);
+        for traces in traces.chunks(LANES) {
+            Group::with_faint(chunk, traces).even(chunk, reach, panels);
+            let mut rows = evened.chunks_exact_mut(samples);
+            panels[1].store(
+                chunk.level,
+                &mut std::array::from_fn(|_| rows.next().unwrap_or_default()),
+                &Row([1.0; LANES]),
+            );
+            traces
+                .iter()
+                .zip(evened.chunks_exact(samples))
+                .for_each(|(&trace, evened)| visit(chunk, trace, evened));
+        }
     }
 
     pub fn load(&self, chunk: &Chunk, margin: usize, panel: &mut Panel) {

@@ -24,6 +24,8 @@ pub struct Output {
 #[derive(Clone)]
 pub enum Contents {
     Traces(Arc<Encoder>),
+    /// A table that a design gives.
+    Text,
     /// Those of a design pass, of so many bytes each.
     Records(usize),
     /// Traces for a later pass, and their sort keys.
@@ -37,10 +39,11 @@ impl Contents {
         if let Self::Traces(encoder) = self { [&encoder.head, &encoder.trailer] } else { [&[]; 2] }
     }
 
-    /// Of a trace, or a record.
+    /// Of a trace, a record or a character.
     pub fn bytes_each(&self) -> usize {
         match self {
             Self::Traces(encoder) => encoder.trace_bytes(),
+            Self::Text => 1,
             Self::Records(bytes) | Self::Scratch(bytes) | Self::Keys(bytes) => *bytes,
         }
     }

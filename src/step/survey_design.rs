@@ -27,7 +27,7 @@ pub trait SurveyDesign: Send + Sync {
     /// Done once, before `Step::process`. The error says why the design does not fit the step.
     fn adopt(&self, design: Design) -> Result<(), String>;
 
-    /// The encoded traces that the design itself gives to the output in this slot.
+    /// The encoded traces, or the text, that the design itself gives to the output in this slot.
     fn traces_for(&self, _slot: usize) -> Vec<u8> {
         Vec::new()
     }

@@ -309,6 +309,7 @@ impl OpenOutputs {
             Ok(Written {
                 path,
                 traces: output.extent.traces,
+                is_text: matches!(output.contents, Contents::Text),
                 header_bytes: output.extent.header_bytes,
                 trailer_bytes,
                 file,

@@ -311,6 +311,9 @@ fn width<'a>(lines: impl Iterator<Item = Line<'a>>, gaps: Gaps) -> Result<usize,
         if line.is_numbers() {
             *widths.entry(line.cells.len()).or_insert(0) += 1;
             first = first.or(Some(line.cells.len()).filter(|&width| width > 1 && gaps != Gaps::Refused));
+            // In a file of two tables, the second has the last columns.
+            first = first
+                .max(Some(line.cells.len()).filter(|_| gaps == Gaps::Marked && line.cells[0].is_empty()));
         }
         last = Some(line);
     }

@@ -204,6 +204,12 @@ pub fn sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
     sums.reduce_sum()
 }
 
+/// The nearest signed byte. Adding 1.5 · 2²³ leaves it in the low bits, which unlike a cast is done in vectors.
+#[inline(always)]
+pub fn quantised(value: f32) -> u8 {
+    (value.clamp(-127.0, 127.0) + 12_582_912.0).to_bits() as u8
+}
+
 /// From the first sample that is not zero to the last.
 pub fn nonzero_span(samples: &[f32]) -> std::ops::Range<usize> {
     // Mutes are long, so they are skipped in blocks that the compiler can vectorise.

@@ -1,7 +1,6 @@
 //! `gain`: a power of time, automatic gain control, and trace balance.
 
 use crate::dsp::tools::lanes::{LANES, Panel, Row, peak, unit_scale};
-use crate::dsp::tools::power::divide_by_local_rms;
 use crate::dsp::tools::series::dot;
 use crate::error::Result;
 use crate::params::{Bounds, Param, Settings, Value};
@@ -80,13 +79,11 @@ impl Gain {
     }
 }
 
-fn control(chunk: &mut Chunk, traces: &[usize], reach: usize, [input, result]: &mut [Panel; 2]) {
+fn control(chunk: &mut Chunk, traces: &[usize], reach: usize, panels: &mut [Panel; 2]) {
     let group = Group::with_faint(chunk, traces);
-    group.load(chunk, reach, input);
-    let live = group.spans(|trace| chunk.live[trace].clone());
-    divide_by_local_rms(chunk.level, input, &live, reach, result.reset(input.samples(), 0).rows_mut());
+    group.even(chunk, reach, panels);
     // The result has no units to restore.
-    Group { scales: Row([1.0; LANES]), ..group }.store(result, false, chunk);
+    Group { scales: Row([1.0; LANES]), ..group }.store(&panels[1], false, chunk);
 }
 
 fn balance(chunk: &mut Chunk, traces: &[usize], gate: &Gate) {

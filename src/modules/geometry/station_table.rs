@@ -59,6 +59,7 @@ impl StationTable {
             ));
         }
         let keys = take_keys(&mut columns, reading)?;
+        let is_other = pass_other_part(&keys, &mut columns);
         if columns.is_empty() {
             return Err(format!(
                 "it has no column to set a header from; head each with a header's name, or name them in `columns`{}",
@@ -67,7 +68,7 @@ impl StationTable {
         }
         let gaps = |columns: &[Column]| {
             let rows = (0..table.lines.len())
-                .filter(|&row| columns.iter().any(|column| column.values[row].is_nan()));
+                .filter(|&row| !is_other(row) && columns.iter().any(|column| column.values[row].is_nan()));
             name_some(rows, |row| format!("line {}", table.lines[row]))
         };
         doubts.extend(gaps(&keys).map(|(count, lines)| {
@@ -76,6 +77,7 @@ impl StationTable {
         doubts.extend(gaps(&columns).map(|(count, lines)| {
             format!("{} with an empty cell, which leaves its header as it is: {lines}", counted(count, "row"))
         }));
+        drop(is_other);
         let mut parsed =
             Self { keys, sheet: Sheet::new(columns), lines: table.lines, order: Vec::new(), doubts };
         parsed.index();
@@ -117,9 +119,29 @@ impl StationTable {
     }
 }
 
+/// One file may hold two tables, as of sources and receivers, each with the other's columns empty. Takes out the
+/// columns of the one that has no key, and returns which rows are its.
+fn pass_other_part<'a>(keys: &'a [Column], columns: &mut Vec<Column>) -> impl Fn(usize) -> bool + use<'a> {
+    let has_no_key = |row: usize| keys.iter().all(|key| key.values[row].is_nan());
+    let count = columns.len();
+    columns.retain(|column| {
+        column.values.iter().enumerate().any(|(row, value)| !value.is_nan() && !has_no_key(row))
+    });
+    let has_two_parts = columns.len() < count;
+    move |row| has_two_parts && has_no_key(row)
+}
+
 fn take_keys(columns: &mut Vec<Column>, reading: &Reading) -> Result<Vec<Column>, String> {
     let known = columns.iter().map(|column| column.name.as_str()).collect::<Vec<_>>().join(", ");
-    let Some(keys) = &reading.keys else { return Ok(columns.drain(..columns.len().min(1)).collect()) };
+    let Some(keys) = &reading.keys else {
+        return match columns.first().filter(|first| first.field.scalar.is_some() && reading.row.is_none()) {
+            Some(first) => Err(format!(
+                "its first column, {}, is seldom a key; say in `match` which of {known} picks a row",
+                first.name
+            )),
+            None => Ok(columns.drain(..columns.len().min(1)).collect()),
+        };
+    };
     let take = |(name, field): &Named| match columns.iter().position(|column| column.field == *field) {
         Some(at) => Ok(columns.remove(at)),
         None => Err(format!(

@@ -1,32 +1,46 @@
 //! `nmo`: normal moveout, and its inverse.
 
+use std::path::{Path, PathBuf};
+
+use super::velocity::auto::Picker;
 use super::velocity::{SLOWEST, Velocities};
 use crate::dsp::stacking::moveout::{Moveout, Recorded, Scratch};
 use crate::dsp::tools::polyline;
 use crate::dsp::tools::series::nonzero_span;
 use crate::error::Result;
-use crate::params::{Bounds, Param, Picks, Settings};
+use crate::params::common::DESIGN_FILE;
+use crate::params::{Bounds, Mistake, Param, Picks, Settings};
 use crate::segy::{Header, HeaderMut, Sampling};
 use crate::step::gate::check_offsets;
-use crate::step::{Built, Chunk, Context, Module, Pool, Step};
+use crate::step::{Built, Chunk, Context, Module, Pool, Step, SurveyDesign};
 
 pub static MODULE: Module = Module {
     name: "nmo",
-    summary: "Normal moveout with a stretch mute, or its inverse.",
+    summary: "Normal moveout with a stretch mute, or its inverse. It can pick its own velocities.",
     about: "The sample at time t is read, by a sinc of 16 points, from √(t² + (offset / velocity)²). Amplitudes are \
         not scaled by the stretch, and the mute has no taper, so that `stack` counts the fold truly. A mute that the \
         headers record moves with the samples.\n\n\
         A velocity file holds picks in columns, on HANDVEL, VFUNC or VELF cards or as `sunmo`'s \
         parameters, or is SEG-Y. Velocities are straight between times, and between CDPs, 3-D bins or coordinates, and \
-        constant beyond them.",
-    params: &[&VELOCITY.spec, &STRETCH_LIMIT.spec, &INVERSE.spec],
+        constant beyond them.\n\n\
+        `velocity = \"auto\"` picks them from the semblance of groups of 9 CDPs, or of 3 by 3 bins, in a pass of its own. The \
+        traces may come in any order. Of two events at one time it prefers the faster, since multiples are slow. The report \
+        draws the panels with their picks.",
+    params: &[
+        &VELOCITY.spec,
+        &STRETCH_LIMIT.spec,
+        &INVERSE.spec,
+        &VELOCITY_RANGE.spec,
+        &VELOCITY_OUT.spec,
+        &DESIGN_FILE.spec,
+    ],
     build,
 };
 
 static VELOCITY: Param<Picks> = Param::picks(
     "velocity",
     Bounds::from(SLOWEST, f64::MAX),
-    "The rms velocity in offset units a second: one number, pairs with true time as in `[[0, 1800], [\"2s\", 2600]]`, or a file of picks.",
+    "The rms velocity in offset units a second: one number, pairs with true time as in `[[0, 1800], [\"2s\", 2600]]`, a file of picks, or `\"auto\"`.",
 )
 .required();
 static STRETCH_LIMIT: Param<f64> = Param::number(
@@ -38,20 +52,63 @@ static STRETCH_LIMIT: Param<f64> = Param::number(
 static INVERSE: Param<bool> =
     Param::flag("inverse", false, "Puts the moveout back. What was muted stays zero.");
 
+static VELOCITY_RANGE: Param<[f64; 2]> = Param::two(
+    "velocity_range",
+    Bounds::from(SLOWEST, 50_000.0),
+    "The slowest and the fastest velocity that `auto` tries.",
+)
+.derived("250 to 25000");
+static VELOCITY_OUT: Param<PathBuf> = Param::path(
+    "velocity_out",
+    "A file for the picks of `auto`, which can be edited and named as `velocity`.",
+);
+
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
-    let velocities = match settings.get(&VELOCITY)? {
-        Picks::Pairs(picks) => Velocities::everywhere(picks),
-        Picks::File(path) => {
-            Velocities::read(&path, context, &mut settings.warnings).map_err(|error| VELOCITY.blame(error))?
+    let (picks, stretch_limit, inverse) =
+        (settings.get(&VELOCITY)?, settings.get(&STRETCH_LIMIT)? / 100.0, settings.get(&INVERSE)?);
+    let source = match picks {
+        Picks::Pairs(picks) => Source::Given(Velocities::everywhere(picks)),
+        // A file of that name was read as picks before the word had a meaning.
+        Picks::File(path) if is_auto(&path) && !path.is_file() => {
+            Source::Picked(Box::new(picker(settings, context, stretch_limit, inverse)?))
         }
+        Picks::File(path) => Source::Given(
+            Velocities::read(&path, context, &mut settings.warnings)
+                .map_err(|error| VELOCITY.blame(error))?,
+        ),
     };
     check_offsets(MODULE.name, settings, context)?;
-    let moveout = Moveout::new(settings.get(&STRETCH_LIMIT)? / 100.0, settings.get(&INVERSE)?);
-    Ok(Box::new(Nmo { velocities, moveout, scratch: Pool::default() }))
+    Ok(Box::new(Nmo { source, moveout: Moveout::new(stretch_limit, inverse), scratch: Pool::default() }))
+}
+
+fn is_auto(path: &Path) -> bool {
+    path.as_os_str().eq_ignore_ascii_case("auto")
+}
+
+fn picker(
+    settings: &mut Settings,
+    context: &mut Context,
+    stretch_limit: f64,
+    inverse: bool,
+) -> Result<Picker, Mistake> {
+    let mut picker = Picker::new(context, stretch_limit).map_err(|error| VELOCITY.blame(error))?;
+    (picker.named, picker.range) = (context.design_file(settings)?, settings.optional(&VELOCITY_RANGE));
+    picker.table_slot = context.add_text_output(&VELOCITY_OUT, settings)?;
+    if picker.range.is_some_and(|[slowest, fastest]| fastest < 1.05 * slowest) {
+        return Err(VELOCITY_RANGE.mistake("`velocity_range` goes from the slowest velocity to one at least 5 percent faster, as in [1400, 4500]"));
+    } else if picker.named.is_none() && (inverse || context.shape.is_stacked()) {
+        return Err(VELOCITY.mistake("velocities can be picked only from gathers that have their moveout; name the `velocity_out` of an earlier run"));
+    }
+    Ok(picker)
+}
+
+enum Source {
+    Given(Velocities),
+    Picked(Box<Picker>),
 }
 
 struct Nmo {
-    velocities: Velocities,
+    source: Source,
     moveout: Moveout,
     scratch: Pool<(Curves, Scratch)>,
 }
@@ -71,7 +128,11 @@ const FUNCTIONS_KEPT: usize = 16;
 
 impl Nmo {
     fn update(&self, curves: &mut Curves, header: &Header, sampling: Sampling) -> Result<()> {
-        let (place, delay) = (self.velocities.place(header), header.delay_ms());
+        let functions = match &self.source {
+            Source::Given(velocities) => velocities,
+            Source::Picked(picker) => picker.velocities()?,
+        };
+        let (place, delay) = (functions.place(header), header.delay_ms());
         if curves.made_for == Some((place, delay)) {
             return Ok(());
         }
@@ -80,12 +141,11 @@ impl Nmo {
         let velocities = &mut curves.squared_slowness;
         velocities.clear();
         velocities.resize(sampling.samples + 1, 0.0);
-        for (index, weight) in self.velocities.around(place).into_iter().filter(|(_, weight)| *weight != 0.0)
-        {
+        for (index, weight) in functions.around(place).into_iter().filter(|(_, weight)| *weight != 0.0) {
             let entry = match curves.sampled.iter().position(|(key, _)| *key == (index, delay)) {
                 Some(at) => curves.sampled.remove(at),
                 None => {
-                    let picks = self.velocities.function(index)?;
+                    let picks = functions.function(index)?;
                     let times =
                         (0..=sampling.samples).map(|t| delay + (t as f64 - 1.0) * sampling.interval_ms());
                     ((index, delay), times.map(|time| polyline::value_at(&picks, time)).collect())
@@ -119,6 +179,10 @@ fn move_mute(header: &mut HeaderMut, live: std::ops::Range<usize>, sampling: Sam
 }
 
 impl Step for Nmo {
+    fn survey_design(&self) -> Option<&dyn SurveyDesign> {
+        if let Source::Picked(picker) = &self.source { Some(&**picker) } else { None }
+    }
+
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         self.scratch.with(|(curves, scratch)| {
             for trace in chunk.live_traces() {

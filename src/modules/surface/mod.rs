@@ -1,9 +1,10 @@
 //! Surface-consistent deconvolution, which is designed from a whole survey.
 
-mod geometry;
+pub mod geometry;
 mod layout;
 mod measure;
 mod solve;
+pub mod stations;
 pub mod surface_consistent_decon;
 mod terms;
 mod terms_out;

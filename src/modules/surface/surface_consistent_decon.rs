@@ -7,6 +7,7 @@ use super::geometry::{Geometry, TERMS, Term};
 use super::layout::Request;
 use super::measure::Meter;
 use super::solve::solve;
+use super::stations::{RECEIVER, SOURCE, station_headers};
 use super::terms::{Facts, Terms};
 use super::terms_out::{self, Frequencies, TERMS_OUT};
 use crate::dsp::surface::cepstrum::exponential;
@@ -16,8 +17,7 @@ use crate::error::{Error, Result};
 use crate::modules::prediction::design::Choice;
 use crate::modules::prediction::operator::{GAP, LENGTH, read_operator};
 use crate::params::common::{DESIGN_FILE, REMUTE, WHITE_NOISE};
-use crate::params::{Bounds, Mistake, Param, Settings, Value};
-use crate::segy::Field;
+use crate::params::{Bounds, Param, Settings, Value};
 use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
 use crate::step::{
     Built, Chunk, Context, Design, Finding, Group, Module, Outlet, Pool, Records, Step, SurveyDesign,
@@ -56,11 +56,6 @@ static CORRECT: Param<Correction> = Param::choice(
     &[("both", Correction::Both), ("spectrum", Correction::Spectrum), ("amplitude", Correction::Amplitude)],
     "`spectrum` leaves each station its level in the survey's band. `amplitude` only scales the traces, to even that out.",
 );
-static SOURCE: Param<Vec<(String, Field)>> =
-    Param::headers("source", "One or two headers that tell the sources apart.").derived("`SOU_X`, `SOU_Y`");
-static RECEIVER: Param<Vec<(String, Field)>> =
-    Param::headers("receiver", "One or two headers that tell the receivers apart.")
-        .derived("`REC_X`, `REC_Y`");
 static SOLVED: Param<Vec<usize>> = Param::choices(
     "terms",
     &TERMS,
@@ -136,36 +131,6 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         adopted: OnceLock::new(),
         scratch: Pool::default(),
     }))
-}
-
-fn station_headers(
-    settings: &mut Settings,
-    context: &Context,
-    term: Term,
-    is_needed: bool,
-) -> Result<Vec<(String, Field)>, Mistake> {
-    let (param, names) = ([&SOURCE, &RECEIVER][term as usize], Geometry::COORDINATES[term as usize]);
-    let coordinates = names.iter().map(|&name| Ok((name.into(), context.input.fields.find(name)?)));
-    let headers = settings
-        .get_or(param, Value::Headers(coordinates.collect::<Result<_, String>>().map_err(Error::usage)?))?;
-    if headers.len() > 2 {
-        return Err(param.mistake(format!(
-            "`{}` takes one or two headers; join more into one with `set-header`",
-            term.name()
-        )));
-    }
-    let blanks = context.sampled(|header| headers.iter().all(|(_, field)| header.get(field) == 0.0))?;
-    if is_needed && !blanks.is_empty() && blanks.iter().all(|&is_blank| is_blank) {
-        let names: Vec<&str> = headers.iter().map(|(name, _)| name.as_str()).collect();
-        return Err(param.mistake(format!(
-            "{} has no {} positions, with {} zero throughout; set `source` and `receiver` to headers that name the stations, as in \
-             source = \"FFID\" and, for a fixed spread, receiver = \"CHAN\", or work them out with `set-header`",
-            context.input.name(),
-            term.name(),
-            names.join(" and ")
-        )));
-    }
-    Ok(headers)
 }
 
 struct SurfaceConsistent {

@@ -18,7 +18,6 @@ use crate::input::{Gathers, Sequence};
 use crate::plan::{Description, Pass, Plan};
 use crate::qc::measuring::stacked::Stacked;
 use crate::store::Summary;
-use crate::words::counted;
 use page::{Page, escaped};
 
 const GATHERS: u64 = 3;
@@ -94,10 +93,8 @@ fn flow(summary: &Summary, page: &mut Page) {
         page.table(&[&format!("{number}. {}", step.title()), ""], rows);
     }
     page.markup("</div>");
-    let written = summary
-        .outputs
-        .iter()
-        .map(|output| format!("Wrote {} to {}", counted(output.traces, "trace"), output.path));
+    let written =
+        summary.outputs.iter().map(|output| format!("Wrote {} to {}", output.contents(), output.path));
     page.list("outputs", &written.collect::<Vec<_>>(), "");
 }
 

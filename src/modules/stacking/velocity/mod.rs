@@ -1,8 +1,10 @@
-//! Velocity functions, from the files that the trade keeps them in.
+//! Velocity functions, from the files that the trade keeps them in, or picked from the data.
 
+pub mod auto;
 mod cards;
 mod columns;
 mod headings;
+pub mod panel;
 mod picked;
 mod section;
 
@@ -71,6 +73,23 @@ impl Velocities {
         Self { functions: Functions::Held(vec![picks]), places: None }
     }
 
+    fn at_places(axes: Axes, functions: Vec<picked::Function>, fields: &FieldTable) -> Result<Self, String> {
+        let (places, functions): (Vec<_>, _) = functions.into_iter().unzip();
+        Self::placed(axes, &places, Functions::Held(functions), fields)
+    }
+
+    fn placed(
+        axes: Axes,
+        places: &[[f64; 2]],
+        functions: Functions,
+        fields: &FieldTable,
+    ) -> Result<Self, String> {
+        let finder = || {
+            Ok::<_, String>((Locator::new(axes, fields)?, Scatter::new(places, axes == Axes::Coordinates)?))
+        };
+        Ok(Self { functions, places: (places.len() > 1).then(finder).transpose()? })
+    }
+
     pub fn read(path: &Path, context: &mut Context, warnings: &mut Vec<String>) -> Result<Self> {
         let (blame, name) = (|problem: String| Error::in_file(path, problem), path.display());
         let (axes, places, functions) = match context.side_text(path, MOST_TEXT_BYTES)? {
@@ -101,16 +120,10 @@ impl Velocities {
                 (axes, places, Functions::Stored(survey, numbers))
             }
         };
-        if places.len() == 1 {
-            return Ok(Self { functions, places: None });
-        }
-        let locator = Locator::new(axes, &context.input.fields).map_err(blame)?;
-        warnings.extend(
-            apart(axes, &places, &context.sampled(|header| locator.place(header))?)
-                .map(|doubt| format!("{name} {doubt}")),
-        );
-        let scatter = Scatter::new(&places, axes == Axes::Coordinates).map_err(blame)?;
-        Ok(Self { functions, places: Some((locator, scatter)) })
+        let velocities = Self::placed(axes, &places, functions, &context.input.fields).map_err(blame)?;
+        let traces = context.sampled(|header| velocities.place(header))?;
+        warnings.extend(apart(axes, &places, &traces).map(|doubt| format!("{name} {doubt}")));
+        Ok(velocities)
     }
 
     pub fn place(&self, header: &Header) -> [f64; 2] {

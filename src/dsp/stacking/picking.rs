@@ -1,0 +1,118 @@
+//! The best path down a semblance panel, by dynamic programming.
+//!
+//! A path earns the logarithm of what it passes over, so that one strong event does not outweigh many. It pays for the
+//! square of its slope, d ln v / d ln t, and far more for slowing down, which earths seldom do.
+
+use super::semblance::{Axes, Panel, STEP};
+use crate::dsp::tools::statistics::quantile;
+
+const SPEEDING_UP: f64 = 8.0;
+const SLOWING_DOWN: f64 = 60.0;
+/// Windows this near to time zero have too few traces to show so much freedom.
+const EARLIEST_HOPS: f64 = 4.0;
+/// A peak that is faster by a ratio between these makes a slower one likely to be a multiple.
+const FASTER: [f64; 2] = [1.06, 1.7];
+
+pub struct Path {
+    /// The step of each window, with its fraction.
+    pub steps: Vec<f64>,
+    /// The panel's mean along it, in rms of the panel's noise.
+    pub strength: f64,
+}
+
+/// The rms of the values under zero, which only noise gives.
+fn noise(panel: &Panel) -> f32 {
+    let negative = panel.rows.iter().flat_map(|(_, values)| values).filter(|value| **value < 0.0);
+    let (sum, count) = negative.fold((0.0, 0.0), |(sum, count), value| (sum + value * value, count + 1.0));
+    (sum / f32::max(count, 1.0)).sqrt().max(0.01)
+}
+
+/// What a path earns at each place. `is_whole` says that the rows end at a velocity that leaves no moveout.
+fn rewards(panel: &Panel, is_whole: bool) -> Vec<Vec<f32>> {
+    let peaks = panel.rows.iter().map(|(_, values)| values.iter().copied().fold(0.0, f32::max).into());
+    let unit = (3.0 * noise(panel)).max(0.1 * quantile(peaks, 0.75).unwrap_or(0.0) as f32);
+    let [nearest, farthest] = FASTER.map(|ratio| (ratio.ln() / STEP) as usize / panel.stride);
+    let row = |(_, values): &(usize, Vec<f32>)| {
+        // What is there with no moveout at all is crosstalk or hum, or says nothing of the velocity.
+        let flat = values.last().filter(|_| is_whole).map_or(0.0, |value| value.max(0.0));
+        let own: Vec<f32> = values.iter().map(|value| ((value - flat).max(0.0) / unit).ln_1p()).collect();
+        let peak = |at: usize| if own[at] > own[at - 1] && own[at] >= own[at + 1] { own[at] } else { 0.0 };
+        let faster = |at: usize| {
+            (at + nearest.max(1)..(at + farthest).min(own.len().saturating_sub(1)))
+                .map(peak)
+                .fold(0.0, f32::max)
+        };
+        (0..own.len()).map(|at| (own[at] - 1.5 * (faster(at) - 0.3).max(0.0)).max(0.0)).collect()
+    };
+    panel.rows.iter().map(row).collect()
+}
+
+/// With a `guide`, it pays for straying from that too.
+pub fn best_path(panel: &Panel, axes: &Axes, guide: Option<&[f64]>, is_whole: bool) -> Path {
+    const STRAYING: f64 = 10.0;
+    let step_of = |window: usize, at: usize| (panel.rows[window].0 + at * panel.stride) as f64;
+    let (mut totals, mut parents) = (Vec::<f64>::new(), Vec::<Vec<usize>>::new());
+    for (window, rewards) in rewards(panel, is_whole).into_iter().enumerate() {
+        let hop = axes.hop_ms() / axes.time_ms(window).max(EARLIEST_HOPS * axes.hop_ms());
+        let arrive = |at: usize| {
+            let from = |(before, total): (usize, &f64)| {
+                let change = STEP * (step_of(window, at) - step_of(window - 1, before));
+                (
+                    before,
+                    total - change * change / hop * if change > 0.0 { SPEEDING_UP } else { SLOWING_DOWN },
+                )
+            };
+            let (parent, total) = totals
+                .iter()
+                .enumerate()
+                .map(from)
+                .reduce(|best, next| if next.1 > best.1 { next } else { best })
+                .unwrap_or_default();
+            let strayed =
+                guide.map_or(0.0, |guide| STRAYING * (STEP * (step_of(window, at) - guide[window])).powi(2));
+            (parent, total + f64::from(rewards[at]) - strayed)
+        };
+        let (from, sums) = (0..rewards.len()).map(arrive).unzip();
+        parents.push(from);
+        totals = sums;
+    }
+    let mut at = (0..totals.len()).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
+    let (mut picks, mut sum) = (vec![[0.0; 2]; parents.len()], 0.0);
+    for window in (0..parents.len()).rev() {
+        let values = &panel.rows[window].1;
+        picks[window] =
+            [step_of(window, at) + panel.stride as f64 * to_peak(values, at), values[at].max(0.0).into()];
+        (sum, at) = (sum + f64::from(values[at]), parents[window][at]);
+    }
+    let floor = f64::from(noise(panel));
+    Path { steps: smoothed(&picks, floor), strength: sum / picks.len() as f64 / floor }
+}
+
+/// How far the top of the parabola through three values lies from the middle one, up to one place.
+fn to_peak(values: &[f32], at: usize) -> f64 {
+    match values.get(at.wrapping_sub(1)..at + 2) {
+        Some(&[a, b, c]) if a + c < 2.0 * b => f64::from(0.5 * (a - c) / (a - 2.0 * b + c)).clamp(-1.0, 1.0),
+        _ => 0.0,
+    }
+}
+
+/// A straight fit to each step and its neighbours, weighted by their values. Kinks would open holes in the stretch mute.
+fn smoothed(picks: &[[f64; 2]], floor: f64) -> Vec<f64> {
+    let fit = |window: usize| {
+        let (mut moments, mut sums) = ([0.0; 3], [0.0; 2]);
+        for (other, [step, value]) in picks.iter().enumerate().take(window + 3).skip(window.saturating_sub(2))
+        {
+            let away = other as f64 - window as f64;
+            let weight = (value + floor) * (3.0 - away.abs());
+            moments = [moments[0] + weight, moments[1] + weight * away, moments[2] + weight * away * away];
+            sums = [sums[0] + weight * step, sums[1] + weight * step * away];
+        }
+        let determinant = moments[0] * moments[2] - moments[1] * moments[1];
+        if determinant > 0.0 {
+            (moments[2] * sums[0] - moments[1] * sums[1]) / determinant
+        } else {
+            picks[window][0]
+        }
+    };
+    (0..picks.len()).map(fit).collect()
+}

@@ -1,0 +1,175 @@
+//! How well the traces of a CDP agree along hyperbolas.
+//!
+//! The measure is (stack² − Σ trace²) / Σ trace² in tapered windows, which is (fold − 1) times their correlation. So noise
+//! scatters around zero alike at any fold, and a few near traces of ground roll count little. Each window is moved as a
+//! whole, which stretches nothing, and takes one vector for each trace.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, prelude::*};
+
+use crate::dsp::tools::lanes::{LANES, Row, splat};
+use crate::dsp::tools::series::load;
+use crate::dsp::tools::simd::dispatch;
+use crate::dsp::tools::sinc::Sinc;
+
+/// The thinned samples from one window to the next.
+pub const HOP: usize = LANES / 2;
+/// Each step of the velocities is this much in their logarithm.
+pub const STEP: f64 = 0.01;
+/// A window is left out of a trace where its time there is over so many times that at zero offset.
+const MOST_STRETCH: f32 = 1.4;
+
+/// Under an automatic gain, which leaves it nothing finer than bytes.
+pub struct Trace {
+    pub distance: f32,
+    pub delay_ms: f32,
+    pub samples: Vec<i8>,
+}
+
+/// The times and the velocities that are tried.
+pub struct Axes {
+    pub interval_ms: f64,
+    /// Every so manyth sample is enough for the data's band.
+    pub thinning: usize,
+    /// The first window's centre.
+    pub first_ms: f64,
+    pub windows: usize,
+    pub slowest: f64,
+    pub velocities: usize,
+}
+
+impl Axes {
+    pub fn hop_ms(&self) -> f64 {
+        (HOP * self.thinning) as f64 * self.interval_ms
+    }
+
+    pub fn time_ms(&self, window: usize) -> f64 {
+        self.first_ms + window as f64 * self.hop_ms()
+    }
+
+    pub fn velocity(&self, step: f64) -> f64 {
+        self.slowest * (STEP * step).exp()
+    }
+}
+
+/// A value for each velocity of each window.
+#[derive(Clone)]
+pub struct Panel {
+    /// The steps that each window has, as the first and its values. They lie `stride` apart.
+    pub rows: Vec<(usize, Vec<f32>)>,
+    pub stride: usize,
+}
+
+impl Panel {
+    pub fn at(&self, window: usize, step: usize) -> Option<f32> {
+        let (first, values) = &self.rows[window];
+        values.get(step.checked_sub(*first)? / self.stride).copied()
+    }
+}
+
+/// The traces of one CDP, thinned twice: on the samples, and half way between them.
+struct Thinned {
+    /// Each trace's two series, with a vector of zeros before and after each.
+    values: Vec<f32>,
+    length: usize,
+    squared_distances: Vec<f32>,
+    /// In thinned samples.
+    delays: Vec<f32>,
+}
+
+impl Thinned {
+    fn new(level: Level, traces: &[Trace], axes: &Axes, sinc: &Sinc) -> Self {
+        let (samples, thinning) = (traces[0].samples.len(), axes.thinning);
+        let length = samples.div_ceil(thinning) + 2 * LANES;
+        let (mut values, mut whole, mut between, mut spare) =
+            (vec![0.0; 2 * length * traces.len()], Vec::new(), vec![0.0; samples], Vec::new());
+        for (trace, values) in traces.iter().zip(values.chunks_mut(2 * length)) {
+            whole.clear();
+            whole.extend(trace.samples.iter().map(|&sample| f32::from(sample)));
+            sinc.shift(level, &whole, 0.5 * thinning as f64, &mut spare, &mut between);
+            for (values, series) in values.chunks_mut(length).zip([&whole, &between]) {
+                values[LANES..]
+                    .iter_mut()
+                    .zip(series.iter().step_by(thinning))
+                    .for_each(|(value, sample)| *value = *sample);
+            }
+        }
+        let unit_ms = (thinning as f64 * axes.interval_ms) as f32;
+        let squared_distances = traces.iter().map(|trace| trace.distance * trace.distance).collect();
+        Self {
+            values,
+            length,
+            squared_distances,
+            delays: traces.iter().map(|trace| trace.delay_ms / unit_ms).collect(),
+        }
+    }
+
+    /// The energy of the stack less that of the traces, and the traces'. `time` and `slowness` are in thinned samples.
+    #[inline(always)]
+    fn energies<S: Simd>(
+        &self,
+        simd: S,
+        time: f32,
+        slowness: f32,
+        taper: &Row,
+        places: &mut [u32],
+    ) -> [f32; 2] {
+        // The traces are in order of distance.
+        let farthest = (MOST_STRETCH * MOST_STRETCH - 1.0) * (time / slowness).powi(2);
+        let count = self.squared_distances.partition_point(|&square| square <= farthest);
+        if count < 2 {
+            return [0.0; 2];
+        }
+        let (last, lead) = ((2 * (self.length - LANES)) as f32, (LANES + 1) as f32);
+        for ((place, square), delay) in
+            places[..count].iter_mut().zip(&self.squared_distances).zip(&self.delays)
+        {
+            let halves = 2.0 * ((time * time + square * slowness * slowness).sqrt() - delay) + lead;
+            // Adding 2²³ leaves the nearest integer in the low bits.
+            *place = (halves.max(0.0).min(last) + 8_388_608.0).to_bits() & 0x3f_ffff;
+        }
+        let (mut stack, mut energy) = (splat(simd, 0.0), splat(simd, 0.0));
+        for (trace, &place) in places[..count].iter().enumerate() {
+            let values = load(
+                simd,
+                &self.values,
+                (2 * trace + (place as usize & 1)) * self.length + (place as usize >> 1),
+            );
+            (stack, energy) = (stack + values, values.mul_add(values, energy));
+        }
+        [((stack * stack - energy) * taper.get(simd)).reduce_sum(), (energy * taper.get(simd)).reduce_sum()]
+    }
+}
+
+/// Of several CDPs together, each in order of distance. `steps` are the velocities of each window.
+pub fn scan(
+    level: Level,
+    cdps: &[Vec<Trace>],
+    axes: &Axes,
+    sinc: &Sinc,
+    steps: &[Range<usize>],
+    stride: usize,
+) -> Panel {
+    let taper =
+        Row::from_fn(|lane| (std::f32::consts::PI * (lane as f32 + 0.5) / LANES as f32).sin().powi(2));
+    let unit_ms = axes.thinning as f64 * axes.interval_ms;
+    let slownesses: Vec<f32> =
+        (0..axes.velocities).map(|step| (1000.0 / axes.velocity(step as f64) / unit_ms) as f32).collect();
+    let mut sums: Vec<Vec<[f32; 2]>> =
+        steps.iter().map(|steps| vec![[0.0; 2]; steps.len().div_ceil(stride)]).collect();
+    for traces in cdps.iter().filter(|traces| traces.len() > 1) {
+        let (thinned, mut places) = (Thinned::new(level, traces, axes, sinc), vec![0; traces.len()]);
+        dispatch!(level, simd => for (window, (steps, sums)) in steps.iter().zip(&mut sums).enumerate() {
+            let time = (axes.time_ms(window) / unit_ms) as f32;
+            for (slowness, sums) in slownesses[steps.clone()].iter().step_by(stride).zip(sums) {
+                let [shared, own] = thinned.energies(simd, time, *slowness, &taper, &mut places);
+                *sums = [sums[0] + shared, sums[1] + own];
+            }
+        });
+    }
+    let row = |(steps, sums): (&Range<usize>, Vec<[f32; 2]>)| {
+        (steps.start, sums.iter().map(|[shared, own]| shared / own.max(1.0)).collect())
+    };
+    Panel { rows: steps.iter().zip(sums).map(row).collect(), stride }
+}

@@ -1,0 +1,352 @@
+//! Residual statics that make the stack most powerful (Ronen and Claerbout, 1985).
+//!
+//! Each station in turn is taken out of the stack, correlated with what is left, and put back at its best shift. All
+//! is done on spectra, where a shift is a product. The band grows from low frequencies, which cannot skip a cycle.
+//! Shifts can make events out of noise, so an eighth of the traces is kept out at first, to see whether they agree.
+
+use std::f32::consts::TAU;
+
+use fearless_simd::{Level, Simd};
+use num_complex::Complex32;
+
+use crate::dsp::tools::fourier::Fourier;
+use crate::dsp::tools::lanes::LANES;
+use crate::dsp::tools::simd::dispatch;
+
+/// The share of the power that each stage takes in, and its sweeps.
+const STAGES: [(f32, usize); 5] = [(0.2, 3), (0.4, 3), (0.7, 3), (1.0, 3), (1.0, 2)];
+/// The weight of each neighbouring CDP in the pilot. They tie together the stations that share no CDP.
+const MIX: f32 = 0.5;
+/// A station moves only to a peak that is so many times the rms of its correlation.
+const TELLING_PEAK: f32 = 2.2;
+/// And is reversed if the trough is so many times its peak.
+const TELLING_TROUGH: f32 = 1.25;
+/// In standard deviations.
+const SURE: f64 = 4.0;
+
+pub struct Trace {
+    /// The source and the receiver, in one numbering.
+    pub stations: [u32; 2],
+    pub cdp: u32,
+    pub scale: f32,
+}
+
+pub struct Survey {
+    pub traces: Vec<Trace>,
+    /// For each trace, the real parts and then the imaginary ones.
+    pub spectra: Vec<i8>,
+    /// Whole vectors, from zero frequency.
+    pub bins: usize,
+    /// How many of the stations are sources, and how many there are.
+    pub stations: [usize; 2],
+    /// The CDPs on either side of each.
+    pub neighbours: Vec<[Option<u32>; 2]>,
+}
+
+/// Times are in turns of the transform's circle.
+pub struct Request {
+    pub max_shift: f32,
+    pub finds_polarity: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Static {
+    /// Positive is later.
+    pub shift: f32,
+    pub is_reversed: bool,
+}
+
+pub struct Solution {
+    pub statics: Vec<Static>,
+    pub verdict: Verdict,
+    /// The mean correlation of the traces that were kept out with their CDPs, before and after.
+    pub agreement: [f64; 2],
+    /// The stack's power after each sweep, over that before the first.
+    pub gains: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Verdict {
+    Better,
+    NoBetter,
+    /// The traces share nothing.
+    Noise,
+}
+
+fn is_kept_out(trace: usize) -> bool {
+    (trace as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 61 == 0
+}
+
+struct Solver<'a> {
+    survey: &'a Survey,
+    level: Level,
+    /// The traces of each station.
+    members: Vec<Vec<u32>>,
+    statics: Vec<Static>,
+    /// Each station's shift and sign as a spectrum, and each CDP's sum. They are laid out as the traces are.
+    factors: Vec<f32>,
+    /// After the last comes one of zeros.
+    stacks: Vec<f32>,
+    uses_all: bool,
+    fourier: Fourier,
+}
+
+pub fn solve(survey: &Survey, request: &Request, level: Level, goes_on: &dyn Fn() -> bool) -> Solution {
+    let mut solver = Solver::new(survey, level);
+    let power = solver.power();
+    let weights = solver.weights(&power, 1.0);
+    let (before, first_power, mut gains) = (solver.agreements(&weights), solver.stack_power(), vec![1.0]);
+    for (share, sweeps) in STAGES {
+        let weights = solver.weights(&power, share);
+        for _ in (0..sweeps).take_while(|_| goes_on()) {
+            solver.sweep(&weights, request.max_shift, request.finds_polarity && share > 0.5);
+            gains.push(solver.stack_power() / first_power);
+        }
+        solver.centre();
+    }
+    let after = solver.agreements(&weights);
+    let [was, is] = [&before, &after].map(|values| values.iter().sum::<f64>());
+    let verdict = match is > SURE * after.iter().map(|value| value * value).sum::<f64>().sqrt() {
+        true if is > was => Verdict::Better,
+        true => Verdict::NoBetter,
+        false => Verdict::Noise,
+    };
+    solver.uses_all = true;
+    solver.centre();
+    let weights = solver.weights(&power, 1.0);
+    (0..2)
+        .filter(|_| verdict == Verdict::Better)
+        .for_each(|_| solver.sweep(&weights, request.max_shift, request.finds_polarity));
+    Solution {
+        statics: solver.statics,
+        verdict,
+        agreement: [was, is].map(|sum| sum / after.len().max(1) as f64),
+        gains,
+    }
+}
+
+impl<'a> Solver<'a> {
+    fn new(survey: &'a Survey, level: Level) -> Self {
+        let (stations, mut members) = (survey.stations[1], vec![Vec::new(); survey.stations[1]]);
+        for (number, trace) in (0..).zip(&survey.traces) {
+            trace.stations.iter().for_each(|&station| members[station as usize].push(number));
+        }
+        let (factors, stacks) = (
+            vec![0.0; stations * 2 * survey.bins],
+            vec![0.0; (survey.neighbours.len() + 1) * 2 * survey.bins],
+        );
+        let (statics, fourier) = (vec![Static::default(); stations], Fourier::at_least(6 * survey.bins));
+        let mut solver = Self { survey, level, members, statics, factors, stacks, uses_all: false, fourier };
+        solver.centre();
+        solver
+    }
+
+    fn used(&self, traces: impl Iterator<Item = u32>) -> Vec<u32> {
+        traces.filter(|&trace| self.uses_all || !is_kept_out(trace as usize)).collect()
+    }
+
+    fn all_used(&self) -> Vec<u32> {
+        self.used(0..self.survey.traces.len() as u32)
+    }
+
+    fn set(&mut self, station: usize, new: Static) {
+        let (real, imaginary) = self.factors[station * 2 * self.survey.bins..][..2 * self.survey.bins]
+            .split_at_mut(self.survey.bins);
+        let (mut factor, step) =
+            (Complex32::from(if new.is_reversed { -1.0 } else { 1.0 }), Complex32::cis(-TAU * new.shift));
+        for (real, imaginary) in real.iter_mut().zip(imaginary) {
+            (*real, *imaginary, factor) = (factor.re, factor.im, factor * step);
+        }
+        self.statics[station] = new;
+    }
+
+    /// A shift of all sources, or of all receivers, changes no stack. Takes those out, and sums the stacks anew.
+    fn centre(&mut self) {
+        for family in [0..self.survey.stations[0], self.survey.stations[0]..self.survey.stations[1]] {
+            let weighted = family.clone().map(|at| self.statics[at].shift * self.members[at].len() as f32);
+            let mean = weighted.sum::<f32>() / self.survey.traces.len() as f32;
+            let is_upside_down =
+                2 * family.clone().filter(|&at| self.statics[at].is_reversed).count() > family.len();
+            for at in family {
+                let Static { shift, is_reversed } = self.statics[at];
+                self.set(at, Static { shift: shift - mean, is_reversed: is_reversed != is_upside_down });
+            }
+        }
+        self.stacks.fill(0.0);
+        self.add(&self.all_used(), 1.0);
+    }
+
+    /// Adds traces to their stacks, as they are shifted now.
+    fn add(&mut self, traces: &[u32], sign: f32) {
+        let (survey, factors, stacks) = (self.survey, &self.factors, &mut self.stacks);
+        dispatch!(self.level, simd => for &trace in traces {
+            let stack = &mut stacks[survey.traces[trace as usize].cdp as usize * 2 * survey.bins..];
+            for at in (0..survey.bins).step_by(LANES) {
+                for (part, values) in shifted(simd, survey, factors, trace as usize, at).into_iter().enumerate() {
+                    for (sum, value) in stack[part * survey.bins + at..][..LANES].iter_mut().zip(values) {
+                        *sum += sign * value;
+                    }
+                }
+            }
+        });
+    }
+
+    /// The sum over traces of the pilot times the conjugate of the shifted trace.
+    fn cross_spectrum(&self, traces: &[u32], mix: f32) -> Vec<f32> {
+        let (survey, mut sums) = (self.survey, vec![0.0; 2 * self.survey.bins]);
+        dispatch!(self.level, simd => for &trace in traces {
+            let cdp = survey.traces[trace as usize].cdp;
+            let [before, after] = survey.neighbours[cdp as usize];
+            let none = survey.neighbours.len() as u32;
+            for at in (0..survey.bins).step_by(LANES) {
+                let own = pair(&self.stacks, cdp, survey.bins, at);
+                let (before, after) = (pair(&self.stacks, before.unwrap_or(none), survey.bins, at), pair(&self.stacks, after.unwrap_or(none), survey.bins, at));
+                let [re, im] = shifted(simd, survey, &self.factors, trace as usize, at);
+                let (real, imaginary) = sums.split_at_mut(survey.bins);
+                let (real, imaginary) = (&mut real[at..][..LANES], &mut imaginary[at..][..LANES]);
+                let mut products = [[0.0; LANES]; 2];
+                for lane in 0..LANES {
+                    let a = own[0][lane] + mix * (before[0][lane] + after[0][lane]);
+                    let b = own[1][lane] + mix * (before[1][lane] + after[1][lane]);
+                    (products[0][lane], products[1][lane]) = (real[lane] + a * re[lane] + b * im[lane], imaginary[lane] + b * re[lane] - a * im[lane]);
+                }
+                real.copy_from_slice(&products[0]);
+                imaginary.copy_from_slice(&products[1]);
+            }
+        });
+        sums
+    }
+
+    fn sweep(&mut self, weights: &[f32], max_shift: f32, may_reverse: bool) {
+        for station in 0..self.statics.len() {
+            let traces = self.used(self.members[station].iter().copied());
+            self.add(&traces, -1.0);
+            self.set(station, Static::default());
+            let cross = self.cross_spectrum(&traces, MIX);
+            self.set(station, self.best(&cross, weights, max_shift, may_reverse));
+            self.add(&traces, 1.0);
+        }
+    }
+
+    fn best(&self, cross: &[f32], weights: &[f32], max_shift: f32, may_reverse: bool) -> Static {
+        let (size, (real, imaginary)) = (self.fourier.size as f32, cross.split_at(self.survey.bins));
+        let mut spectrum: Vec<Complex32> =
+            (0..weights.len()).map(|bin| weights[bin] * Complex32::new(real[bin], imaginary[bin])).collect();
+        let rms = (2.0 * spectrum.iter().map(Complex32::norm_sqr).sum::<f32>()).sqrt() / size;
+        spectrum.resize(self.fourier.bins(), Complex32::ZERO);
+        let reach = (max_shift * size).ceil() as usize;
+        let values = self.fourier.taps(spectrum, -(reach as isize) - 1, 2 * reach + 3).values;
+        let peak = |sign: f32| {
+            let peaks = (0u16..).zip(values.windows(3)).filter_map(|(at, three)| {
+                let [a, b, c] = [0, 1, 2].map(|at| sign * three[at]);
+                let shift = (f32::from(at) - reach as f32 + 0.5 * (a - c) / (a - 2.0 * b + c)) / size;
+                // Of two cycles that fit alike, the nearer is likelier.
+                (b > a && b >= c && shift.abs() <= max_shift)
+                    .then(|| (shift, b * (1.0 - 0.15 * (shift / max_shift).powi(2))))
+            });
+            peaks.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+        };
+        match (peak(1.0), peak(-1.0)) {
+            ((_, upright), (shift, height))
+                if may_reverse && height > (TELLING_TROUGH * upright).max(2.0 * TELLING_PEAK * rms) =>
+            {
+                Static { shift, is_reversed: true }
+            }
+            ((shift, height), _) if height > TELLING_PEAK * rms => Static { shift, is_reversed: false },
+            _ => Static::default(),
+        }
+    }
+
+    /// Of the traces in use, summed at each frequency.
+    fn power(&self) -> Vec<f32> {
+        let (bins, mut sums) = (self.survey.bins, vec![0.0; self.survey.bins]);
+        for trace in self.all_used().into_iter().map(|trace| trace as usize) {
+            let ((real, imaginary), scale) = (
+                self.survey.spectra[trace * 2 * bins..][..2 * bins].split_at(bins),
+                self.survey.traces[trace].scale,
+            );
+            for ((sum, &re), &im) in sums.iter_mut().zip(real).zip(imaginary) {
+                *sum += f64::from(scale * scale * (f32::from(re).powi(2) + f32::from(im).powi(2)));
+            }
+        }
+        let count = self.all_used().len().max(1) as f64;
+        sums.into_iter().map(|sum| (sum / count) as f32).collect()
+    }
+
+    fn stack_power(&self) -> f64 {
+        self.stacks.chunks(4096).map(|part| crate::dsp::tools::series::dot(self.level, part, part)).sum()
+    }
+
+    /// Half whitened, and fading out where this `share` of the power is reached.
+    fn weights(&self, power: &[f32], share: f32) -> Vec<f32> {
+        let near = |bin: usize| &power[bin.saturating_sub(4)..power.len().min(bin + 5)];
+        let smooth: Vec<f32> =
+            (0..power.len()).map(|bin| near(bin).iter().sum::<f32>() / near(bin).len() as f32).collect();
+        let floor = 0.05 * smooth.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
+        let whitening: Vec<f32> = smooth.iter().map(|power| (floor / (power + floor)).sqrt()).collect();
+        let sums: Vec<f32> = smooth
+            .iter()
+            .zip(&whitening)
+            .scan(0.0, |sum, (power, weight)| Some((*sum += power * weight, *sum).1))
+            .collect();
+        let edge = sums.partition_point(|&sum| sum < share * sums[sums.len() - 1]).max(4) as f32;
+        (0u32..)
+            .zip(whitening)
+            .map(|(bin, weight)| weight * (3.0 - 2.5 * bin as f32 / edge).clamp(0.0, 1.0))
+            .collect()
+    }
+
+    /// The correlation of each trace that is kept out with the stack of its own CDP.
+    fn agreements(&self, weights: &[f32]) -> Vec<f64> {
+        let bins = self.survey.bins;
+        let energy = |values: &mut dyn Iterator<Item = f32>| {
+            values.zip(weights.iter().cycle()).map(|(value, weight)| value * value * weight).sum::<f32>()
+        };
+        let agreement = |trace: usize| {
+            let Trace { cdp, scale, .. } = self.survey.traces[trace];
+            let product: f32 = self
+                .cross_spectrum(&[trace as u32], 0.0)
+                .iter()
+                .zip(weights)
+                .map(|(real, weight)| real * weight)
+                .sum();
+            let own = energy(
+                &mut self.survey.spectra[trace * 2 * bins..][..2 * bins]
+                    .iter()
+                    .map(|&value| scale * f32::from(value)),
+            );
+            let stack = energy(&mut self.stacks[cdp as usize * 2 * bins..][..2 * bins].iter().copied());
+            // An empty stack keeps the rounding of what went in and out.
+            if stack > 1e-6 * own && own > 0.0 { f64::from(product / own.sqrt() / stack.sqrt()) } else { 0.0 }
+        };
+        (0..self.survey.traces.len()).filter(|&trace| is_kept_out(trace)).map(agreement).collect()
+    }
+}
+
+/// The real and the imaginary parts of some bins of one spectrum.
+#[inline(always)]
+fn pair<T>(spectra: &[T], index: u32, bins: usize, at: usize) -> [&[T]; 2] {
+    let start = index as usize * 2 * bins + at;
+    [&spectra[start..][..LANES], &spectra[start + bins..][..LANES]]
+}
+
+/// Those of a trace, under the statics of both its stations.
+#[inline(always)]
+fn shifted<S: Simd>(_: S, survey: &Survey, factors: &[f32], trace: usize, at: usize) -> [[f32; LANES]; 2] {
+    let Trace { stations, scale, .. } = survey.traces[trace];
+    let (own, a, b) = (
+        pair(&survey.spectra, trace as u32, survey.bins, at),
+        pair(factors, stations[0], survey.bins, at),
+        pair(factors, stations[1], survey.bins, at),
+    );
+    let mut product = [[0.0; LANES]; 2];
+    for lane in 0..LANES {
+        let (re, im) = (
+            a[0][lane] * b[0][lane] - a[1][lane] * b[1][lane],
+            a[0][lane] * b[1][lane] + a[1][lane] * b[0][lane],
+        );
+        let (x, y) = (scale * f32::from(own[0][lane]), scale * f32::from(own[1][lane]));
+        (product[0][lane], product[1][lane]) = (x * re - y * im, x * im + y * re);
+    }
+    product
+}
