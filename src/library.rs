@@ -139,6 +139,7 @@ impl Traces {
             difference: false,
             spectra: false,
             autocorrelations: false,
+            semblance: None,
             size: [720, 560],
         };
         figure.png()

@@ -7,6 +7,7 @@
 
 mod earth;
 mod earths;
+mod line;
 mod quality;
 mod scalar;
 mod speed;
@@ -21,12 +22,13 @@ fn main() {
     if !arguments.iter().any(|argument| argument == "--bench") {
         return;
     }
-    let parts: [(&str, fn()); 11] = [
+    let parts: [(&str, fn()); 12] = [
         ("runs", speed::whole_runs),
         ("disk", speed::from_disk),
         ("faint", speed::faint),
         ("stack", stack::beside_seismic_unix),
         ("sort", stack::sort_in_the_middle),
+        ("line", line::whole_line),
         ("kernels", speed::kernels),
         ("threads", speed::threads),
         ("size", speed::sizes),

@@ -15,7 +15,7 @@ pub const SHOTS: usize = 900;
 const REPEATS: usize = 5;
 
 /// Each step, and the plain loop that does its job, with the length.
-const STEPS: [(&str, Option<(scalar::Filter, usize)>); 21] = [
+const STEPS: [(&str, Option<(scalar::Filter, usize)>); 24] = [
     ("predictive-decon; length = 160", Some((scalar::wiener, 40))),
     ("adaptive-decon; length = 160", Some((scalar::lms, 40))),
     ("cross-equalize; length = 44", None),
@@ -37,6 +37,9 @@ const STEPS: [(&str, Option<(scalar::Filter, usize)>); 21] = [
     ("bandpass", None),
     ("gain; agc = 500", None),
     ("mute; top = 300", None),
+    ("static; shift = 5", None),
+    ("kill; auto = true", None),
+    ("bin; size = 12.5", None),
 ];
 
 /// Six different shots, which fade with time below a mute.

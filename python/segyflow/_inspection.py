@@ -49,16 +49,20 @@ def info(path: Path, *, scan: bool = False, **reading: object) -> dict[str, Any]
     return facts
 
 
-def suggest(path: Path | Sequence[Path], *, stacked: bool | None = None, **reading: object) -> str:
+def suggest(
+    path: Path | Sequence[Path], *, stacked: bool | None = None, to_stack: bool = False, **reading: object
+) -> str:
     """Tries flows on a few gathers, and returns the text of the best. Its comments give the reasons.
 
     Args:
         path: A file, a pattern, or a list of those.
         stacked: Whether the data is stacked, in place of a judgement from its headers and its decay.
+        to_stack: Whether to write the flow of a whole line, with statics, velocities and the stack.
         **reading: `select`, `define` and the overrides, as for `read`.
     """
     flow = _native.suggest(
-        _arguments(path, {"stacked": None if stacked is None else str(stacked).lower(), **reading})
+        (["--to-stack"] if to_stack else [])
+        + _arguments(path, {"stacked": None if stacked is None else str(stacked).lower(), **reading})
     )
     for facts in map(json.loads, _native.info(_arguments(path, {**reading, "select": None}))):
         for message in facts["inferred"] + facts["warnings"]:

@@ -35,12 +35,13 @@ const FLOWS: &[(&str, &str)] = flows![
     "time-lapse"
 ];
 
-/// The flow that is run, and where its results go.
+/// The flows that are run, and where their results go.
+const GEOMETRY: &str = "crew/geometry.toml";
 const FLOW: &str = "flows/marine.toml";
 const RESULTS: &str = "out";
 const REPORT: &str = "out/marine.html";
 
-/// Write the example flows and their synthetic data into a folder, and run one
+/// Write the example flows and their synthetic data into a folder, and run two
 #[derive(clap::Args)]
 pub struct Demo {
     /// The folder, which is created. No file in it is overwritten
@@ -63,7 +64,9 @@ impl Demo {
         let results =
             fs::read_dir(self.dir.join(RESULTS)).into_iter().flatten().flatten().map(|entry| entry.path());
         let results = results.filter(|path| {
-            path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"marine."))
+            path.file_name().is_some_and(|name| {
+                ["marine.", "line."].iter().any(|stem| name.as_encoded_bytes().starts_with(stem.as_bytes()))
+            })
         });
         let mut wanted = files.iter().map(|(path, _)| path.clone()).chain(results);
         if let Some(taken) = &wanted.find(|path| path.symlink_metadata().is_ok()) {
@@ -77,10 +80,16 @@ impl Demo {
             "wrote the example flows and their data to {}, and now there:",
             self.dir.display()
         ));
-        console::say(format_args!("\n$ segyflow run {FLOW} --report {REPORT}"));
-
         std::env::set_current_dir(&self.dir).reading(&self.dir)?;
-        let (mut plan, options) = (crate::flow::load(Path::new(FLOW), &[])?, Options::default());
+        let options = Options::default();
+        console::say(format_args!("\n$ segyflow run {GEOMETRY}"));
+        console::summary(
+            &engine::run(&mut crate::flow::load(Path::new(GEOMETRY), &[])?, &options, &())?,
+            false,
+        );
+
+        console::say(format_args!("\n$ segyflow run {FLOW} --report {REPORT}"));
+        let mut plan = crate::flow::load(Path::new(FLOW), &[])?;
         let summary = engine::run(&mut plan, &options, &())?;
         console::summary(&summary, false);
         report::write(Path::new(REPORT), &mut plan, &summary, &options, false)?;

@@ -18,7 +18,7 @@ const USUAL: [&str; 14] = [
 /// Print trace headers as a table or CSV, with their scalars applied
 #[derive(clap::Args)]
 pub struct Headers {
-    /// SEG-Y or Seismic Unix files, read as one, or - for Seismic Unix traces on standard input
+    /// SEG-Y, Seismic Unix or SEG-2 files, read as one, or - for Seismic Unix traces on standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The headers, by Seismic Unix or ProMAX name [default: the usual ones that the first traces use]

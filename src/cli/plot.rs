@@ -19,7 +19,7 @@ const MOST_FILES: usize = 12;
 /// Draw files side by side, as a PNG picture
 #[derive(clap::Args)]
 pub struct Plot {
-    /// SEG-Y or Seismic Unix files, or - for Seismic Unix traces on standard input
+    /// SEG-Y, Seismic Unix or SEG-2 files, or - for Seismic Unix traces on standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The picture
@@ -40,6 +40,9 @@ pub struct Plot {
     /// Add the autocorrelations, under each panel
     #[arg(long)]
     autocorrelations: bool,
+    /// Add the semblance of the CDPs that are drawn, with automatic picks, and the gather that those flatten
+    #[arg(long)]
+    semblance: bool,
     /// Clip every panel like the first, so that amplitudes compare
     #[arg(long)]
     same_clip: bool,
@@ -72,10 +75,12 @@ impl Plot {
             ));
         }
         let (mut claims, mut sections, mut captions) = (Claims::default(), Vec::new(), Vec::new());
+        let mut semblance = None;
         for file in &self.files {
             let mut input = self.source.open(std::slice::from_ref(file))?;
             input.survey().iter().flat_map(|survey| &survey.files).for_each(|file| claims.read(&file.path));
             source::say_notes(&input);
+            semblance = input.fields.find("CDP").ok().filter(|_| self.semblance);
             let (section, caption) = self.read(&mut input)?;
             sections.push((input.name(), section));
             captions.push(caption);
@@ -83,7 +88,7 @@ impl Plot {
         claims.write(&self.output)?;
         captions.dedup();
 
-        let (first, is_alone) = (&sections[0].1, sections.len() == 1);
+        let (first, is_alone) = (&sections[0].1, sections.len() == 1 && !self.semblance);
         let look = self.display.look(first, Gain::Power(0.0));
         let figure = Figure {
             title: self.title.clone().unwrap_or(captions.join("; ")),
@@ -93,6 +98,7 @@ impl Plot {
             difference: self.difference,
             spectra: self.spectra,
             autocorrelations: self.autocorrelations,
+            semblance,
             size: [self.width.unwrap_or(if is_alone { 900 } else { 520 }).into(), self.height.into()],
             sections,
         };

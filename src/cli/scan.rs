@@ -95,11 +95,12 @@ impl Scan {
             console::say("note: panel 1 has the settings of panel 2, without any deconvolution or whitening");
         }
         subject::bypass_for_reference(&mut reference);
-        let Tried { section: input, caption: gather, .. } = subject.try_out(&mut reference)?;
+        let Tried { section: input, caption: gather, halves: input_halves, .. } =
+            subject.try_out(&mut reference)?;
         let input = self.display.labelled(input, reference.input())?;
         let (mut variants, mut said, mut designs) = (Vec::new(), Vec::new(), BTreeSet::new());
         for (panel, (settings, mut plan)) in (2..).zip(plans) {
-            let Tried { section, warnings, .. } = subject.try_out(&mut plan)?;
+            let Tried { section, warnings, halves, .. } = subject.try_out(&mut plan)?;
             for (step, design) in
                 plan.descriptions.iter().filter_map(|step| Some((step.title(), step.design.as_ref()?)))
             {
@@ -117,7 +118,11 @@ impl Scan {
                     said.push(warning);
                 }
             }
-            variants.push(Variant { settings, section: self.display.labelled(section, plan.input())? });
+            variants.push(Variant {
+                settings,
+                halves,
+                section: self.display.labelled(section, plan.input())?,
+            });
         }
         let [look, result_look] =
             [&input, &variants[0].section].map(|section| self.display.look(section, Gain::Fitted));
@@ -137,6 +142,7 @@ impl Scan {
             look,
             input,
             input_name,
+            input_halves,
             variants,
         };
         let rows = scan.table()?;

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::input::{Gathers, Index, Input};
 use crate::plan::{Job, Pass, Plan};
 use crate::qc::Section;
+use crate::qc::measuring::halves::Halves;
 use crate::qc::measuring::pick;
 use crate::qc::measuring::stacked::Stacked;
 use crate::segy::{RawTrace, ValueRange};
@@ -35,6 +36,7 @@ pub struct Tried {
     pub section: Section,
     pub caption: String,
     pub warnings: Vec<String>,
+    pub halves: Option<Halves>,
 }
 
 /// Makes it the flow that the others are compared with: one that only changes the shape, or for a stack all but the
@@ -125,6 +127,12 @@ impl<'a> Subject<'a> {
         let key_of = |trace: Result<RawTrace>| trace.map(|trace| trace.header().key(&keys));
         let shown =
             pass.input.sequence()?.skim(positions.clone()).map(key_of).collect::<Result<HashSet<_>>>()?;
+        let mut halves = None;
+        if leg < last {
+            trial::design(plan, leg, positions.clone(), self.pool)?;
+            halves = Stacked::make(&plan.through(leg), &plan.legs[leg].input, positions.clone(), self.pool)?
+                .halves;
+        }
         // Later filters then see the ends of the line, and not those of the stretch.
         if leg < last && is_small {
             let input = &mut plan.legs[leg].input;
@@ -146,7 +154,12 @@ impl<'a> Subject<'a> {
         }
         let caption = stacked.describe(stacking);
         warnings.append(&mut stacked.warnings);
-        Ok(Tried { section: stacked.sections.swap_remove(0), caption, warnings })
+        Ok(Tried {
+            section: stacked.sections.swap_remove(0),
+            caption,
+            warnings,
+            halves: halves.or(stacked.halves),
+        })
     }
 
     fn gather(&self, plan: &mut Plan, leg: usize) -> Result<Tried> {
@@ -169,7 +182,7 @@ impl<'a> Subject<'a> {
             })
         })?;
         let section = result.ok_or_else(|| pass.input.nothing_selected())?;
-        Ok(Tried { caption: section.describe(&pass.input.gathers.keys()), section, warnings })
+        Ok(Tried { caption: section.describe(&pass.input.gathers.keys()), section, warnings, halves: None })
     }
 
     fn job(&self, pass: &Pass) -> Result<Job> {

@@ -14,7 +14,7 @@ use crate::words::same_name;
 /// Measure a few gathers, try candidate flows on them, and write the best with its reasons
 #[derive(clap::Args)]
 pub struct Suggest {
-    /// SEG-Y or Seismic Unix files, read as one
+    /// SEG-Y, Seismic Unix or SEG-2 files, read as one
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
     /// The flow to write [default: standard output]
@@ -26,6 +26,9 @@ pub struct Suggest {
     /// Whether the data is stacked, and so keeps its phase [default: judged from its headers and its decay]
     #[arg(long, value_name = "true|false")]
     stacked: Option<bool>,
+    /// Write the flow of a whole line, from editing, statics and velocities to the filters after the stack
+    #[arg(long)]
+    to_stack: bool,
     #[command(flatten)]
     source: SourceArgs,
 }
@@ -82,7 +85,12 @@ impl Suggest {
             paths: if let [only] = &paths[..] { only.clone() } else { format!("[{}]", paths.join(", ")) },
             reading: self.source.as_parameters(),
             headers: self.source.as_headers(),
-            output: as_text(&free_output_name(&input, &survey.files[0].path))?,
+            output: free_output_name(
+                &input,
+                &survey.files[0].path,
+                if self.to_stack { "stack" } else { "decon" },
+            ),
+            to_stack: self.to_stack,
             stacked: self.stacked,
             survey,
         };
@@ -101,17 +109,16 @@ fn as_text(path: &Path) -> Result<String> {
 }
 
 /// One that running the flow will overwrite nothing with.
-fn free_output_name(input: &Input, first: &Path) -> PathBuf {
+fn free_output_name(input: &Input, first: &Path, kind: &str) -> String {
     let (stem, ending) = (
         first.file_stem().unwrap_or_default().to_string_lossy(),
         if input.layout().is_seismic_unix() { "su" } else { "sgy" },
     );
     let name = |number: u32| {
-        PathBuf::from(if number == 1 {
-            format!("out/{stem}-decon.{ending}")
-        } else {
-            format!("out/{stem}-decon-{number}.{ending}")
-        })
+        format!(
+            "out/{stem}-{kind}{}.{ending}",
+            if number == 1 { String::new() } else { format!("-{number}") }
+        )
     };
-    (1..u32::MAX).map(name).find(|path| path.symlink_metadata().is_err()).unwrap_or_default()
+    (1..u32::MAX).map(name).find(|path| Path::new(path).symlink_metadata().is_err()).unwrap_or_default()
 }

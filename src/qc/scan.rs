@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::qc::drawing::canvas::Canvas;
 use crate::qc::drawing::figure::{STRIP, time_range};
 use crate::qc::drawing::{curves, seismic};
+use crate::qc::measuring::halves::Halves;
 use crate::qc::measuring::measure;
 use crate::qc::measuring::signal::{Recorded, Signal, Spectra};
 use crate::qc::{Look, Section};
@@ -26,6 +27,8 @@ pub struct Variant {
     /// Each key that is varied, and its value here.
     pub settings: Vec<(String, String)>,
     pub section: Section,
+    /// Of the gathers that were stacked for it.
+    pub halves: Option<Halves>,
 }
 
 pub struct Scan {
@@ -33,6 +36,7 @@ pub struct Scan {
     /// What the results are compared with, and its name.
     pub input: Section,
     pub input_name: &'static str,
+    pub input_halves: Option<Halves>,
     /// The last key changes fastest.
     pub variants: Vec<Variant>,
     /// How many values the last key has.
@@ -116,7 +120,17 @@ impl Scan {
             "peak_lag_ms",
             "signal_hz",
         ];
-        let mut rows = vec![["panel"].into_iter().chain(keys).chain(figures).map(String::from).collect()];
+        let halves: Vec<_> = [&self.input_halves]
+            .into_iter()
+            .chain(self.variants.iter().map(|variant| &variant.halves))
+            .collect();
+        // One window for all, or they would not compare.
+        let reflections =
+            halves[1].as_ref().map(|first| if self.times == [None; 2] { first.best_times() } else { times });
+        let of_stack = reflections.iter().flat_map(|_| ["stack_db", "stack_hz"]);
+        let mut rows = vec![
+            ["panel"].into_iter().chain(keys).chain(figures).chain(of_stack).map(String::from).collect(),
+        ];
         for (index, (_, section)) in self.panels().enumerate() {
             let values = match index.checked_sub(1) {
                 Some(variant) => {
@@ -136,7 +150,13 @@ impl Scan {
             let score = signal.map_or(String::new(), |signal| format!("{:.1}", signal.width_hz));
             let figures = cells(band, [1; 3])
                 .chain(cells(leftover, [4, 3, if section.sampling.interval_ms() < 0.25 { 3 } else { 0 }]))
-                .chain([score]);
+                .chain([score])
+                .chain(reflections.into_iter().flat_map(|times| {
+                    let worth = halves[index].as_ref().map(|halves| halves.worth(times));
+                    worth
+                        .map(|worth| [worth.decibels, worth.width_hz].map(|figure| format!("{figure:.1}")))
+                        .unwrap_or_default()
+                }));
             rows.push([(index + 1).to_string()].into_iter().chain(values).chain(figures).collect());
         }
         Ok(rows)

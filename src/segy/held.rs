@@ -99,7 +99,7 @@ impl Headers {
         names
     }
 
-    pub(super) fn each<'a>(&'a self, roles: &'a Roles) -> impl Iterator<Item = Header<'a>> {
+    pub(crate) fn each<'a>(&'a self, roles: &'a Roles) -> impl Iterator<Item = Header<'a>> {
         let header = move |bytes| Header { bytes, endian: Endian::Big, dialect: self.dialect, roles };
         self.bytes.chunks(self.bytes_each()).map(header)
     }

@@ -1,5 +1,8 @@
 //! What the engine asks of every step.
 
+use std::any::Any;
+use std::sync::Arc;
+
 use super::{Chart, Chunk, Reach, Regrouping, Shape, SurveyDesign, Tally};
 use crate::error::Result;
 use crate::input::Input;
@@ -36,6 +39,11 @@ pub trait Step: Send + Sync {
     }
 
     fn survey_design(&self) -> Option<&dyn SurveyDesign> {
+        None
+    }
+
+    /// What a later step of its own module may take over.
+    fn legacy(&self) -> Option<Arc<dyn Any + Send + Sync>> {
         None
     }
 

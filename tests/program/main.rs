@@ -16,6 +16,7 @@ mod inputs;
 mod inspection;
 mod intervals;
 mod known;
+mod line;
 mod matching;
 mod outputs;
 mod passes;

@@ -6,12 +6,14 @@
 use super::semblance::{Axes, Panel, STEP};
 use crate::dsp::tools::statistics::quantile;
 
-const SPEEDING_UP: f64 = 8.0;
-const SLOWING_DOWN: f64 = 60.0;
+const SPEEDING_UP: f64 = 25.0;
+const SLOWING_DOWN: f64 = 150.0;
 /// Windows this near to time zero have too few traces to show so much freedom.
 const EARLIEST_HOPS: f64 = 4.0;
 /// A peak that is faster by a ratio between these makes a slower one likely to be a multiple.
 const FASTER: [f64; 2] = [1.06, 1.7];
+/// That of a peak of nearly four times the noise.
+const TELLING_REWARD: f32 = 0.8;
 
 pub struct Path {
     /// The step of each window, with its fraction.
@@ -27,8 +29,9 @@ fn noise(panel: &Panel) -> f32 {
     (sum / f32::max(count, 1.0)).sqrt().max(0.01)
 }
 
-/// What a path earns at each place. `is_whole` says that the rows end at a velocity that leaves no moveout.
-fn rewards(panel: &Panel, is_whole: bool) -> Vec<Vec<f32>> {
+/// What a path earns at each place. `is_whole` says that the rows end at a velocity that leaves no moveout. A place
+/// loses `shunning` times what a faster peak earns.
+fn rewards(panel: &Panel, is_whole: bool, shunning: f32) -> Vec<Vec<f32>> {
     let peaks = panel.rows.iter().map(|(_, values)| values.iter().copied().fold(0.0, f32::max).into());
     let unit = (3.0 * noise(panel)).max(0.1 * quantile(peaks, 0.75).unwrap_or(0.0) as f32);
     let [nearest, farthest] = FASTER.map(|ratio| (ratio.ln() / STEP) as usize / panel.stride);
@@ -42,17 +45,21 @@ fn rewards(panel: &Panel, is_whole: bool) -> Vec<Vec<f32>> {
                 .map(peak)
                 .fold(0.0, f32::max)
         };
-        (0..own.len()).map(|at| (own[at] - 1.5 * (faster(at) - 0.3).max(0.0)).max(0.0)).collect()
+        (0..own.len())
+            .map(|at| (own[at] - shunning * (faster(at) - TELLING_REWARD).max(0.0)).max(0.0))
+            .collect()
     };
     panel.rows.iter().map(row).collect()
 }
 
-/// With a `guide`, it pays for straying from that too.
+/// With a `guide`, it pays for straying from that, which has shunned the multiples already.
 pub fn best_path(panel: &Panel, axes: &Axes, guide: Option<&[f64]>, is_whole: bool) -> Path {
-    const STRAYING: f64 = 10.0;
+    const STRAYING: f64 = 20.0;
     let step_of = |window: usize, at: usize| (panel.rows[window].0 + at * panel.stride) as f64;
     let (mut totals, mut parents) = (Vec::<f64>::new(), Vec::<Vec<usize>>::new());
-    for (window, rewards) in rewards(panel, is_whole).into_iter().enumerate() {
+    for (window, rewards) in
+        rewards(panel, is_whole, if guide.is_some() { 0.0 } else { 1.5 }).into_iter().enumerate()
+    {
         let hop = axes.hop_ms() / axes.time_ms(window).max(EARLIEST_HOPS * axes.hop_ms());
         let arrive = |at: usize| {
             let from = |(before, total): (usize, &f64)| {

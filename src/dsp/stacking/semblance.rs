@@ -173,3 +173,51 @@ pub fn scan(
     };
     Panel { rows: steps.iter().zip(sums).map(row).collect(), stride }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{levels, misfit};
+
+    #[test]
+    fn it_is_the_plain_sum_along_each_hyperbola() {
+        let wave = |distance: f64, t: f64| 60.0 * (0.35 * (t - 100f64.hypot(distance / 8.0))).sin();
+        let distances = || (0..12).map(|trace| 50.0 * f64::from(trace));
+        let trace = |distance: f64| {
+            let samples = (0..300).map(|t| wave(distance, t.into()).round() as i8).collect();
+            Trace { distance: distance as f32, delay_ms: 0.0, samples }
+        };
+        let axes = Axes {
+            interval_ms: 4.0,
+            thinning: 1,
+            first_ms: 400.0,
+            windows: 1,
+            slowest: 1500.0,
+            velocities: 60,
+        };
+        let plain = |step: usize| {
+            let (mut shared, mut own) = (0.0, 0.0);
+            for lane in 0..LANES {
+                let centre = |distance: f64| {
+                    (2.0 * 100f64.hypot(250.0 * distance / axes.velocity(step as f64))).round() / 2.0
+                };
+                let values: Vec<f64> = distances().map(|x| wave(x, centre(x) + lane as f64 - 7.5)).collect();
+                let taper = (std::f64::consts::PI * (lane as f64 + 0.5) / 16.0).sin().powi(2);
+                let energy: f64 = values.iter().map(|value| value * value).sum();
+                (shared, own) =
+                    (shared + taper * (values.iter().sum::<f64>().powi(2) - energy), own + taper * energy);
+            }
+            shared / own
+        };
+        let expected: Vec<f64> = (0..60).map(plain).collect();
+        assert!(expected[29] > 10.9);
+        for level in levels() {
+            let cdps = [distances().map(trace).collect()];
+            let panel = scan(level, &cdps, &axes, &Sinc::for_shifts(), std::slice::from_ref(&(0..60)), 1);
+            assert!(
+                misfit(&panel.rows[0].1.iter().map(|&value| value.into()).collect::<Vec<_>>(), &expected)
+                    < 0.01
+            );
+        }
+    }
+}

@@ -17,20 +17,26 @@ pub fn pulse(window: usize) -> usize {
 
 /// The likeliest comes first. Those that there are not are NaN. `samples` has no mute.
 pub fn arrivals(samples: &[f32], window: usize, sums: &mut [Vec<f64>; 2]) -> [Arrival; CANDIDATES] {
-    let (short, long, count) = (pulse(window), window / 2, samples.len());
+    // On a short, finely sampled record, ground roll follows within the usual window.
+    let (count, window) = (samples.len(), window.min((samples.len() / 6).max(150)));
+    let (short, long) = (pulse(window), window / 2);
     let energy = sharp_energy(samples, window / 12, sums);
     let power = |start: usize, length: usize| {
         let [start, end] = [start, start + length].map(|at| at.min(count));
         (energy[end] - energy[start]) / (end - start).max(1) as f64
     };
     let times = (0..count.saturating_sub(window / 3)).step_by((short / 5).max(1));
-    let loudest = times.clone().step_by(2).map(|t| power(t, short)).fold(0.0, f64::max);
-    let quietest =
-        times.clone().step_by(4).map(|t| power(t, window / 3)).fold(f64::MAX, f64::min).max(1e-7 * loudest);
+    let powers = times.clone().step_by(2).map(|t| (t, power(t, short)));
+    let (peak, loudest) = powers.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+    // The noise before the shot arrives may be far louder than the end of the record.
+    let quiet = times.clone().step_by(4).take_while(|t| peak < window / 3 || t + window / 3 <= peak);
+    let quietest = quiet.map(|t| power(t, window / 3)).fold(f64::MAX, f64::min).max(1e-7 * loudest);
     let rise = |t: usize| {
-        // What came before the trace is taken to be as quiet as any of it.
+        // What came before the trace is taken to be a little louder than the quietest of it.
         let heard = t.min(long);
-        let before = power(t - heard, heard) * heard as f64 / (heard + short) as f64 + quietest;
+        let before = (power(t - heard, heard) * heard as f64 + 5.0 * quietest * short as f64)
+            / (heard + short) as f64
+            + quietest;
         // A spike does not last.
         power(t, short).min(16.0 * power(t + short / 2, long)) / before
     };
@@ -56,9 +62,9 @@ fn sharp_energy<'a>(samples: &[f32], reach: usize, [sums, energy]: &'a mut [Vec<
         sums.extend([0.0].into_iter().chain(values).map(|value| (sum += value, sum).1));
     }
     accumulate(sums, samples.iter().map(|&sample| sample.into()));
-    let scale = 1.0 / (2 * reach + 1) as f64;
     let sharp = |(t, &sample): (usize, &f32)| {
-        f64::from(sample) - scale * (sums[(t + 1).min(samples.len())] - sums[t.saturating_sub(2 * reach)])
+        let start = t.saturating_sub(2 * reach);
+        f64::from(sample) - (sums[t + 1] - sums[start]) / (t + 1 - start) as f64
     };
     accumulate(energy, samples.iter().enumerate().map(|sample| sharp(sample).powi(2)));
     energy

@@ -1,6 +1,8 @@
 //! `nmo`: normal moveout, and its inverse.
 
+use std::any::Any;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::velocity::auto::Picker;
 use super::velocity::{SLOWEST, Velocities};
@@ -25,7 +27,7 @@ pub static MODULE: Module = Module {
         constant beyond them.\n\n\
         `velocity = \"auto\"` picks them from the semblance of groups of 9 CDPs, or of 3 by 3 bins, in a pass of its own. The \
         traces may come in any order. Of two events at one time it prefers the faster, since multiples are slow. The report \
-        draws the panels with their picks.",
+        draws the panels with their picks. With `inverse`, it means those of the last `nmo` that picked.",
     params: &[
         &VELOCITY.spec,
         &STRETCH_LIMIT.spec,
@@ -70,7 +72,10 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         Picks::Pairs(picks) => Source::Given(Velocities::everywhere(picks)),
         // A file of that name was read as picks before the word had a meaning.
         Picks::File(path) if is_auto(&path) && !path.is_file() => {
-            Source::Picked(Box::new(picker(settings, context, stretch_limit, inverse)?))
+            match inverse && !settings.is_given(&DESIGN_FILE) {
+                true => Source::Inherited(earlier_picker(context)?),
+                false => Source::Picked(Arc::new(picker(settings, context, stretch_limit)?)),
+            }
         }
         Picks::File(path) => Source::Given(
             Velocities::read(&path, context, &mut settings.warnings)
@@ -85,26 +90,30 @@ fn is_auto(path: &Path) -> bool {
     path.as_os_str().eq_ignore_ascii_case("auto")
 }
 
-fn picker(
-    settings: &mut Settings,
-    context: &mut Context,
-    stretch_limit: f64,
-    inverse: bool,
-) -> Result<Picker, Mistake> {
+fn earlier_picker(context: &Context) -> Result<Arc<Picker>, Mistake> {
+    let found = context.earlier.iter().rev().find_map(|step| step.legacy()?.downcast().ok());
+    found.ok_or_else(|| VELOCITY.mistake("an inverse takes `auto` from an earlier `nmo` that has it, and there is none; name the `velocity_out` of an earlier run"))
+}
+
+fn picker(settings: &mut Settings, context: &mut Context, stretch_limit: f64) -> Result<Picker, Mistake> {
     let mut picker = Picker::new(context, stretch_limit).map_err(|error| VELOCITY.blame(error))?;
     (picker.named, picker.range) = (context.design_file(settings)?, settings.optional(&VELOCITY_RANGE));
     picker.table_slot = context.add_text_output(&VELOCITY_OUT, settings)?;
     if picker.range.is_some_and(|[slowest, fastest]| fastest < 1.05 * slowest) {
         return Err(VELOCITY_RANGE.mistake("`velocity_range` goes from the slowest velocity to one at least 5 percent faster, as in [1400, 4500]"));
-    } else if picker.named.is_none() && (inverse || context.shape.is_stacked()) {
-        return Err(VELOCITY.mistake("velocities can be picked only from gathers that have their moveout; name the `velocity_out` of an earlier run"));
+    } else if picker.named.is_none() && context.shape.is_stacked() {
+        return Err(
+            VELOCITY.mistake("velocities can be picked only from gathers; move this step before `stack`")
+        );
     }
     Ok(picker)
 }
 
 enum Source {
     Given(Velocities),
-    Picked(Box<Picker>),
+    Picked(Arc<Picker>),
+    /// Those of an earlier step.
+    Inherited(Arc<Picker>),
 }
 
 struct Nmo {
@@ -130,7 +139,7 @@ impl Nmo {
     fn update(&self, curves: &mut Curves, header: &Header, sampling: Sampling) -> Result<()> {
         let functions = match &self.source {
             Source::Given(velocities) => velocities,
-            Source::Picked(picker) => picker.velocities()?,
+            Source::Picked(picker) | Source::Inherited(picker) => picker.velocities()?,
         };
         let (place, delay) = (functions.place(header), header.delay_ms());
         if curves.made_for == Some((place, delay)) {
@@ -179,6 +188,10 @@ fn move_mute(header: &mut HeaderMut, live: std::ops::Range<usize>, sampling: Sam
 }
 
 impl Step for Nmo {
+    fn legacy(&self) -> Option<Arc<dyn Any + Send + Sync>> {
+        if let Source::Picked(picker) = &self.source { Some(picker.clone()) } else { None }
+    }
+
     fn survey_design(&self) -> Option<&dyn SurveyDesign> {
         if let Source::Picked(picker) = &self.source { Some(&**picker) } else { None }
     }

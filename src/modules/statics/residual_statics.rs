@@ -47,13 +47,13 @@ static WINDOW: Param<[f64; 2]> = Param::gate(
 );
 static MAX_SHIFT: Param<usize> =
     Param::lags("max_shift", 1, "The most that one station is shifted, either way.")
-        .derived("one period of the mean frequency");
+        .derived("1.5 periods of the mean frequency");
 static POLARITY: Param<bool> =
     Param::flag("polarity", true, "Turns over the stations that fit clearly better upside down.");
 
 /// A record has its site, its CDP and its scale before its spectrum.
 const HEAD: usize = Site::BYTES + 12;
-/// More frequencies fix no static better. A longer window's spectrum is folded onto so many by shortening the circle.
+/// More frequencies fix no static better. Of a longer window, every second or third is taken, which wraps it in time.
 const MOST_BINS: usize = 384;
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
@@ -219,7 +219,7 @@ impl Method for Residual {
         let circle = self.fourier.size as f64 / stride as f64;
         let max_shift = self
             .max_shift
-            .map_or(self.fourier.size as f64 / mean_bin, |samples| samples as f64)
+            .map_or(1.5 * self.fourier.size as f64 / mean_bin, |samples| samples as f64)
             .min(circle / 4.0);
         let request = Request { max_shift: (max_shift / circle) as f32, finds_polarity: self.finds_polarity };
         let solved = solve(&survey, &request, chosen_level(), &|| records.check_stop().is_ok());

@@ -87,7 +87,13 @@ impl Solution {
             let rms = (stations.iter().map(|station| station.shift.powi(2)).sum::<f64>()
                 / stations.len().max(1) as f64)
                 .sqrt();
-            format!("{} ({} ms rms)", counted(stations.len(), ROLES[role]), rounded(rms, 2))
+            let most = stations.iter().map(|station| station.shift.abs()).fold(0.0, f64::max);
+            format!(
+                "{} ({} ms rms, up to {})",
+                counted(stations.len(), ROLES[role]),
+                rounded(rms, 2),
+                rounded(most, 2)
+            )
         };
         let reversed: Vec<String> = self.reversed().map(|(role, station)| self.name(role, station)).collect();
         let reversed = match reversed.len() {

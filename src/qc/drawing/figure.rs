@@ -1,11 +1,12 @@
 //! The picture that `plot` makes: files side by side.
 
 use super::canvas::Canvas;
-use super::{curves, seismic};
+use super::{curves, seismic, semblance};
 use crate::error::{Error, Result};
 use crate::qc::measuring::measure;
 use crate::qc::measuring::signal::{Recorded, Spectra};
 use crate::qc::{Clip, Look, Section};
+use crate::segy::Field;
 use crate::words::plain;
 
 /// The height of a strip of autocorrelations.
@@ -22,6 +23,8 @@ pub struct Figure {
     pub difference: bool,
     pub spectra: bool,
     pub autocorrelations: bool,
+    /// The CDP's field, if each section is to have its velocity panel.
+    pub semblance: Option<Field>,
     /// Of each panel.
     pub size: [usize; 2],
 }
@@ -51,6 +54,9 @@ impl Figure {
                 )
             });
             columns.push(Canvas::column([panel.canvas].into_iter().chain(strip).collect()));
+            if let Some(cdp) = self.semblance.as_ref().filter(|_| index < self.sections.len()) {
+                columns.push(semblance::draw(name, section, cdp, self.size)?);
+            }
         }
         if self.spectra {
             let spectra: Vec<_> = sections

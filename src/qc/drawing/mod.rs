@@ -6,4 +6,5 @@ pub mod curves;
 pub mod figure;
 pub mod plots;
 pub mod seismic;
+pub mod semblance;
 pub mod stations;

@@ -6,6 +6,7 @@ use crate::engine::preview;
 use crate::error::Result;
 use crate::plan::{Description, Job, Pass};
 use crate::qc::drawing::{curves, seismic};
+use crate::qc::measuring::halves::{Halves, Worth};
 use crate::qc::measuring::measure;
 use crate::qc::measuring::signal::{Recorded, Spectra};
 use crate::qc::measuring::stacked::Stacked;
@@ -134,7 +135,26 @@ pub fn draw_stack(pass: &Pass, stacked: Stacked, title: &str, anchor: &str, page
     if pass.stack().is_some() {
         walk.show_alone("Stack")?;
     }
+    stacked.halves.iter().try_for_each(|halves| show_halves(halves, walk.page))?;
     sections.try_for_each(|(step, section)| walk.step(step, section, None))
+}
+
+fn show_halves(halves: &Halves, page: &mut Page) -> Result<()> {
+    let times @ [start, end] = halves.best_times();
+    let Worth { decibels, width_hz, spectra } = halves.worth(times);
+    page.element("p", &format!("By what two halves of each gather share from {start:.0} to {end:.0} ms, the stack's signal is {decibels:.1} dB over its noise, and {width_hz:.0} Hz wide."));
+    let peak = spectra.iter().map(|point| point[1].max(point[2])).fold(f64::MIN_POSITIVE, f64::max);
+    let curve = |part: usize| {
+        spectra.iter().map(|point| [point[0], 10.0 * (point[part] / peak).max(1e-12).log10()]).collect()
+    };
+    let spectra = Spectra { signal: curve(1), noise: curve(2) };
+    page.markup("<div class=\"row\">");
+    page.store_and_show(
+        "Signal and noise, by the halves",
+        &curves::spectra("", &[("stack", &spectra)], GRAPH),
+    )?;
+    page.markup("</div>");
+    Ok(())
 }
 
 fn compare(step: &Description, before: &State, after: &State, page: &mut Page) -> Result<()> {

@@ -109,7 +109,7 @@ pub fn none(&Setting { is_processed, .. }: &Setting) -> Candidate {
 }
 
 /// 40 ms of common data: enough for the pulse, and too little to take out geology.
-fn lattice(sampling: Sampling) -> Step {
+pub fn lattice(sampling: Sampling) -> Step {
     let length = (2 * facts::window(sampling) / 15).max(6).min(sampling.samples / 4).max(1);
     Step::new("lattice-pef").set(
         "length",

@@ -28,6 +28,11 @@ impl Step {
         self
     }
 
+    pub fn renamed(mut self, name: &str) -> Self {
+        self.entries.retain(|(key, ..)| key != "name");
+        self.named(name)
+    }
+
     pub fn because(self, remark: impl ToString) -> Self {
         Self { remark: remark.to_string(), ..self }
     }

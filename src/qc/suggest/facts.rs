@@ -1,6 +1,5 @@
 //! What is measured on the gathers that `suggest` looks at.
 
-use crate::dsp::spectral::balance::Tuning;
 use crate::dsp::tools::polyline::value_at;
 use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::median;
@@ -12,7 +11,7 @@ use crate::segy::Sampling;
 /// The samples in a window of `spectral-balance`: 300 ms of common data. All other lengths here are parts of it, so
 /// that they suit any interval.
 pub fn window(sampling: Sampling) -> usize {
-    Tuning::usual(sampling.samples, sampling.interval_ms()).window
+    sampling.usual_window()
 }
 
 /// The frequencies that such a window tells apart: 3.3 Hz of common data.

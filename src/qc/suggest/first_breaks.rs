@@ -1,12 +1,11 @@
 //! Rough first breaks, and what lies below them.
 
 use super::facts::window;
+use crate::dsp::statics::first_breaks::arrivals;
 use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::{Powers, mean, median, quantile};
 use crate::qc::measuring::section::{Section, Trace};
 
-/// A rise of the power by this factor is an arrival, even if ground roll later brings a larger one.
-const SURE_RISE: f64 = 100.0;
 /// Picks are the median of so many traces either way.
 const NEIGHBOURS: usize = 3;
 
@@ -19,34 +18,6 @@ fn smoothed(samples: &[f32], width: usize) -> Vec<f32> {
         .collect()
 }
 
-/// The first sample at which the power jumps over that before it, and stays up.
-fn first_break(trace: &Trace, window: usize) -> usize {
-    let live = nonzero_span(&trace.samples);
-    let samples = &trace.samples[live.clone()];
-    // Without the lowest frequencies, whose noise is often louder than a refraction.
-    let sharp: Vec<f32> = samples
-        .iter()
-        .zip(smoothed(samples, (window / 6) | 1))
-        .map(|(sample, low)| 0.5 * sample - 0.5 * low)
-        .collect();
-    let (powers, short, long) = (Powers::new(&sharp, 0..sharp.len()), window / 10, window / 2);
-    let times = 0..sharp.len().saturating_sub(window / 3);
-    let loudest = times.clone().map(|t| powers.of(t..t + short)).fold(0.0, f64::max);
-    let quietest =
-        times.clone().map(|t| powers.of(t..t + window / 3)).fold(f64::MAX, f64::min).max(1e-7 * loudest);
-    let rise = |t: usize| {
-        // What came before the trace is taken to be as quiet as any of it.
-        let heard = t.min(long) as f64;
-        let before = powers.of(t.saturating_sub(long)..t) * heard / (heard + short as f64) + quietest;
-        powers.of(t..t + short).min(4.0 * powers.of(t + 2 * short..t + 2 * short + long)) / before
-    };
-    let rises: Vec<f64> = times.map(rise).collect();
-    let enough = rises.iter().copied().fold(0.0, f64::max).powf(0.7).min(SURE_RISE);
-    let first = rises.iter().position(|&rise| rise >= enough).unwrap_or(0);
-    live.start
-        + (first..rises.len().min(first + short)).max_by(|&a, &b| rises[a].total_cmp(&rises[b])).unwrap_or(0)
-}
-
 pub struct FirstBreaks {
     /// In samples, for each trace.
     picks: Vec<usize>,
@@ -54,8 +25,12 @@ pub struct FirstBreaks {
 
 impl FirstBreaks {
     pub fn pick(section: &Section) -> Self {
+        let mut sums = Default::default();
         let pick = |trace: &Trace| {
-            if trace.is_live() { first_break(trace, window(section.sampling)) as f64 } else { f64::NAN }
+            let live = nonzero_span(&trace.samples);
+            let mut onset =
+                || arrivals(&trace.samples[live.clone()], window(section.sampling), &mut sums)[0][0];
+            if trace.is_live() { live.start as f64 + f64::from(onset().max(0.0)) } else { f64::NAN }
         };
         let own: Vec<f64> = section.traces.iter().map(pick).collect();
         let steady = |at: usize| {

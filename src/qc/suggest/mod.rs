@@ -6,6 +6,7 @@ mod draft;
 mod facts;
 mod first_breaks;
 mod kind;
+mod line;
 mod marks;
 mod passband;
 mod pickup;
@@ -48,12 +49,12 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
             plan.input().name()
         )));
     }
-    if runs
+    let any_kind = runs
         .sections
         .iter()
         .flat_map(|section| &section.traces)
-        .all(|trace| trace.header().kind() != TraceKind::Seismic)
-    {
+        .all(|trace| trace.header().kind() != TraceKind::Seismic);
+    if any_kind {
         input = input.set(
             "ignore_trace_id",
             true,
@@ -61,6 +62,14 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
         );
     }
     let kind = Kind::judge(&plan, &runs, request.stacked)?;
+    if let Some(why) = kind.stacked.as_ref().filter(|_| request.to_stack && kind.doubt.is_none()) {
+        return Err(Error::data(format!(
+            "{} is stacked already: {why}; leave out --to-stack, or add --stacked false if it is not",
+            plan.input().name()
+        )));
+    }
+    let (line, bare_input) =
+        (request.to_stack.then(|| line::Line::read(plan.input(), any_kind)).transpose()?, input.clone());
     let sample = match &kind.key {
         Some(key) => Some(Sample::take(&request.plan(&input.clone().set("gather", quoted(key), ""), &[])?)?),
         None => None,
@@ -82,10 +91,20 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     let setting = Setting {
         sampling,
         fold: kind.key.as_ref().map(|_| trials.sample.fold()),
-        is_processed: kind.stacked.is_some() || (kind.key.as_deref() == Some("CDP") && raw.decay < RAW_DECAY),
+        is_processed: line.is_none()
+            && (kind.stacked.is_some() || (kind.key.as_deref() == Some("CDP") && raw.decay < RAW_DECAY)),
         has_ground_roll: trials.ground_roll.is_some(),
     };
     let (probe, band) = clean(&mut trials, &setting, mains, &raw)?;
+    if let Some(line) = line {
+        let groundwork = line::Groundwork {
+            setting: &setting,
+            cleaning: trials.opening,
+            band,
+            decay: probe.decay.max(raw.decay),
+        };
+        return line.suggest(request, bare_input, groundwork);
+    }
     // A surface-consistent design needs the gain before it.
     let has_stations =
         kind.stacked.is_none() && stations::are_shared_on_land(&plan, setting.has_ground_roll)?;
@@ -107,7 +126,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
         choice.steps.push(gain(result.decay));
     }
     choice.steps.splice(..0, trials.opening.iter().cloned());
-    choice.steps.push(Step::new("output").set("path", &request.output, ""));
+    choice.steps.push(Step::new("output").set("path", request.beside_output(""), ""));
 
     doubts.extend(kind.doubt.clone());
     doubts.extend(
@@ -122,6 +141,9 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     }
     if !kind.has_offsets && kind.stacked.is_none() {
         doubts.push("the first breaks' velocity, and whether the traces are in order of offset: the offsets are all alike".into());
+    }
+    if kind.stacked.is_none() && line::seems_placed(plan.input())? {
+        doubts.push("how this flow stacks. The headers have geometry, so `suggest --to-stack` can write the whole line's flow, with statics and velocities".into());
     }
     doubts.push(
         "polarity and absolute phase, which take a well or a signature, and multiples of long period".into(),

@@ -67,6 +67,22 @@ impl Passband {
         })
     }
 
+    /// With the low cut and the high cut moved by these factors, unless that leaves too little or passes the Nyquist frequency.
+    pub fn scaled(self, [low, high]: [f64; 2], why: &'static str) -> Option<Self> {
+        let band = Self {
+            low: low * self.low,
+            high: (high * self.high).min(0.75 * self.nyquist).max(self.high.min(high * self.high)),
+            why,
+            ..self
+        };
+        (band.high > 2.5 * band.low && (band.low, band.high) != (self.low, self.high)).then_some(band)
+    }
+
+    /// "12 to 60 Hz".
+    pub fn describe(self) -> String {
+        format!("{} to {} Hz", rounded(self.low, 2), rounded(self.high, 2))
+    }
+
     /// From here up nothing passes.
     pub fn stop(self) -> f64 {
         (HIGH_RAMP * self.high).min(self.nyquist)

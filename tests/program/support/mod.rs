@@ -1,6 +1,7 @@
 //! A scratch folder to run the program in.
 
 pub mod earths;
+pub mod land;
 mod segy;
 
 use std::fs;
