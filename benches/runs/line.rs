@@ -1,4 +1,4 @@
-//! Velocities and statics beside Seismic Unix's, a whole suggested line, and a million traces.
+//! Velocities and statics beside Seismic Unix's, and a million traces.
 
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -8,11 +8,11 @@ use crate::support::Bench;
 use crate::support::land::Land;
 use crate::{heading, row};
 
-const LINE: Land = Land { shots: 200, channels: 96, samples: 1001, noise: 1.0, ..Land::SMALL };
+pub const LINE: Land = Land { shots: 200, channels: 96, samples: 1001, noise: 1.0, ..Land::SMALL };
 const TRUE_NMO: &str = "nmo; velocity = [[0, 1800], ['6s', 4800]]";
 const BY_CDP: &str = "input; path = 'in.sgy'; sort = ['CDP', 'OFFSET']";
 
-fn saved(land: &Land) -> Bench {
+pub fn saved(land: &Land) -> Bench {
     let bench = Bench::new();
     let mut file = std::fs::File::create(bench.path("in.sgy")).unwrap();
     for shot in 0..land.shots {
@@ -21,7 +21,7 @@ fn saved(land: &Land) -> Bench {
     bench
 }
 
-fn run(bench: &Bench, flags: &[&str]) -> Command {
+pub fn run(bench: &Bench, flags: &[&str]) -> Command {
     let mut command = bench.command(&[&["run", "flow.toml"], flags].concat());
     command.stderr(Stdio::null());
     command
@@ -36,7 +36,6 @@ pub fn afresh(bench: &Bench, command: &mut Command) -> f64 {
 pub fn whole_line() {
     velocities();
     statics();
-    suggested();
     many_traces();
 }
 
@@ -101,17 +100,6 @@ fn statics() {
         [3, 5].into_iter().flat_map(|shift| [0, 1].map(|sub| format!("ntpick={shift} sub={sub} niter=5")));
     let (theirs, time) = settings.map(|settings| trial(&settings)).max_by(|a, b| a.0.cmp(&b.0)).unwrap();
     row("`suresstat`: the best of four settings", [format!("{time:.2}"), theirs]);
-}
-
-fn suggested() {
-    let bench = saved(&Land { shots: 834, samples: 1501, ..LINE });
-    let mut suggest = bench.command(&["suggest", "in.sgy", "--to-stack", "-o", "flow.toml"]);
-    let thinking = seconds(&bench, suggest.stderr(Stdio::null()));
-    let (mut whole, mut copy) = (run(&bench, &[]), shell(&bench, "cp in.sgy out.sgy"));
-    let over_copy = median(|| afresh(&bench, &mut whole) / seconds(&bench, &mut copy));
-    bench.shell("rm -rf out").exits(0);
-    heading(&["A line of 500 MB", "Seconds to suggest", "Its run over `cp`'s time", "Peak MiB"]);
-    row("`suggest --to-stack`", [format!("{thinking:.0}"), format!("{over_copy:.0}"), peak_mib(&mut whole)]);
 }
 
 fn many_traces() {

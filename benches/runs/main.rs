@@ -7,7 +7,9 @@
 
 mod earth;
 mod earths;
+mod flows;
 mod line;
+mod peers;
 mod quality;
 mod scalar;
 mod speed;
@@ -22,13 +24,16 @@ fn main() {
     if !arguments.iter().any(|argument| argument == "--bench") {
         return;
     }
-    let parts: [(&str, fn()); 12] = [
+    let parts: [(&str, fn()); 15] = [
+        ("flows", flows::suggested),
         ("runs", speed::whole_runs),
         ("disk", speed::from_disk),
         ("faint", speed::faint),
         ("stack", stack::beside_seismic_unix),
         ("sort", stack::sort_in_the_middle),
         ("line", line::whole_line),
+        ("multiples", peers::multiples),
+        ("noise", peers::random_noise),
         ("kernels", speed::kernels),
         ("threads", speed::threads),
         ("size", speed::sizes),

@@ -15,7 +15,7 @@ pub const SHOTS: usize = 900;
 const REPEATS: usize = 5;
 
 /// Each step, and the plain loop that does its job, with the length.
-const STEPS: [(&str, Option<(scalar::Filter, usize)>); 24] = [
+const STEPS: [(&str, Option<(scalar::Filter, usize)>); 25] = [
     ("predictive-decon; length = 160", Some((scalar::wiener, 40))),
     ("adaptive-decon; length = 160", Some((scalar::lms, 40))),
     ("cross-equalize; length = 44", None),
@@ -40,6 +40,7 @@ const STEPS: [(&str, Option<(scalar::Filter, usize)>); 24] = [
     ("static; shift = 5", None),
     ("kill; auto = true", None),
     ("bin; size = 12.5", None),
+    ("fx-decon", None),
 ];
 
 /// Six different shots, which fade with time below a mute.
@@ -117,10 +118,14 @@ pub fn cold_seconds(bench: &Bench, command: &mut Command) -> f64 {
     seconds(bench, command)
 }
 
-pub fn median(mut measure: impl FnMut() -> f64) -> f64 {
-    let mut values = [0.0; REPEATS].map(|_| measure());
+pub fn median(measure: impl FnMut() -> f64) -> f64 {
+    median_of(REPEATS, measure)
+}
+
+pub fn median_of(count: usize, measure: impl FnMut() -> f64) -> f64 {
+    let mut values: Vec<f64> = std::iter::repeat_with(measure).take(count).collect();
     values.sort_by(f64::total_cmp);
-    values[REPEATS / 2]
+    values[count / 2]
 }
 
 /// A rate has nothing to be compared with in the same minute, and a busy machine only ever lowers it.
@@ -247,7 +252,7 @@ pub fn from_disk() {
     heading(&["Step", "Time over that of `cp` and `sync`"]);
     for step in [1, 3].map(|index| STEPS[index].0) {
         let mut run = flow(&bench, step, &[]);
-        let ratio = median(|| cold_seconds(&bench, &mut run) / cold_seconds(&bench, &mut copy));
+        let ratio = median_of(25, || cold_seconds(&bench, &mut run) / cold_seconds(&bench, &mut copy));
         row(&format!("`{step}`"), [format!("{ratio:.2}")]);
     }
 }

@@ -58,6 +58,7 @@ impl Demo {
             .map(|(name, bytes)| (self.dir.join("testdata").join(name), bytes));
         let crew = crate::synth::crew::files()
             .into_iter()
+            .chain([("sea.sgy".into(), crate::synth::marine_line()?)])
             .map(|(name, bytes)| (self.dir.join("crew").join(name), bytes));
         let files: Vec<_> =
             flows.chain(data).chain(crew).filter(|(path, bytes)| !holds(path, bytes)).collect();

@@ -113,6 +113,7 @@ impl DisplayArgs {
             coloured: self.color,
             clip: self.clip.map_or(Clip::Usual, Clip::Percentile),
             gain,
+            is_slice: false,
         }
     }
 

@@ -6,13 +6,16 @@ use super::console;
 use super::display::{self, DisplayArgs, Gain, GatherChoice};
 use super::source::{self, SourceArgs, TraceNumbers};
 use crate::error::{Error, Result};
+use crate::flow::Time;
 use crate::input::{Input, Sequence};
 use crate::qc::drawing::figure::Figure;
 use crate::qc::measuring::census::likely_key;
 use crate::qc::measuring::pick;
+use crate::qc::measuring::slice::slice;
 use crate::qc::{Look, Section};
 use crate::segy::{RawTrace, ValueRange};
 use crate::store::{Claims, write_whole};
+use crate::words::plain;
 
 const MOST_FILES: usize = 12;
 
@@ -31,6 +34,17 @@ pub struct Plot {
     /// These traces, counted from 1: 1..500, or 1.. for all. More than 2000 are thinned
     #[arg(long, value_name = "RANGE", value_parser = TraceNumbers::parse)]
     traces: Option<TraceNumbers>,
+    /// One inline of a cube: short for --gather ILINE_NO=NUMBER
+    #[arg(long, value_name = "NUMBER", conflicts_with_all = ["gather", "traces"], allow_hyphen_values = true)]
+    inline: Option<i32>,
+    /// One crossline of a cube: short for --gather XLINE_NO=NUMBER
+    #[arg(long, value_name = "NUMBER", conflicts_with_all = ["gather", "traces", "inline"], allow_hyphen_values = true)]
+    crossline: Option<i32>,
+    /// A time slice of a cube, at this true time: 800 in ms, or 0.8s
+    #[arg(long, value_name = "TIME", value_parser = Time::parse, allow_hyphen_values = true, conflicts_with_all = [
+        "gather", "traces", "inline", "crossline", "spectra", "autocorrelations", "semblance", "time", "gain", "agc",
+    ])]
+    slice: Option<Time>,
     /// Add the first file less the second, at the first one's clip
     #[arg(long)]
     difference: bool,
@@ -62,7 +76,11 @@ pub struct Plot {
 }
 
 impl Plot {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(mut self) -> Result<()> {
+        for (header, number) in [("ILINE_NO", self.inline), ("XLINE_NO", self.crossline)] {
+            let choice = number.map(|number| GatherChoice::parse(&format!("{header}={number}")));
+            self.gather = choice.transpose().map_err(Error::usage)?.or(self.gather);
+        }
         if self.files.len() > MOST_FILES {
             return Err(Error::usage(format!(
                 "a picture holds up to {MOST_FILES} files; a pattern in quotes, such as 'line/*.sgy', is read as one"
@@ -89,11 +107,11 @@ impl Plot {
         captions.dedup();
 
         let (first, is_alone) = (&sections[0].1, sections.len() == 1 && !self.semblance);
-        let look = self.display.look(first, Gain::Power(0.0));
+        let (look, is_slice) = (self.display.look(first, Gain::Power(0.0)), self.slice.is_some());
         let figure = Figure {
             title: self.title.clone().unwrap_or(captions.join("; ")),
             times: self.display.times(first),
-            look: Look { agc: look.agc.filter(|_| !compares), ..look },
+            look: Look { agc: look.agc.filter(|_| !compares && !is_slice), is_slice, ..look },
             same_clip: self.same_clip,
             difference: self.difference,
             spectra: self.spectra,
@@ -103,7 +121,7 @@ impl Plot {
             sections,
         };
         write_whole(&self.output, &figure.png()?)?;
-        if self.difference && !figure.sections[0].1.pairs_with(&figure.sections[1].1) {
+        if self.difference && !is_slice && !figure.sections[0].1.pairs_with(&figure.sections[1].1) {
             console::say("warning: the difference is between traces that differ in FFID, CHAN or CDP");
         }
         console::say(format_args!("wrote {}: {}", self.output.display(), captions.join("; ")));
@@ -112,6 +130,9 @@ impl Plot {
 
     /// The traces to draw, and a caption for them.
     fn read(&self, input: &mut Input) -> Result<(Section, String)> {
+        if let Some(time) = self.slice.map(|time| time.milliseconds(input.sampling().interval_ms())) {
+            return Ok((slice(input, time)?, format!("the slice at {} ms", plain(time))));
+        }
         let numbers = self.traces.unwrap_or(TraceNumbers::ALL);
         let mut scattered = None;
         let gather = match &self.gather {

@@ -5,6 +5,7 @@
 
 pub mod editing;
 pub mod geometry;
+pub mod multiples;
 pub mod prediction;
 pub mod spectral;
 pub mod stacking;

@@ -255,11 +255,12 @@ impl<'a> Cutter<'a> {
         if self.owned(end)?.is_some() {
             end = (self.behind + 1..=end).rev().find(|&at| self.queue[at].place.index == 0).unwrap_or(end);
         }
-        let [before, after] = self.reach.halo();
-        let (first, most) = (self.queue[self.behind].place.gather, self.pass.most_held_traces() / 4);
+        let halo = self.reach.halo().iter().sum::<usize>() as f64;
+        let (first, most) = (self.queue[self.behind].place.gather, self.pass.most_held_traces() as f64);
         while let Some(place) = self.owned(end)? {
-            let is_enough =
-                place.gather - first >= 2 * (before + after) as u64 || (end - self.behind) as u64 >= most;
+            let own = (place.gather - first) as f64;
+            let held = (end - self.behind) as f64 * (1.0 + halo / own);
+            let is_enough = own >= 2.0 * halo || held >= most * if 4.0 * own >= halo { 0.5 } else { 0.8 };
             if place.index == 0 && is_enough {
                 break;
             }

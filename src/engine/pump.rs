@@ -89,7 +89,7 @@ pub fn run<'a>(
         monitor: std::thread::current(),
     };
     let stopped = pool.in_place_scope_fifo(|scope| {
-        (0..super::resources::jobs_in_work(threads)).for_each(|_| pump.issue_ticket(scope));
+        (0..super::resources::jobs_in_work(pass, threads)).for_each(|_| pump.issue_ticket(scope));
         while pump.tasks.load(SeqCst) > 0 {
             if observer.should_stop() {
                 let why = pump.stop();

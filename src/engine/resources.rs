@@ -37,7 +37,7 @@ impl Memory {
         let all = pass.input.origin().map_or(usize::MAX, |survey| survey.traces as usize);
         let (own, trace) = (cutter::job_traces(pass), pass.trace_bytes());
         let (job, jobs) = ((own + before + after).min(all), all.div_ceil(own));
-        let in_work = jobs_in_work(threads).min(jobs) * job * trace * pass.copies();
+        let in_work = jobs_in_work(pass, threads).min(jobs) * job * trace * pass.copies();
         let scratch = |stage: &Stage| {
             let (before, after) = stage.step.reach().overlap();
             let neighbours = (before + after).min(all);
@@ -93,8 +93,9 @@ impl Memory {
     }
 }
 
-pub fn jobs_in_work(threads: usize) -> usize {
-    if threads == 1 { 1 } else { 2 * threads + 1 }
+/// A job with a halo is large, and the step that asks for one shares its own work out.
+pub fn jobs_in_work(pass: &Pass, threads: usize) -> usize {
+    if threads == 1 || pass.reach().halo() != [0; 2] { 1 } else { 2 * threads + 1 }
 }
 
 /// The most threads, up to `wanted`, for which there is memory. `insists` refuses fewer.

@@ -283,6 +283,9 @@ impl Builder {
             Ok(built) => built,
             Err(mistake) => return step.report(mistake, mistakes),
         };
+        if let Some(gathers) = built.usual_gathers() {
+            self.adopt(gathers, step, mistakes);
+        }
         self.whole += &fingerprinted(step.raw, |_| true);
         if step.module.name != "output" {
             self.upstream += &fingerprinted(step.raw, |key| !key.ends_with("-out"));
@@ -294,6 +297,29 @@ impl Builder {
         design::adopt_named(&mut self.plan, stage)
             .unwrap_or_else(|error| step.report(DESIGN_FILE.blame(error), mistakes));
         regrouping.into_iter().for_each(|regrouping| self.open_leg(regrouping));
+    }
+
+    /// Gives a leg that has no gathers those that a step asks for, unless an earlier step would then act otherwise.
+    fn adopt(&mut self, gathers: Gathers, step: &Known, mistakes: &mut Mistakes) {
+        let Plan { legs, stages, inferred, .. } = &mut self.plan;
+        let Some(leg) = legs.last_mut().filter(|leg| leg.input.gathers == Gathers::WholeInput) else {
+            return;
+        };
+        let (name, keys) = (&step.name, gathers.keys());
+        let key = keys.first().map_or("", |(key, _)| key);
+        if stages[leg.first_stage..].iter().all(|stage| stage.step.keeps_up_with_stack()) {
+            inferred.push(format!(
+                "{name} takes the traces in gathers of {key}, since the flow sets no `gather`"
+            ));
+            leg.input.gathers = gathers;
+        } else {
+            mistakes.add(
+                step.origin(None),
+                format!(
+                    "{name} needs gathers; set `gather = \"{key}\"` in the input, or in a `sort` before it"
+                ),
+            );
+        }
     }
 
     /// Right after a stack, only the step itself can tell whether it needs a leg of its own, so it may be built twice.

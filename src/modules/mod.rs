@@ -4,6 +4,7 @@
 mod editing;
 pub mod geometry;
 pub mod input;
+mod multiples;
 mod output;
 mod prediction;
 mod spectral;
@@ -12,6 +13,7 @@ mod statics;
 mod surface;
 mod wavelet;
 
+pub use multiples::{TAKEN_OUT, WATER_TIME};
 pub use spectral::remove_hum::MAINS_HZ;
 
 use crate::step::Module;
@@ -26,6 +28,10 @@ pub static REGISTRY: &[&Module] = &[
     &prediction::lattice_pef::MODULE,
     &prediction::rls_pef::MODULE,
     &prediction::cross_equalize::MODULE,
+    &prediction::fx_decon::MODULE,
+    &multiples::surface_multiples::MODULE,
+    &multiples::taup_decon::MODULE,
+    &multiples::radon_demultiple::MODULE,
     &surface::surface_consistent_decon::MODULE,
     &wavelet::bidirectional_decon::MODULE,
     &wavelet::parsimonious_decon::MODULE,

@@ -8,7 +8,7 @@ use fearless_simd::Level;
 
 use super::{Contents, Outlet, Output, Shape, Step};
 use crate::error::{Error, IoContext, Result};
-use crate::input::{Input, Source};
+use crate::input::{Gathers, Input, Source};
 use crate::params::common::DESIGN_FILE;
 use crate::params::{Mistake, Param, Settings};
 use crate::segy::{
@@ -104,6 +104,17 @@ impl Context<'_> {
             }
         }
         Ok(seen)
+    }
+
+    /// For `Step::usual_gathers`: those of this header, if the flow has none and it comes in runs.
+    pub fn gathers_by(&self, name: &str) -> Result<Option<Gathers>> {
+        if self.input.gathers != Gathers::WholeInput {
+            return Ok(None);
+        }
+        let field = self.input.fields.find(name).map_err(Error::usage)?;
+        let values = self.surveyed(true, |header| header.get(&field))?;
+        let runs = values.chunk_by(|a, b| a == b).count();
+        Ok((runs != 1 && 2 * runs <= values.len()).then(|| Gathers::Keys([(name.into(), field)].into())))
     }
 
     /// The least and the greatest value of a header among the `sampled`.

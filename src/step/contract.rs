@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Chart, Chunk, Reach, Regrouping, Shape, SurveyDesign, Tally};
 use crate::error::Result;
-use crate::input::Input;
+use crate::input::{Gathers, Input};
 use crate::segy::HeaderMut;
 
 /// A module with its parameters settled. It is shared by all threads, and carries nothing between chunks
@@ -13,6 +13,11 @@ use crate::segy::HeaderMut;
 pub trait Step: Send + Sync {
     fn reach(&self) -> Reach {
         Reach::TRACE
+    }
+
+    /// The gathers to form if the flow names none.
+    fn usual_gathers(&self) -> Option<Gathers> {
+        None
     }
 
     fn shape(&self, before: Shape) -> Shape {

@@ -61,6 +61,11 @@ impl Summary {
         steps.chain([("writing".into(), self.totals.write_seconds, String::new())]).collect()
     }
 
+    /// The mean of what the last step to measure it did.
+    pub(crate) fn measured(&self, name: &str) -> Option<f64> {
+        self.totals.steps.iter().rev().find_map(|tally| tally.mean(name))
+    }
+
     /// The remarks, and the lists that are no warnings.
     pub(crate) fn notes(&self) -> Vec<String> {
         let lists = self.steps.iter().zip(&self.totals.steps).flat_map(|(step, tally)| {

@@ -1,8 +1,9 @@
-//! The seeded generator of the data in `testdata/`, and of the demo's field line.
+//! The seeded generator of the data in `testdata/`, and of the demo's field lines.
 
 pub mod crew;
 mod earth;
 mod marine;
+mod sea;
 mod section;
 pub mod seg2;
 mod surveys;
@@ -43,6 +44,30 @@ pub fn files() -> Result<Vec<(&'static str, Vec<u8>)>> {
         sets.map(|((name, caption, traces), interval)| Ok((name, encode(caption, &traces, interval)?)));
     let texts = [("signature.txt", signature), ("velocities.csv", surveys::land_velocities())];
     encoded.chain(texts.map(|(name, text)| Ok((name, text.into_bytes())))).collect()
+}
+
+/// The demo's marine line, as the boat delivers it: with positions, and no bins.
+pub fn marine_line() -> Result<Vec<u8>> {
+    let (line, mut random) =
+        (sea::Sea { shots: 40, channels: 64, samples: 450, water: 0.3 }, fastrand::Rng::with_seed(3));
+    let [recorded, _] = line.record();
+    let trace = |(at, samples): (usize, Vec<f32>)| {
+        let [source, receiver] = line.ends(at).map(|station| (10.0 * sea::STATION) as i32 * station as i32);
+        let [shot, channel] = [at / line.channels, at % line.channels].map(|count| count as i32);
+        // The scalar of the coordinates is the second half of the word at byte 69.
+        let fields = vec![
+            (9, 1001 + shot),
+            (13, 1 + channel),
+            (69, i32::from(-10i16 as u16)),
+            (73, source),
+            (81, receiver),
+        ];
+        let samples =
+            samples.iter().map(|sample| sample + 0.03 * earth::gaussian(&mut random) as f32).collect();
+        Trace { fields, dead: false, samples }
+    };
+    let traces: Vec<Trace> = recorded.into_iter().enumerate().map(trace).collect();
+    encode("A streamer line with all its surface multiples", &traces, INTERVAL)
 }
 
 fn encode(caption: &str, traces: &[Trace], interval: f64) -> Result<Vec<u8>> {

@@ -103,7 +103,7 @@ fn a_mute_that_leaves_nothing_or_says_nothing_is_reported() {
         .run(&[])
         .exits(0)
         .saying(&["offsets", "zero"]);
-    bench.through(&["mute"]).run(&[]).exits(2).saying(&["`top` or `bottom`"]);
+    bench.through(&["mute"]).run(&[]).exits(2).saying(&["`top`, `bottom` or `corridor`"]);
 }
 
 #[test]

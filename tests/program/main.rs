@@ -18,6 +18,8 @@ mod intervals;
 mod known;
 mod line;
 mod matching;
+mod multiples;
+mod noise;
 mod outputs;
 mod passes;
 mod pef;

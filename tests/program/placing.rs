@@ -201,8 +201,8 @@ fn bad_traces_are_killed_and_listed_and_a_clean_record_is_spared() {
     let bench = Bench::with(&data);
     assert!(bench.apply(&["kill; auto = true"]) == data.traces);
     let (hiss, level) = (&noise(3, 1, 1200)[0], energy(&[data.traces[3][600..].into()]).sqrt() as f32 / 24.0);
-    for t in 0..1200 {
-        data.traces[3][t] += 20.0 * level * hiss[t];
+    for (t, hiss) in hiss.iter().enumerate() {
+        data.traces[3][t] += 20.0 * level * hiss;
         data.traces[47][t] *= 0.03;
         data.traces[60][t] = data.traces[60][t].clamp(-3.0 * level, 3.0 * level);
         data.traces[130][t] += 6.0 * level * (0.4 * t as f32).sin();

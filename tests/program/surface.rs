@@ -259,7 +259,7 @@ fn suggest_offers_it_for_a_land_line_and_not_for_a_streamer() {
     let bench = Bench::with_examples();
     bench.call(&["suggest", "testdata/land.sgy", "-o", "flow.toml"]).exits(0);
     bench.run(&["--set", "surface.enabled=true"]).exits(0).saying(&["of 8 sources"]);
-    assert!(!bench.call(&["suggest", "testdata/marine.sgy"]).exits(0).text().contains("surface"));
+    assert!(!bench.call(&["suggest", "testdata/marine.sgy"]).exits(0).text().contains("surface-consistent"));
 }
 
 #[test]

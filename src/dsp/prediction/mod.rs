@@ -2,6 +2,7 @@
 
 mod autocorrelation;
 pub mod burg;
+pub mod fx;
 pub mod lattice;
 pub mod lms;
 pub mod loudness;

@@ -267,7 +267,7 @@ fn eliminate<S: Simd, V: SimdFloat<S, Element = f32>, const K: usize>(
 mod tests {
     use super::*;
 
-    use crate::dsp::prediction::stencil::Stencil;
+    use crate::dsp::prediction::stencil::{Stencil, Support};
     use crate::dsp::prediction::wiener::Operator;
     use crate::testing::{dot, lagged, lane, levels, misfit, panel, resonance, solve};
 
@@ -313,11 +313,14 @@ mod tests {
     fn without_safeguards_it_solves_the_papers_normal_equations() {
         let traces = [1, 2, 3].map(|seed| resonance(seed, 120));
         for level in levels() {
-            for (length, gap, back, half_plane) in
-                [(1, 1, 0, true), (7, 3, 0, true), (2, 1, 2, true), (2, 1, 1, false)]
-            {
+            for (length, gap, back, support) in [
+                (1, 1, 0, Support::HalfPlane),
+                (7, 3, 0, Support::HalfPlane),
+                (2, 1, 2, Support::HalfPlane),
+                (2, 1, 1, Support::QuarterPlane),
+            ] {
                 for (forgetting, delta) in [(1.0, 100.0), (0.9, 1.0)] {
-                    let stencil = Stencil { operator: Operator { length, gap }, traces: back, half_plane };
+                    let stencil = Stencil { operator: Operator { length, gap }, traces: back, support };
                     let tuning =
                         Tuning { forgetting, delta, white_noise: 0.0, warm_start: 0, limits_surprise: false };
                     let [errors, weights] = recursed(level, &traces[..=back], stencil, tuning);
@@ -330,7 +333,8 @@ mod tests {
     #[test]
     fn white_noise_comes_alike_whether_samples_go_in_singly_or_in_pairs() {
         let traces = [resonance(1, 400)];
-        let stencil = Stencil { operator: Operator { length: 8, gap: 1 }, traces: 0, half_plane: true };
+        let stencil =
+            Stencil { operator: Operator { length: 8, gap: 1 }, traces: 0, support: Support::HalfPlane };
         // A dose after every sample, after most, and after every other.
         for forgetting in [0.97, 0.98, 0.985] {
             let tuning =
@@ -346,7 +350,8 @@ mod tests {
     fn with_safeguards_it_solves_the_weighted_and_damped_equations_from_a_warm_start() {
         let decayed = |(t, sample): (usize, f64)| sample * 0.99f64.powi(t as i32);
         let traces = [resonance(1, 400).into_iter().enumerate().map(decayed).collect::<Vec<_>>()];
-        let stencil = Stencil { operator: Operator { length: 5, gap: 1 }, traces: 0, half_plane: true };
+        let stencil =
+            Stencil { operator: Operator { length: 5, gap: 1 }, traces: 0, support: Support::HalfPlane };
         // White noise comes in doses, which is only nearly the same.
         for (white_noise, tolerance) in [(0.0, 1e-4), (0.1, 0.04)] {
             let tuning =

@@ -251,7 +251,7 @@ impl Stage {
 mod tests {
     use super::*;
     use crate::dsp::prediction::rls::{Problem, Rls};
-    use crate::dsp::prediction::stencil::Stencil;
+    use crate::dsp::prediction::stencil::{Stencil, Support};
     use crate::dsp::tools::lanes::Spans;
     use crate::testing::{lane, levels, misfit, panel, resonance};
 
@@ -264,7 +264,7 @@ mod tests {
         }
         let [mut ours, mut theirs] = [0; 2].map(|_| vec![Row::ZERO; trace.len()]);
         RlsLattice::default().filter(level, &tuning, operator, (&panels[0], &weights), &mut ours);
-        let regressors = Stencil { operator, traces: 0, half_plane: true }.regressors(&panels);
+        let regressors = Stencil { operator, traces: 0, support: Support::HalfPlane }.regressors(&panels);
         let problem = Problem { regressors: &regressors, wanted: panels[0].rows(), weights: &weights };
         Rls::default().filter(level, &tuning, &problem, &mut theirs);
         [lane(&ours, 0), lane(&theirs, 0)]

@@ -18,24 +18,47 @@ const ONSET: f32 = 0.01;
 pub struct Stencil {
     /// On the trace itself.
     pub operator: Operator,
-    /// How many traces before it.
+    /// How many traces before it, and with `BothSides` after it.
     pub traces: usize,
-    /// Whether later samples of those count too.
-    pub half_plane: bool,
+    pub support: Support,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Support {
+    HalfPlane,
+    /// No later samples of the traces before.
+    QuarterPlane,
+    /// None of the trace's own, from which its noise could be predicted.
+    BothSides,
 }
 
 impl Stencil {
-    /// Each sample as traces back and lag, in Kayran's order: trace by trace, the latest sample first.
+    /// Each neighbour's place from the trace, the nearest first.
+    pub fn neighbours(&self) -> impl Iterator<Item = isize> {
+        let sides = if self.support == Support::BothSides { 2 } else { 1 };
+        (1..=self.traces as isize).flat_map(move |apart| [-apart, apart].into_iter().take(sides))
+    }
+
+    /// Each sample as panel and lag, in Kayran's order: trace by trace, the latest sample first.
     pub fn taps(&self) -> impl Iterator<Item = (usize, isize)> {
         let Operator { length, gap } = self.operator;
-        let beside = if self.half_plane { -(length as isize) } else { 0 }..=length as isize;
-        let own = (gap..gap + length).map(|lag| (0, lag as isize));
-        own.chain((1..=self.traces).flat_map(move |back| beside.clone().map(move |lag| (back, lag))))
+        let beside =
+            if self.support == Support::QuarterPlane { 0 } else { -(length as isize) }..=length as isize;
+        let own = (gap..gap + if self.support == Support::BothSides { 0 } else { length })
+            .map(|lag| (0, lag as isize));
+        own.chain(
+            (1..=self.neighbours().count())
+                .flat_map(move |panel| beside.clone().map(move |lag| (panel, lag))),
+        )
     }
 
     pub fn coefficients(&self) -> usize {
         let length = self.operator.length;
-        length + self.traces * (1 + if self.half_plane { 2 * length } else { length })
+        match self.support {
+            Support::HalfPlane => length + self.traces * (2 * length + 1),
+            Support::QuarterPlane => length + self.traces * (length + 1),
+            Support::BothSides => 2 * self.traces * (2 * length + 1),
+        }
     }
 
     /// For each tap, the rows that it meets as the output goes down the trace.
@@ -103,11 +126,14 @@ mod tests {
 
     #[test]
     fn the_supports_hold_the_lags_of_the_papers_figure() {
-        let half = Stencil { operator: Operator { length: 1, gap: 1 }, traces: 1, half_plane: true };
-        let quarter = Stencil { half_plane: false, traces: 2, ..half };
+        let half =
+            Stencil { operator: Operator { length: 1, gap: 1 }, traces: 1, support: Support::HalfPlane };
+        let quarter = Stencil { support: Support::QuarterPlane, traces: 2, ..half };
         assert_eq!(half.taps().collect::<Vec<_>>(), [(0, 1), (1, -1), (1, 0), (1, 1)]);
         assert_eq!(quarter.taps().collect::<Vec<_>>(), [(0, 1), (1, 0), (1, 1), (2, 0), (2, 1)]);
-        assert_eq!([half.coefficients(), quarter.coefficients()], [4, 5]);
+        let both = Stencil { support: Support::BothSides, ..half };
+        assert_eq!(both.taps().collect::<Vec<_>>(), [(1, -1), (1, 0), (1, 1), (2, -1), (2, 0), (2, 1)]);
+        assert_eq!([half, quarter, both].map(|stencil| stencil.coefficients()), [4, 5, 6]);
     }
 
     #[test]

@@ -44,7 +44,7 @@ pub fn quick_size(least: usize) -> usize {
 #[derive(Clone)]
 pub struct Fourier {
     pub size: usize,
-    forward: Arc<dyn RealToComplex<f32>>,
+    pub forward: Arc<dyn RealToComplex<f32>>,
     pub inverse: Arc<dyn ComplexToReal<f32>>,
 }
 

@@ -19,7 +19,7 @@ pub const FAINT: f32 = 1.0 / (1u64 << 63) as f32;
 pub type Vector<S> = f32x16<S>;
 
 /// One value of each trace, in memory.
-#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
 pub struct Row(pub [f32; LANES]);
 

@@ -1,5 +1,6 @@
 //! What the families share: vector lanes, transforms, solvers and interpolation.
 
+pub mod bins;
 pub mod cholesky;
 pub mod convolver;
 pub mod ends;
@@ -8,6 +9,7 @@ pub mod lane_fourier;
 pub mod lanes;
 pub mod polyline;
 pub mod power;
+pub mod power_map;
 pub mod quasi_newton;
 pub mod scatter;
 pub mod series;

@@ -3,6 +3,8 @@
 pub mod adaptive_decon;
 pub mod cross_equalize;
 pub mod design;
+pub mod fx_decon;
+mod grid;
 pub mod lattice_pef;
 mod match_survey;
 mod nrms;

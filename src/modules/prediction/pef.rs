@@ -1,7 +1,7 @@
 //! What `lattice-pef` and `rls-pef` share: the stencil, the memory, and the walk through a section.
 
 use super::operator::{LENGTH, LOCAL_POWER_MS};
-use crate::dsp::prediction::stencil::{MAX_COEFFICIENTS, Stencil, Weights};
+use crate::dsp::prediction::stencil::{MAX_COEFFICIENTS, Stencil, Support, Weights};
 use crate::dsp::prediction::wiener::Operator;
 use crate::dsp::tools::lanes::{LANES, Panel, Row, peak};
 use crate::error::Result;
@@ -28,20 +28,18 @@ pub static TRACES: Param<usize> = Param::count(
 .default("0");
 pub static SUPPORT: Param<Support> = Param::choice(
     "support",
-    &[("half-plane", Support::HalfPlane), ("quarter-plane", Support::QuarterPlane)],
-    "The lags on the traces before: `length` either way, which follows both dips, or only earlier ones.",
+    &[
+        ("half-plane", Support::HalfPlane),
+        ("quarter-plane", Support::QuarterPlane),
+        ("both-sides", Support::BothSides),
+    ],
+    "The lags on the traces before: `length` either way, which follows both dips, or only earlier ones. `both-sides` takes the traces after it too, and none of its own samples, from which noise in the signal's band could be predicted.",
 );
 pub static EMIT: Param<Emit> = Param::choice(
     "emit",
     &[("error", Emit::Error), ("prediction", Emit::Prediction)],
     "What cannot be predicted, or the input less that. In 2-D the prediction is the coherent part.",
 );
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Support {
-    HalfPlane,
-    QuarterPlane,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Emit {
@@ -87,7 +85,7 @@ impl Design {
         let stencil = Stencil {
             operator,
             traces,
-            half_plane: traces == 0 || settings.get(&SUPPORT)? == Support::HalfPlane,
+            support: if traces == 0 { Support::HalfPlane } else { settings.get(&SUPPORT)? },
         };
         let coefficients = stencil.coefficients() as f64;
 
@@ -170,14 +168,23 @@ struct Pef<K: Kernel> {
 }
 
 impl<K: Kernel> Pef<K> {
-    /// Dead neighbours and those of another gather are zeros.
-    fn load_neighbours(&self, chunk: &Chunk, group: &Group, back: usize, margin: usize, panel: &mut Panel) {
-        let neighbours: [&[f32]; LANES] = std::array::from_fn(|lane| match group.traces.get(lane) {
-            Some(&trace) if chunk.places[trace].index >= back as u64 && chunk.is_live(trace - back) => {
-                chunk.trace(trace - back)
-            }
-            _ => &[],
-        });
+    /// Dead neighbours and those of another gather are zeros. `data` lies as the chunk's does.
+    fn load_neighbours(
+        &self,
+        (chunk, data): (&Chunk, &[f32]),
+        group: &Group,
+        apart: isize,
+        margin: usize,
+        panel: &mut Panel,
+    ) {
+        let samples = chunk.sampling.samples;
+        let neighbour = |&trace: &usize| {
+            let other = trace.checked_add_signed(apart)?;
+            (chunk.places.get(other)?.gather == chunk.places[trace].gather && chunk.is_live(other))
+                .then(|| &data[other * samples..][..samples])
+        };
+        let neighbours: [&[f32]; LANES] =
+            std::array::from_fn(|lane| group.traces.get(lane).and_then(neighbour).unwrap_or_default());
         // With equal peaks, one loud trace does not set the weights and the white noise of the others.
         let scale = |lane: usize| match group.scales.0[lane] {
             own if !self.design.safeguards || neighbours[lane].is_empty() => own,
@@ -197,19 +204,26 @@ impl<K: Kernel> Step for Pef<K> {
     }
 
     fn reach(&self) -> Reach {
-        Reach::Neighbours { before: self.design.stencil.traces, after: 0, counts_traces: false }
+        let stencil = self.design.stencil;
+        Reach::Neighbours {
+            before: stencil.traces,
+            after: stencil.neighbours().count() - stencil.traces,
+            counts_traces: false,
+        }
     }
 
     fn extra_bytes(&self, samples: usize, _neighbours: usize) -> usize {
-        (self.kernel.rows(samples) + (1 + self.design.stencil.traces) * samples) * size_of::<Row>()
+        (self.kernel.rows(samples) + (1 + self.design.stencil.neighbours().count()) * samples)
+            * size_of::<Row>()
     }
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let Design { stencil, safeguards, half_window, .. } = self.design;
         let (level, margin) = (chunk.level, stencil.operator.reach().max(half_window));
         self.scratch.with(|(panels, result, weights, scratch)| {
-            panels.resize_with(1 + stencil.traces, Panel::default);
-            // From the last, so that a trace is replaced only when no other needs it.
+            panels.resize_with(1 + stencil.neighbours().count(), Panel::default);
+            let copy = (stencil.support == Support::BothSides).then(|| chunk.data.clone());
+            // From the last, so that with neighbours on one side a trace is replaced only when no other needs it.
             for group in chunk.live_traces().rchunks(LANES) {
                 let group = if self.emit == Emit::Error {
                     Group::new(chunk, group)
@@ -217,8 +231,15 @@ impl<K: Kernel> Step for Pef<K> {
                     Group::with_faint(chunk, group)
                 };
                 group.load(chunk, margin, &mut panels[0]);
-                (1..panels.len())
-                    .for_each(|back| self.load_neighbours(chunk, &group, back, margin, &mut panels[back]));
+                for (panel, apart) in panels[1..].iter_mut().zip(stencil.neighbours()) {
+                    self.load_neighbours(
+                        (chunk, copy.as_ref().unwrap_or(&chunk.data)),
+                        &group,
+                        apart,
+                        margin,
+                        panel,
+                    );
+                }
                 if safeguards {
                     weights.by_local_power(
                         level,

@@ -29,6 +29,8 @@ pub struct Look {
     pub gain: f64,
     /// The window of an automatic gain that only the picture gets, in milliseconds.
     pub agc: Option<f64>,
+    /// Whether the samples are crosslines, and not times.
+    pub is_slice: bool,
 }
 
 pub struct Panel {
@@ -37,7 +39,7 @@ pub struct Panel {
 }
 
 pub fn traces(title: &str, section: &Section, times: [f64; 2], look: Look, size: [usize; 2]) -> Panel {
-    draw(title, "Time (ms)", section, times, look, size)
+    draw(title, if look.is_slice { "XLINE_NO" } else { "Time (ms)" }, section, times, look, size)
 }
 
 pub fn autocorrelations(title: &str, section: &Section, coloured: bool, size: [usize; 2]) -> Canvas {

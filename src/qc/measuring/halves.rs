@@ -178,8 +178,9 @@ mod tests {
     {
         let sampling = Sampling { samples: 500, interval_us: 4000.0 };
         let worth = |signal: f64| {
+            let draws = noise(1, 450 * 500);
             let trace = |at: u64| {
-                let (shared, own) = (noise(at / 16, 500), noise(1000 + at / 2, 500));
+                let [shared, own] = [at / 16, 50 + at / 2].map(|draw| &draws[500 * draw as usize..][..500]);
                 let samples: Vec<f32> = shared
                     .iter()
                     .zip(own)

@@ -6,4 +6,5 @@ pub mod measure;
 pub mod pick;
 pub mod section;
 pub mod signal;
+pub mod slice;
 pub mod stacked;

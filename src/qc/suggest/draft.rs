@@ -6,7 +6,7 @@ const WIDTH: usize = 110;
 
 #[derive(Clone)]
 pub struct Step {
-    module: &'static str,
+    pub module: &'static str,
     /// Above the step.
     remark: String,
     /// Each key, its value as TOML, and a remark.

@@ -8,11 +8,13 @@ mod first_breaks;
 mod kind;
 mod line;
 mod marks;
+mod noise;
 mod passband;
 mod pickup;
 mod request;
 mod sample;
 mod stations;
+mod stretch;
 mod trials;
 
 use crate::error::{Error, Result};
@@ -29,6 +31,8 @@ use trials::{Trial, Trials};
 
 /// The search for the decay ends at this power of time.
 const STEEPEST_DECAY: f64 = 3.0;
+/// Of a stack, for the trial of `fx-decon`.
+const STACK_SAMPLES: usize = 4_000_000;
 
 pub struct Suggestion {
     pub flow: String,
@@ -125,6 +129,18 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
         }
         choice.steps.push(gain(result.decay));
     }
+    if kind.stacked.is_some() {
+        let stack = stretch::Stretch::read(plan.input(), STACK_SAMPLES, any_kind)?;
+        let arranged = Vec::from_iter(kind.key.as_ref().map(|key| ("gather", quoted(key))));
+        let is_cube =
+            kind.key.as_deref() == Some("ILINE_NO") && stack.varies("ILINE_NO") && stack.varies("XLINE_NO");
+        let place = choice
+            .steps
+            .iter()
+            .position(|step| ["spectral-balance", "bandpass"].contains(&step.module))
+            .unwrap_or(0);
+        choice.steps.splice(place..place, noise::denoising(&stack, &arranged, is_cube));
+    }
     choice.steps.splice(..0, trials.opening.iter().cloned());
     choice.steps.push(Step::new("output").set("path", request.beside_output(""), ""));
 
@@ -145,9 +161,13 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     if kind.stacked.is_none() && line::seems_placed(plan.input())? {
         doubts.push("how this flow stacks. The headers have geometry, so `suggest --to-stack` can write the whole line's flow, with statics and velocities".into());
     }
-    doubts.push(
-        "polarity and absolute phase, which take a well or a signature, and multiples of long period".into(),
-    );
+    let at_sea = (kind.has_offsets && !setting.is_processed)
+        .then(|| line::glance(plan.input(), any_kind))
+        .transpose()?
+        .flatten();
+    let multiples = if at_sea.is_some() { "" } else { ", and multiples of long period" };
+    doubts.extend(at_sea);
+    doubts.push(format!("polarity and absolute phase, which take a well or a signature{multiples}"));
     let unjudged: String =
         doubts.iter().map(|doubt| draft::remark(&format!("Not judged: {doubt}."))).collect();
     let opening = draft::remark(&describe(&trials, &kind, &raw, &result));

@@ -2,6 +2,7 @@
 
 pub mod earths;
 pub mod land;
+pub mod marine;
 mod segy;
 
 use std::fs;
@@ -188,6 +189,11 @@ pub fn combined(a: &[Vec<f32>], b: &[Vec<f32>], combine: fn(f32, f32) -> f32) ->
 /// The norm of the difference over that of `expected`.
 pub fn misfit(result: &[Vec<f32>], expected: &[Vec<f32>]) -> f64 {
     (energy(&combined(result, expected, |a, b| a - b)) / energy(expected)).sqrt()
+}
+
+/// By how many decibels `result` is nearer to the `truth` than `before` was.
+pub fn gain_db(result: &[Vec<f32>], before: &[Vec<f32>], truth: &[Vec<f32>]) -> f64 {
+    20.0 * (misfit(before, truth) / misfit(result, truth)).log10()
 }
 
 /// Uniform on -1 to 1.

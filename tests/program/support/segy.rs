@@ -44,6 +44,16 @@ impl Segy {
         Self { head, headers: (0..traces.len()).map(header).collect(), traces }
     }
 
+    /// These of its traces, in this order.
+    pub fn only(&self, traces: &[usize]) -> Self {
+        let headers = traces.iter().map(|&trace| self.headers[trace].clone()).collect();
+        Self {
+            head: self.head.clone(),
+            headers,
+            traces: traces.iter().map(|&trace| self.traces[trace].clone()).collect(),
+        }
+    }
+
     pub fn at_interval(mut self, microseconds: u16) -> Self {
         put(&mut self.head, 3217, &microseconds.to_be_bytes());
         self.set_all(117, &microseconds.to_be_bytes());

@@ -1,7 +1,7 @@
 use fearless_simd::Level;
 
 use super::*;
-use crate::dsp::prediction::stencil::Stencil;
+use crate::dsp::prediction::stencil::{Stencil, Support};
 use crate::dsp::prediction::wiener::{Operator, Wiener};
 use crate::testing::{dot, lagged, lane, levels, misfit, panel, resonance, solve};
 
@@ -106,7 +106,8 @@ fn in_two_dimensions_an_endless_memory_gives_the_least_squares_error() {
     let trace: Vec<f64> =
         delayed(&beside, -1).iter().zip(resonance(5, 3000)).map(|(a, b)| 2.0 * a + b).collect();
     let traces = [trace, beside];
-    let stencil = Stencil { operator: Operator { length: 2, gap: 1 }, traces: 1, half_plane: true };
+    let stencil =
+        Stencil { operator: Operator { length: 2, gap: 1 }, traces: 1, support: Support::HalfPlane };
     let columns: Vec<_> = stencil.taps().map(|(back, lag)| delayed(&traces[back], lag)).collect();
     let with = |other: &[f64]| columns.iter().map(|column| dot(column, other)).collect::<Vec<_>>();
     let filter = solve(columns.iter().map(|column| with(column)).collect(), with(&traces[0]));

@@ -108,8 +108,6 @@ pub struct Alignment {
     pub dips: Vec<f32>,
     advances: Split,
     sum: Split,
-    spectrum: Vec<Complex32>,
-    work: Vec<Complex32>,
     correlation: Vec<f32>,
 }
 
@@ -141,7 +139,7 @@ impl Alignment {
         self.statics.clear();
         for pair in 0..cross.real.len() / grid.gabor.cells() {
             sum_products(simd, cross, [pair * windows, 1], &self.advances, self.sum.row_mut(0, bins));
-            let (lag, _) = self.peak(grid, 2 * grid.gabor.hop / WINDOW_OVER_STATIC);
+            let (lag, _) = self.peak(simd, grid, 2 * grid.gabor.hop / WINDOW_OVER_STATIC);
             self.statics.push(lag);
         }
     }
@@ -153,7 +151,7 @@ impl Alignment {
         self.advances.set_advances(simd, self.statics.iter().copied(), bins);
         for window in 0..windows {
             sum_products(simd, cross, [window, windows], &self.advances, self.sum.row_mut(0, bins));
-            let (lag, height) = self.peak(grid, 2 * grid.gabor.hop / WINDOW_OVER_DIP);
+            let (lag, height) = self.peak(simd, grid, 2 * grid.gabor.hop / WINDOW_OVER_DIP);
             (self.dips[window], total) = (lag, total + height);
         }
         total
@@ -161,22 +159,40 @@ impl Alignment {
 
     /// The lag and the height of the correlation's peak: by half samples, and then by a parabola.
     #[inline(always)]
-    fn peak(&mut self, grid: &Grid, reach: usize) -> (f32, f32) {
-        let (inverse, size) = (&grid.by_half_samples.inverse, grid.by_half_samples.size);
-        self.spectrum.clear();
-        self.spectrum
-            .extend(self.sum.real.iter().zip(&self.sum.imaginary).map(|(&a, &b)| Complex32::new(a, b)));
-        self.spectrum.resize(size / 2 + 1, Complex32::ZERO);
-        self.correlation.resize(size, 0.0);
-        self.work.resize(inverse.get_scratch_len(), Complex32::ZERO);
-        _ = inverse.process_with_scratch(&mut self.spectrum, &mut self.correlation, &mut self.work);
-
-        let at = |halves: isize| {
-            self.correlation[if halves < 0 { halves + size as isize } else { halves } as usize]
-        };
-        let reach = 2 * reach.max(1) as isize;
-        let best = (-reach..=reach).fold(0, |best, halves| if at(halves) > at(best) { halves } else { best });
-        (0.5 * (best as f32 + peak_between([at(best - 1), at(best), at(best + 1)])), at(best))
+    fn peak<S: Simd>(&mut self, simd: S, grid: &Grid, reach: usize) -> (f32, f32) {
+        let (halves, bins) = (2 * reach.max(1) + 1, grid.bins());
+        self.correlation.resize(2 * halves + 1, 0.0);
+        if let Some(turns) = grid.turns.get(..(halves + 1).div_ceil(LANES) * bins) {
+            // For a few lags, plain sums are quicker than a transform.
+            for (first, turns) in (0..).step_by(LANES).zip(turns.chunks_exact(bins)) {
+                let mut sums = [[splat(simd, 0.0); 2]; 2];
+                let values =
+                    self.sum.real.as_chunks::<2>().0.iter().zip(self.sum.imaginary.as_chunks::<2>().0);
+                for (turns, (real, imaginary)) in turns.as_chunks::<2>().0.iter().zip(values) {
+                    for (at, sums) in sums.iter_mut().enumerate() {
+                        sums[0] = turns[at].re.get(simd).mul_add(real[at], sums[0]);
+                        sums[1] = turns[at].im.get(simd).mul_add(imaginary[at], sums[1]);
+                    }
+                }
+                let (even, odd) = (sums[0][0] + sums[1][0], sums[0][1] + sums[1][1]);
+                for (lag, (late, early)) in
+                    (first..=halves).zip((even - odd).to_array().into_iter().zip((even + odd).to_array()))
+                {
+                    (self.correlation[halves + lag], self.correlation[halves - lag]) = (late, early);
+                }
+            }
+        } else {
+            let values = self.sum.real.iter().zip(&self.sum.imaginary).map(|(&a, &b)| Complex32::new(a, b));
+            let (fourier, padded) = (&grid.by_half_samples, values.chain(std::iter::repeat(Complex32::ZERO)));
+            self.correlation =
+                fourier.taps(padded.take(fourier.bins()), -(halves as isize), 2 * halves + 1).values;
+        }
+        let (mut best, mut height) = (halves, self.correlation[halves]);
+        for (at, &value) in self.correlation[..2 * halves].iter().enumerate().skip(1) {
+            (best, height) = if value > height { (at, value) } else { (best, height) };
+        }
+        let between = peak_between([self.correlation[best - 1], height, self.correlation[best + 1]]);
+        (0.5 * (best as f32 - halves as f32 + between), height)
     }
 }
 

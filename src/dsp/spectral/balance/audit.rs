@@ -65,7 +65,7 @@ pub fn audit(level: Level, grid: &Grid, traces: &[(&[f32], Range<usize>)]) -> Ve
     spectra.iter_mut().for_each(|trace| equalise(level, grid, trace));
     let evened = powers(&spectra);
 
-    let mut pairs = Pairs::new(grid, &spectra, &strips, &evened);
+    let mut pairs = Pairs::new(level, grid, &spectra, &strips, &evened);
     let mut weights = band_weights(grid, &vec![1.0; grid.bins()]);
     let mut crosstalk = vec![Vec::new(); strips.len()];
     for (round, (reach, say)) in ROUNDS.into_iter().enumerate() {
@@ -160,14 +160,20 @@ struct Pairs {
 }
 
 impl Pairs {
-    fn new(grid: &Grid, spectra: &[Spectra], strips: &[Range<usize>], evened: &[Vec<f32>]) -> Self {
+    fn new(
+        level: Level,
+        grid: &Grid,
+        spectra: &[Spectra],
+        strips: &[Range<usize>],
+        evened: &[Vec<f32>],
+    ) -> Self {
         let (mut pairs, mut tones) = (Self { cross: Vec::new(), powers: Vec::new() }, Tones::default());
         for (strip, power) in strips.iter().zip(evened) {
             let chain: Vec<&Spectra> =
                 spectra[strip.start..spectra.len().min(strip.end + 1)].iter().collect();
             let whitening: Vec<f32> = power.iter().map(|power| (power + 10.0 * FLOOR).recip()).collect();
             let mut credits = Vec::new();
-            tones.find(grid, &chain, &mut credits);
+            tones.find(level, grid, &chain, &mut credits);
             for pair in chain.windows(2) {
                 let (mut cross, mut powers) = (Split::default(), vec![0.0; power.len()]);
                 cross.zero(power.len());

@@ -100,7 +100,7 @@ impl Meter {
         let traces: Vec<&Spectra> = chain.iter().map(|(_, spectra)| *spectra).collect();
         if grid.noise == Noise::Measured {
             out.stack.set(grid, &traces[..own]);
-            self.tones.find(grid, &traces, &mut out.credits);
+            self.tones.find(simd.level(), grid, &traces, &mut out.credits);
         }
         if !pairs.is_empty() {
             self.whitening.clone_from(&out.planes[TOTAL]);

@@ -1,9 +1,14 @@
 //! The windows, strips and smoothing on which signal and noise are measured.
 
+use std::f32::consts::TAU;
+
 use fearless_simd::{Level, Simd};
+use num_complex::Complex32;
 
 use super::gabor::Gabor;
+use crate::dsp::tools::bins::Bins;
 use crate::dsp::tools::fourier::Fourier;
+use crate::dsp::tools::lanes::LANES;
 use crate::dsp::tools::series::{convolve, sum};
 use crate::dsp::tools::statistics::rise;
 
@@ -14,6 +19,8 @@ pub const ACROSS_STRIPS: [f32; 5] = [1.0, 2.0, 3.0, 2.0, 1.0];
 /// The weights of the windows before, at and after each.
 pub const ALONG_TIME: [f32; 3] = [0.25, 0.5, 0.25];
 pub const STRIPS_IN_A_PATCH: usize = 4;
+/// Up to so many rows of lags, a correlation is summed without a transform.
+const SUMMED_ROWS: usize = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Noise {
@@ -50,6 +57,8 @@ pub struct Grid {
     pub(super) gabor: Gabor,
     /// Of twice the windows' size.
     pub(super) by_half_samples: Fourier,
+    /// For the first few rows of lags in half samples, and each bin: what that transform multiplies it by.
+    pub(super) turns: Vec<Bins>,
     /// The traces in a strip, and how many strips on either side are pooled with it.
     pub(super) strip: usize,
     pub(super) pooled: usize,
@@ -73,8 +82,16 @@ impl Grid {
         triangle.iter_mut().for_each(|weight| *weight /= sum);
         // A triangle is worth 1.5 half-widths, and a Hann window's bins are alike over 1.5 / its length.
         let resolutions = half_width * gabor.hop as f32 / gabor.bins as f32;
+        let by_half_samples = Fourier::at_least(4 * gabor.bins);
+        let turn = |bin: usize, lag: usize| {
+            let (size, count) = (by_half_samples.size, if bin == 0 { 1.0 } else { 2.0 });
+            Complex32::from_polar(count / size as f32, TAU * (bin * lag % size) as f32 / size as f32)
+        };
+        let turns = (0..SUMMED_ROWS * gabor.bins)
+            .map(|at| Bins::from_fn(|lane| turn(at % gabor.bins, at / gabor.bins * LANES + lane)));
         Self {
-            by_half_samples: Fourier::at_least(4 * gabor.bins),
+            turns: turns.collect(),
+            by_half_samples,
             strip: patch_traces.div_ceil(STRIPS_IN_A_PATCH),
             pooled: if patch_traces < STRIPS_IN_A_PATCH { patch_traces / 2 } else { ACROSS_STRIPS.len() / 2 },
             noise,

@@ -2,11 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::stretch::Stretch;
 use crate::dsp::statics::first_breaks::arrivals;
 use crate::dsp::tools::statistics::{median, quantile};
 use crate::error::{Error, Result};
 use crate::qc::suggest::draft::{Step, quoted};
+use crate::qc::suggest::stretch::Stretch;
 use crate::words::{plain, rounded};
 
 /// Over fewer traces a receiver, its static would be mostly geology.
@@ -67,16 +67,24 @@ impl Layout {
         ))
     }
 
+    /// The `sort` and the `gather` that make bins.
+    pub fn by_bin(&self) -> Vec<(&'static str, String)> {
+        vec![
+            ("sort", format!("{:?}", [self.keys, &["OFFSET"]].concat())),
+            ("gather", format!("{:?}", self.keys)),
+        ]
+    }
+
     pub fn sort(&self) -> Step {
-        let list = |names: &[&str]| format!("{names:?}");
-        let step = Step::new("sort").set("by", list(&[self.keys, &["OFFSET"]].concat()), "");
-        if self.keys.len() > 1 { step.set("gather", list(self.keys), "") } else { step }
+        let arranged = self.by_bin();
+        let step = Step::new("sort").set("by", &arranged[0].1, "");
+        if self.keys.len() > 1 { step.set("gather", &arranged[1].1, "") } else { step }
     }
 }
 
 /// A streamer lies on one side of the source, at one level, and the first waves to reach its front have come through
 /// water alone: t² = t₀² + x² / v², whether they are direct or from the sea floor.
-fn water_velocity(stretch: &Stretch) -> Option<f64> {
+pub fn water_velocity(stretch: &Stretch) -> Option<f64> {
     let offsets = stretch.values("OFFSET");
     let is_end_on =
         offsets.iter().all(|&offset| offset >= 0.0) || offsets.iter().all(|&offset| offset <= 0.0);
@@ -86,7 +94,16 @@ fn water_velocity(stretch: &Stretch) -> Option<f64> {
     let velocity = 1000.0 * ((far * far - near * near) / (late * late - early * early)).sqrt();
     let is_towed =
         is_end_on && !stretch.varies("SOU_ELEV") && near > 0.0 && stretch.sampling().interval_ms() >= 0.5;
-    let tolerance = if has_depth { 0.6 } else { 0.08 };
+    // No refraction curves upwards. The sea floor does, and its dip bends the velocity.
+    let [middle, between] = knots[1];
+    let is_curved = (late - between) / (far - middle) > 1.15 * (between - early) / (middle - near);
+    let tolerance = if has_depth {
+        0.6
+    } else if is_curved {
+        0.35
+    } else {
+        0.08
+    };
     [1500.0, 4920.0]
         .into_iter()
         .find(|water| (has_depth || is_towed) && (velocity / water - 1.0).abs() < tolerance)

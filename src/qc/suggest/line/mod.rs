@@ -2,20 +2,24 @@
 
 mod layout;
 mod recipe;
+mod sea;
 mod search;
-mod stretch;
 
 use super::candidates::Setting;
 use super::draft::{self, Step};
 use super::passband::Passband;
-use super::{Request, Suggestion};
+use super::stretch::Stretch;
+use super::{Request, Suggestion, noise};
 use crate::error::Result;
 use crate::input::Input;
 use crate::words::{counted, rounded};
 use layout::Layout;
 use recipe::{Decon, Recipe};
+pub use sea::glance;
 use search::{Search, TELLING};
-use stretch::Stretch;
+
+/// Two dozen trials on so many take some seconds, whatever the size of the file.
+const MOST_SAMPLES: usize = 7_000_000;
 
 /// What was found on single gathers.
 pub struct Groundwork<'a> {
@@ -49,7 +53,7 @@ pub fn seems_placed(input: &Input) -> Result<bool> {
 
 impl Line {
     pub fn read(input: &Input, any_kind: bool) -> Result<Self> {
-        let (layout, shots) = Layout::of(&Stretch::read(input, any_kind)?, &input.name())?;
+        let (layout, shots) = Layout::of(&Stretch::read(input, MOST_SAMPLES, any_kind)?, &input.name())?;
         Ok(Self { layout, shots, in_feet: input.is_in_feet()? })
     }
 
@@ -64,18 +68,28 @@ impl Line {
         let editing: Vec<Step> =
             groundwork.cleaning.iter().cloned().chain(layout.has_shots.then_some(kill)).collect();
         let (shots, _) = self.shots.through(&layout.arranged[..layout.arranged.len().min(1)], &editing)?;
-        let search = self.search(shots, &groundwork)?;
+        let mut search = self.search(shots, &groundwork)?;
+        let lines = Vec::from_iter(
+            layout
+                .keys
+                .split_last()
+                .filter(|(_, line)| !line.is_empty())
+                .map(|(_, line)| ("gather", format!("{line:?}"))),
+        );
+        let denoising =
+            search.stack().ok().and_then(|stack| noise::denoising(&stack, &lines, !lines.is_empty()));
 
         let (best, table) = (&search.best, |name: &str| request.beside_output(&format!("-{name}.csv")));
         let steps = [
             layout.steps.clone(),
             editing,
-            best.statics(Some(&table)),
+            best.opening(Some(&table)),
             best.decon.steps.clone(),
             best.conditioning(sampling),
             vec![layout.sort()],
-            best.flattening(Some(&table)),
+            best.flattening(sampling, Some(&table)),
             vec![Step::new("stack")],
+            Vec::from_iter(denoising),
             finishing(best),
             vec![Step::new("output").set("path", request.beside_output(""), "")],
         ];
@@ -99,6 +113,8 @@ impl Line {
         let first = Recipe {
             field_statics: layout::field_statics(&shots, velocity).filter(|_| on_land),
             refraction: on_land,
+            demultiple: Vec::new(),
+            radon: false,
             decon: decons[0].clone(),
             band: groundwork.band,
             top_mute: None,
@@ -122,6 +138,11 @@ impl Line {
         if search.best.field_statics.is_some() {
             search.try_out("no field statics", 1.15, |recipe| recipe.field_statics = None);
         }
+        self.layout
+            .water
+            .filter(|_| self.layout.has_shots)
+            .map(|water| search.try_demultiples(water))
+            .transpose()?;
         search.fit_band();
         let first_label = search.best.decon.label;
         decons[1..].iter().for_each(|decon| {
@@ -154,6 +175,9 @@ impl Line {
             let bar = if search.has_warning("it found nothing") { 0.0 } else { TELLING };
             _ = search.try_out("no residual statics", bar, |recipe| recipe.rounds = 0)
                 || search.try_out("velocities and residual statics twice", 1.03, |recipe| recipe.rounds = 2);
+        }
+        if self.layout.water.is_some() {
+            search.try_out("radon-demultiple", TELLING, |recipe| recipe.radon = true);
         }
         Ok(search)
     }
@@ -213,6 +237,8 @@ fn doubts(search: &Search, layout: &Layout) -> Vec<String> {
             "statics, since the headers have water depths, or the shots share no receiver stations".into()
         }
     }));
-    doubts.push("polarity and absolute phase, which take a well or a signature, and multiples, which both halves share".into());
+    let multiples =
+        if search.best.demultiple.is_empty() { "multiples" } else { "the multiples that are left" };
+    doubts.push(format!("polarity and absolute phase, which take a well or a signature, and {multiples}, which both halves share"));
     doubts
 }

@@ -16,6 +16,9 @@ pub struct Decon {
 pub struct Recipe {
     pub field_statics: Option<Step>,
     pub refraction: bool,
+    /// What takes multiples out of the shots, and whether the rest are then taken out by their moveout.
+    pub demultiple: Vec<Step>,
+    pub radon: bool,
     pub decon: Decon,
     pub band: Passband,
     pub top_mute: Option<Step>,
@@ -104,9 +107,15 @@ fn writing(step: Step, key: &str, name: &str, tables: Tables) -> Step {
 }
 
 impl Recipe {
-    pub fn statics(&self, tables: Tables) -> Vec<Step> {
+    /// Those before the deconvolution.
+    pub fn opening(&self, tables: Tables) -> Vec<Step> {
         let refraction = || writing(Step::new("refraction-statics"), "statics_out", "refraction", tables);
-        self.field_statics.clone().into_iter().chain(self.refraction.then(refraction)).collect()
+        self.field_statics
+            .clone()
+            .into_iter()
+            .chain(self.refraction.then(refraction))
+            .chain(self.demultiple.clone())
+            .collect()
     }
 
     /// Those that follow the deconvolution, trace by trace.
@@ -123,7 +132,7 @@ impl Recipe {
             .collect()
     }
 
-    pub fn flattening(&self, tables: Tables) -> Vec<Step> {
+    pub fn flattening(&self, sampling: Sampling, tables: Tables) -> Vec<Step> {
         let nmo =
             |limit: u32| Step::new("nmo").set("velocity", quoted("auto"), "").set("stretch_limit", limit, "");
         let window = |step: Step, ends: [f64; 2]| {
@@ -152,6 +161,17 @@ impl Recipe {
                 first,
                 residual("rough-residual"),
                 nmo(limit).named("back").set("inverse", true, ""),
+            ]);
+        }
+        if self.radon {
+            let limit = 2 * self.stretch_limit;
+            let cut = time(sampling, sampling.usual_window() / 3);
+            steps.extend([
+                nmo(limit).named("first-pick").because(
+                    "Multiples are told by their moveout, and the velocities picked again without them.",
+                ),
+                Step::new("radon-demultiple").set("cut", cut, "wide, since the first velocities are rough"),
+                nmo(limit).named("unflatten").set("inverse", true, ""),
             ]);
         }
         steps.push(writing(nmo(self.stretch_limit).named("moveout"), "velocity_out", "velocities", tables));

@@ -2,13 +2,17 @@
 
 use super::layout::Layout;
 use super::recipe::Recipe;
-use super::stretch::Stretch;
+use super::sea;
 use crate::error::Result;
 use crate::qc::measuring::halves::{Flattened, Halves, Worth};
 use crate::qc::suggest::draft::Step;
+use crate::qc::suggest::stretch::Stretch;
 
 /// Merits that differ by less than this factor are alike.
 pub const TELLING: f64 = 1.02;
+
+/// Multiples count in the merit, so it may fall so far without them.
+const UNHARMED: f64 = 0.75;
 
 pub struct Score {
     pub whole: Worth,
@@ -74,16 +78,52 @@ impl<'a> Search<'a> {
         Ok((shots, warnings))
     }
 
-    fn halves(&mut self, recipe: &Recipe) -> Result<(Option<Halves>, Vec<String>)> {
-        let (shots, warnings) = self.prepared([recipe.statics(None), recipe.decon.steps.clone()])?;
+    /// The gathers as they go into the stack.
+    fn flat(&mut self, recipe: &Recipe) -> Result<(Stretch, Vec<String>)> {
+        let (shots, warnings) = self.prepared([recipe.opening(None), recipe.decon.steps.clone()])?;
         // Each design runs the steps before it again.
         let (conditioned, _) = shots.through(&[], &recipe.conditioning(shots.sampling()))?;
-        let (flat, summary) = conditioned.through(&[], &recipe.flattening(None))?;
+        let sorted = if recipe.radon { self.layout.by_bin() } else { Vec::new() };
+        let (flat, summary) = conditioned.through(&sorted, &recipe.flattening(shots.sampling(), None))?;
+        // The ends of a stretch have thin gathers, whatever the line has.
+        let said = summary.warnings().iter().filter(|warning| !warning.starts_with("radon-demultiple"));
+        Ok((flat, warnings.into_iter().chain(said.cloned()).collect()))
+    }
+
+    pub fn stack(&mut self) -> Result<Stretch> {
+        let (flat, _) = self.flat(&self.best.clone())?;
+        Ok(flat.through(&self.layout.by_bin(), &[Step::new("stack")])?.0)
+    }
+
+    /// Keeps each method that takes multiples out of what the last one left, and does not spoil the stack.
+    pub fn try_demultiples(&mut self, water: f64) -> Result<()> {
+        for (module, step) in sea::methods(water) {
+            let (shots, _) = self.prepared([self.best.opening(None), Vec::new()])?;
+            let Some(measured @ [decibels, _]) = sea::measure(&shots, &step) else {
+                self.table += &format!("#   {module}: the geometry cannot serve it\n");
+                continue;
+            };
+            let bar = if decibels > sea::TELLING_DB { UNHARMED } else { f64::MAX };
+            let (label, step) = (
+                format!("{module}, which takes out {decibels:.1} dB"),
+                step.because(sea::describe(measured)),
+            );
+            if self.worth.is_none() && decibels > sea::TELLING_DB {
+                self.best.demultiple.push(step);
+            } else {
+                self.try_out(&label, bar, |recipe| recipe.demultiple.push(step));
+            }
+        }
+        Ok(())
+    }
+
+    fn halves(&mut self, recipe: &Recipe) -> Result<(Option<Halves>, Vec<String>)> {
+        let (flat, warnings) = self.flat(recipe)?;
         let keys: Vec<Vec<f64>> = self.layout.keys.iter().map(|name| flat.values(name)).collect();
         let key =
             |at: usize| keys.iter().fold(0, |key: u128, values| key << 64 | u128::from(values[at].to_bits()));
         let traces = flat.map_live(|at, header, samples| Some(Flattened::new(key(at), header, samples)));
-        Ok((Halves::of(&traces, flat.sampling()), [&warnings, summary.warnings()].concat()))
+        Ok((Halves::of(&traces, flat.sampling()), warnings))
     }
 
     fn measure(&mut self, recipe: &Recipe) -> Result<(Option<Score>, Vec<String>)> {

@@ -5,15 +5,13 @@ use std::sync::Arc;
 
 use fearless_simd::Level;
 
+use super::draft::{Step, quoted};
 use crate::engine::{self, Options};
 use crate::error::{Error, Result};
 use crate::input::{InMemory, Input, Provided};
-use crate::qc::suggest::draft::{Step, quoted};
 use crate::segy::{Header, Headers, Sampling, TraceKind, Traces};
 use crate::store::Summary;
 
-/// Two dozen trials on so many take some seconds, whatever the size of the file.
-const MOST_SAMPLES: usize = 7_000_000;
 /// Where `select` takes few traces, the search for them ends after so many.
 const MOST_SKIMMED: u64 = 2_000_000;
 
@@ -21,10 +19,10 @@ const MOST_SKIMMED: u64 = 2_000_000;
 pub struct Stretch(Arc<Traces>);
 
 impl Stretch {
-    /// From the middle of the files. With `any_kind`, the trace identification code is junk.
-    pub fn read(input: &Input, any_kind: bool) -> Result<Self> {
+    /// Up to so many samples from the middle of the files. With `any_kind`, the trace identification code is junk.
+    pub fn read(input: &Input, most_samples: usize, any_kind: bool) -> Result<Self> {
         let (survey, sampling, header_bytes) = (input.files()?, input.sampling(), input.header_bytes());
-        let most = (MOST_SAMPLES / sampling.samples).max(1);
+        let most = (most_samples / sampling.samples).max(1);
         let first =
             if input.selection.takes_all() { survey.traces.saturating_sub(most as u64) / 2 } else { 0 };
         let (extra_headers, dialect) = (header_bytes / crate::segy::TRACE_HEADER - 1, input.layout().dialect);

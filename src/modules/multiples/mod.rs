@@ -1,0 +1,9 @@
+//! The modules that take out multiples.
+
+mod model;
+pub mod radon_demultiple;
+mod spread;
+pub mod surface_multiples;
+pub mod taup_decon;
+
+pub use model::{TAKEN_OUT, WATER_TIME};
