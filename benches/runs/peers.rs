@@ -150,11 +150,12 @@ pub fn random_noise() {
             30.0 * (at as f32 / 300.0).sin() + 3.0 * draw * (at as f32 / 70.0).sin() + (at / 500 * 3) as f32
         })
     };
-    let clean: Vec<Vec<f32>> = (0..8000).map(trace).collect();
+    let clean: Vec<Vec<f32>> = (0..16_000).map(trace).collect();
     let pulse: Vec<f32> = (-12..=12).map(|lag| 0.45 * ricker(lag as f32)).collect();
-    let data = Segy::new(combined(&clean, &filtered(&noise(2, 8000, 1500), &pulse, 12), |a, b| a + b), 8000);
+    let data =
+        Segy::new(combined(&clean, &filtered(&noise(2, 16_000, 1500), &pulse, 12), |a, b| a + b), 16_000);
     heading(&[
-        "A stack of 8000 traces, under as much noise in its band",
+        "A stack of 16,000 traces, under as much noise in its band",
         "Seconds",
         "dB nearer to the signal",
     ]);
@@ -167,7 +168,7 @@ pub fn random_noise() {
     let filters = filters.map(|(module, support)| {
         format!("{module}; length = 8; traces = 4; memory = '6s'; support = '{support}'; emit = 'prediction'")
     });
-    let settings = [(10, 4, 0.3), (30, 6, 0.3), (60, 6, 0.3), (60, 10, 0.3), (60, 6, 1.0), (120, 10, 0.2)];
+    let settings = [(10, 4, 0.3), (30, 6, 0.3), (60, 10, 0.3), (60, 6, 1.0), (120, 10, 0.2)];
     let commands = settings.map(|(patch, traces, time)| {
         format!("sufxdecon ntrw={patch} ntrf={traces} twlen={time} fmin=2 fmax=90")
     });

@@ -20,6 +20,8 @@ use crate::dsp::tools::simd::dispatch;
 
 /// Traces are damped by e to this power over the transform, so that late multiples do not wrap round.
 const DAMPING: f32 = 5.0;
+/// Of the strongest frequencies' power. The model holds the square of this, which no filter could bring back.
+const EMPTY: f32 = 3e-4;
 
 pub struct Shot<'a> {
     /// Along the line.
@@ -165,6 +167,7 @@ impl Surface {
         let bounces = spread.start() - aperture..=spread.end() + aperture;
         let (runs, recorded) = (self.runs(&lookup, &spread), lookup.first_legs(bounces.clone(), blocks));
         let (receivers, mut first_legs) = (spread.clone().count(), recorded.clone());
+        let band = blocks_of_band(&recorded, blocks);
 
         let mut data = vec![0.0; shot.traces.len() * samples];
         shot.traces
@@ -180,7 +183,8 @@ impl Surface {
             let each =
                 spectra.chunks_exact_mut(receivers).zip(first_legs.chunks_exact(first_legs.len() / blocks));
             for (block, (sums, first_legs)) in each.enumerate() {
-                dispatch!(level, simd => sum_products(simd, sections, block, &runs, first_legs, sums));
+                let runs = if block < band { &runs[..] } else { &[] };
+                dispatch!(level, simd => sum_products(simd, sections, block, runs, first_legs, sums));
             }
             for (trace, model) in at_stations.chunks_exact_mut(stride).enumerate() {
                 let circle = transform.inverse(Column { trace, traces: receivers }, &spectra);
@@ -265,6 +269,16 @@ impl Surface {
             .filter_map(run)
             .collect()
     }
+}
+
+/// How many of the `blocks` there are up to the last that is not empty.
+fn blocks_of_band(spectra: &[Bins], blocks: usize) -> usize {
+    let power = |block: &[Bins]| {
+        block.iter().step_by(3).map(|bins| bins.at(0).norm_sqr() + bins.at(LANES / 2).norm_sqr()).sum()
+    };
+    let powers: Vec<f32> = spectra.chunks_exact(spectra.len() / blocks).map(power).collect();
+    let floor = EMPTY * powers.iter().copied().fold(0.0, f32::max);
+    powers.iter().rposition(|&power| power > floor).map_or(0, |last| last + 1)
 }
 
 fn nearest(traces: &[Recorded], offset: f32) -> usize {

@@ -88,6 +88,8 @@ struct Solver<'a> {
     /// After the last comes one of zeros.
     stacks: Vec<f32>,
     uses_all: bool,
+    /// The stacks are kept up to date in so many bins. The early sweeps give the rest no weight.
+    band: usize,
     fourier: Fourier,
 }
 
@@ -136,7 +138,8 @@ impl<'a> Solver<'a> {
             vec![0.0; (survey.neighbours.len() + 1) * 2 * survey.bins],
         );
         let (statics, fourier) = (vec![Static::default(); stations], Fourier::at_least(6 * survey.bins));
-        let mut solver = Self { survey, level, members, statics, factors, stacks, uses_all: false, fourier };
+        let mut solver =
+            Self { survey, level, members, statics, factors, stacks, uses_all: false, band: 0, fourier };
         solver.centre();
         solver
     }
@@ -173,15 +176,16 @@ impl<'a> Solver<'a> {
             }
         }
         self.stacks.fill(0.0);
+        self.band = self.survey.bins;
         self.add(&self.all_used(), 1.0);
     }
 
     /// Adds traces to their stacks, as they are shifted now.
     fn add(&mut self, traces: &[u32], sign: f32) {
-        let (survey, factors, stacks) = (self.survey, &self.factors, &mut self.stacks);
+        let (survey, factors, stacks, band) = (self.survey, &self.factors, &mut self.stacks, self.band);
         dispatch!(self.level, simd => for &trace in traces {
             let stack = &mut stacks[survey.traces[trace as usize].cdp as usize * 2 * survey.bins..];
-            for at in (0..survey.bins).step_by(LANES) {
+            for at in (0..band).step_by(LANES) {
                 for (part, values) in shifted(simd, survey, factors, trace as usize, at).into_iter().enumerate() {
                     for (sum, value) in stack[part * survey.bins + at..][..LANES].iter_mut().zip(values) {
                         *sum += sign * value;
@@ -198,7 +202,7 @@ impl<'a> Solver<'a> {
             let cdp = survey.traces[trace as usize].cdp;
             let [before, after] = survey.neighbours[cdp as usize];
             let none = survey.neighbours.len() as u32;
-            for at in (0..survey.bins).step_by(LANES) {
+            for at in (0..self.band).step_by(LANES) {
                 let own = pair(&self.stacks, cdp, survey.bins, at);
                 let (before, after) = (pair(&self.stacks, before.unwrap_or(none), survey.bins, at), pair(&self.stacks, after.unwrap_or(none), survey.bins, at));
                 let [re, im] = shifted(simd, survey, &self.factors, trace as usize, at);
@@ -218,6 +222,7 @@ impl<'a> Solver<'a> {
     }
 
     fn sweep(&mut self, weights: &[f32], max_shift: f32, may_reverse: bool) {
+        self.band = weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last + 1);
         for station in 0..self.statics.len() {
             let traces = self.used(self.members[station].iter().copied());
             self.add(&traces, -1.0);

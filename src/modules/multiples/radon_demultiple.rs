@@ -18,7 +18,7 @@ pub static MODULE: Module = Module {
         events of nearly the same moveout come apart. Those that curve down by more than `cut` are subtracted; the rest of \
         the gather, its noise too, is not touched. Offsets may be irregular, and mutes stay. Where a mute leaves too little \
         offset to tell `cut` from flat, the cut is raised.\n\n\
-        Primaries go too if their velocity was picked too high. Without a `gather` in the flow, it takes CDPs.",
+        Primaries go too if their velocity was picked too high. Gathers of under 6 offsets pass unchanged. Without a `gather` in the flow, it takes CDPs.",
     params: &[&MOVEOUT.spec, &CUT.spec, &FAR_OFFSET.spec, &WINDOW.spec, &EMIT.spec],
     build,
 };
@@ -40,7 +40,7 @@ static WINDOW: Param<[f64; 2]> = Param::gate(
 
 /// With fewer offsets, any event fits any parabola.
 const FEWEST_TRACES: usize = 6;
-const TOO_FEW: &str = "left as they were, in gathers of under 6 live offsets; sort into CDP gathers first";
+const OFFSETS: &str = "offsets in a gather";
 
 fn build(settings: &mut Settings, context: &mut Context) -> Built {
     let (sampling, window) = (context.sampling(), context.sampling().usual_window());
@@ -119,9 +119,12 @@ impl Step for RadonDemultiple {
             let distances: Vec<f64> = traces.iter().map(|&trace| chunk.header(trace).distance()).collect();
             let distinct: std::collections::BTreeSet<u64> =
                 distances.iter().map(|distance| distance.to_bits()).collect();
+            if traces.first().is_some_and(|first| chunk.own.contains(first)) {
+                chunk.tally.measure(OFFSETS, distinct.len() as f64);
+            }
+            // The ends of every line have such gathers, so only `review` warns of them.
             if distinct.len() < FEWEST_TRACES {
-                // The ends of every line have such gathers.
-                self.emit.skip(chunk, &traces, TOO_FEW);
+                self.emit.store(chunk, &traces, &mut vec![0.0; traces.len() * chunk.sampling.samples]);
                 continue;
             }
             let delay = chunk.header(traces[0]).delay_ms();
@@ -152,6 +155,9 @@ impl Step for RadonDemultiple {
     }
 
     fn review(&self, tally: &Tally) -> Option<String> {
+        if tally.mean(OFFSETS).is_some_and(|offsets| offsets < FEWEST_TRACES as f64) {
+            return Some("most gathers have under 6 live offsets, and are left as they were; sort into CDP gathers first".into());
+        }
         taken_out_db(tally).filter(|&decibels| decibels > 10.0).map(|decibels| {
             format!(
                 "it took out {} dB, so next to nothing is flat; put `nmo` before it, with the primaries' velocities",

@@ -36,7 +36,8 @@ pub struct Member<'a> {
 }
 
 pub struct Fx {
-    neighbourhood: Neighbourhood,
+    /// Of each pass. The first lies within the second.
+    neighbourhoods: [Neighbourhood; 2],
     /// Half a patch, in rows and columns. Patches are centred on its multiples.
     half: Cell,
     windows: Windows,
@@ -45,7 +46,11 @@ pub struct Fx {
 impl Fx {
     /// `reach` must not exceed `half`.
     pub fn new(reach: Cell, half: Cell, window: usize) -> Self {
-        Self { neighbourhood: Neighbourhood::new(reach), half, windows: Windows::new(window) }
+        Self {
+            neighbourhoods: [reach.map(|reach| reach.min(reach / 2 + 1)), reach].map(Neighbourhood::new),
+            half,
+            windows: Windows::new(window),
+        }
     }
 
     /// How many rows and columns a result depends on, either way.

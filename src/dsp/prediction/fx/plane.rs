@@ -63,7 +63,7 @@ pub struct Plane<'a> {
 
 impl<'a> Plane<'a> {
     pub fn new(fx: &'a Fx, members: &[Member], wanted: Range<usize>) -> Self {
-        let (area, reach) = (bounds(members), fx.neighbourhood.reach);
+        let (area, reach) = (bounds(members), fx.neighbourhoods[1].reach);
         let [rows, stride] =
             [0, 1].map(|axis| (area[axis].end - area[axis].start + 2 * reach[axis]) as usize);
         let mut plane = Self {
@@ -72,8 +72,7 @@ impl<'a> Plane<'a> {
             wanted: bounds(&members[wanted]),
             area,
             stride,
-            steps: fx
-                .neighbourhood
+            steps: fx.neighbourhoods[1]
                 .pairs
                 .iter()
                 .map(|[row, column]| (row * stride as i64 + column) as usize)
@@ -97,7 +96,7 @@ impl<'a> Plane<'a> {
 
     #[inline(always)]
     fn index(&self, [row, column]: Cell) -> usize {
-        let reach = self.fx.neighbourhood.reach;
+        let reach = self.fx.neighbourhoods[1].reach;
         (row - self.area[0].start + reach[0]) as usize * self.stride
             + (column - self.area[1].start + reach[1]) as usize
     }
@@ -161,7 +160,8 @@ impl<'a> Plane<'a> {
     }
 
     fn design(&mut self, level: Level, patches: Area, is_second: bool) {
-        let (around, size) = (&self.fx.neighbourhood, self.fx.neighbourhood.filter_rows());
+        let around = &self.fx.neighbourhoods[usize::from(is_second)];
+        let (size, earlier_size) = (around.filter_rows(), self.fx.neighbourhoods[0].filter_rows());
         let centres: Vec<Cell> =
             patches[0].clone().flat_map(|row| patches[1].clone().map(move |column| [row, column])).collect();
         let (mut filters, mut masses) = (vec![Row::ZERO; centres.len() * size], Vec::new());
@@ -169,8 +169,10 @@ impl<'a> Plane<'a> {
             let area = common(&self.area, &self.under(&patch.map(|at| at..at + 1)));
             let mass = dispatch!(level, simd => self.taper(simd, patch, &area, is_second));
             let [rows, columns] = area.map(|range| range.count());
-            let noise =
-                self.patch(patch).filter(|_| is_second).map(|earlier| self.filters[(earlier + 1) * size - 1]);
+            let noise = self
+                .patch(patch)
+                .filter(|_| is_second)
+                .map(|earlier| self.filters[(earlier + 1) * earlier_size - 1]);
             if mass > 0.0 {
                 self.designer.design(
                     level,
@@ -188,7 +190,8 @@ impl<'a> Plane<'a> {
     /// Returns the patch's mass.
     #[inline(always)]
     fn taper<S: Simd>(&mut self, simd: S, patch: Cell, area: &Area, is_second: bool) -> f32 {
-        let (margin, columns, mut mass) = (self.fx.neighbourhood.margin(), area[1].clone().count(), 0.0);
+        let (margin, columns, mut mass) =
+            (self.fx.neighbourhoods[usize::from(is_second)].margin(), area[1].clone().count(), 0.0);
         self.tapered.resize(margin + area[0].clone().count() * (columns + margin), Bins::ZERO);
         self.tapered[..margin].fill(Bins::ZERO);
         for (at, row) in area[0].clone().enumerate().filter(|_| columns > 0) {
@@ -212,7 +215,7 @@ impl<'a> Plane<'a> {
     }
 
     fn apply(&mut self, level: Level, area: &Area, is_second: bool) {
-        let (size, half) = (self.fx.neighbourhood.filter_rows(), self.fx.half);
+        let (size, half) = (self.fx.neighbourhoods[usize::from(is_second)].filter_rows(), self.fx.half);
         let (mut ends, mut filter) = (vec![Row::ZERO; 2 * size], vec![Row::ZERO; size]);
         let sharing = (half[1] + BLENDS - 1) / BLENDS;
         for row in area[0].clone() {
@@ -271,10 +274,10 @@ impl<'a> Plane<'a> {
     /// The filter has the inverse of the noise's power.
     #[inline(always)]
     fn predict<S: Simd>(&self, simd: S, at: usize, filter: &[Row], is_second: bool) -> Bins {
-        let (pairs, mut result) = (self.steps.len(), Bins::ZERO);
+        let (pairs, mut result) = (filter.len() / 3, Bins::ZERO);
         for lane in parts::<S>() {
             let [mut even, mut odd] = [Phasors::zero(simd); 2];
-            for (step, [a, b]) in self.steps.iter().zip(filter.as_chunks::<2>().0) {
+            for (step, [a, b]) in self.steps[..pairs].iter().zip(filter.as_chunks::<2>().0) {
                 let (on, back) =
                     (self.input[at + step].part(simd, lane), self.input[at - step].part(simd, lane));
                 even = on.plus(back).scaled_plus(a.part(simd, lane), even);
@@ -285,7 +288,7 @@ impl<'a> Plane<'a> {
         let (mut re, mut im) = (result.re.get(simd), result.im.get(simd));
         if self.lacks[at] {
             let mut present = splat(simd, 1.0);
-            for (pair, step) in self.steps.iter().enumerate() {
+            for (pair, step) in self.steps[..pairs].iter().enumerate() {
                 let missing = u8::from(!self.is_present[at + step]) + u8::from(!self.is_present[at - step]);
                 if missing > 0 {
                     present -= filter[2 * pairs + pair].get(simd) * f32::from(missing);

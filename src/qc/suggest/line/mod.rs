@@ -87,7 +87,7 @@ impl Line {
             best.decon.steps.clone(),
             best.conditioning(sampling),
             vec![layout.sort()],
-            best.flattening(sampling, Some(&table)),
+            best.flattening(sampling, layout.sort(), Some(&table)),
             vec![Step::new("stack")],
             Vec::from_iter(denoising),
             finishing(best),

@@ -132,7 +132,8 @@ impl Recipe {
             .collect()
     }
 
-    pub fn flattening(&self, sampling: Sampling, tables: Tables) -> Vec<Step> {
+    /// `sort` gives the traces the order that they have.
+    pub fn flattening(&self, sampling: Sampling, sort: Step, tables: Tables) -> Vec<Step> {
         let nmo =
             |limit: u32| Step::new("nmo").set("velocity", quoted("auto"), "").set("stretch_limit", limit, "");
         let window = |step: Step, ends: [f64; 2]| {
@@ -172,6 +173,8 @@ impl Recipe {
                 ),
                 Step::new("radon-demultiple").set("cut", cut, "wide, since the first velocities are rough"),
                 nmo(limit).named("unflatten").set("inverse", true, ""),
+                sort.named("set-down")
+                    .because("This keeps the result, so that the picks need not compute it again."),
             ]);
         }
         steps.push(writing(nmo(self.stretch_limit).named("moveout"), "velocity_out", "velocities", tables));

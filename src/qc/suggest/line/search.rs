@@ -84,10 +84,9 @@ impl<'a> Search<'a> {
         // Each design runs the steps before it again.
         let (conditioned, _) = shots.through(&[], &recipe.conditioning(shots.sampling()))?;
         let sorted = if recipe.radon { self.layout.by_bin() } else { Vec::new() };
-        let (flat, summary) = conditioned.through(&sorted, &recipe.flattening(shots.sampling(), None))?;
-        // The ends of a stretch have thin gathers, whatever the line has.
-        let said = summary.warnings().iter().filter(|warning| !warning.starts_with("radon-demultiple"));
-        Ok((flat, warnings.into_iter().chain(said.cloned()).collect()))
+        let (flat, summary) =
+            conditioned.through(&sorted, &recipe.flattening(shots.sampling(), self.layout.sort(), None))?;
+        Ok((flat, [&warnings, summary.warnings()].concat()))
     }
 
     pub fn stack(&mut self) -> Result<Stretch> {
