@@ -58,6 +58,13 @@ fn every_command_in_the_readme_the_tutorial_and_the_page_on_pictures_runs() {
 }
 
 #[test]
+fn the_readmes_flow_runs() {
+    let (text, bench) = (fs::read_to_string(checkout("README.md")).unwrap(), Bench::with_examples());
+    bench.write("flow.toml", text.split("```").find_map(|block| block.strip_prefix("toml")).unwrap());
+    bench.run(&[]).exits(0).saying(&["0 warnings", "out/decon.sgy"]);
+}
+
+#[test]
 fn links_between_the_pages_lead_somewhere() {
     let pages = names(&checkout("docs")).into_iter().filter(|name| name.ends_with(".md"));
     for page in pages.map(|name| checkout("docs").join(name)).chain([checkout("README.md")]) {

@@ -98,6 +98,12 @@ fn geometry_that_cannot_serve_is_refused_and_feathering_is_warned_of() {
         .run(&[])
         .exits(0)
         .saying(&["11 degrees off the line"]);
+    let far: Vec<usize> = (0..ALL).filter(|trace| trace % SEA.channels >= 16).collect();
+    Bench::with(&LINE.0.only(&far))
+        .through(&["surface-multiples"])
+        .run(&[])
+        .exits(0)
+        .saying(&["use `taup-decon`"]);
     bench
         .flow(&["input; path = 'in.sgy'", "spectral-balance", "surface-multiples"])
         .run(&[])

@@ -61,20 +61,20 @@ pub fn best_path(panel: &Panel, axes: &Axes, guide: Option<&[f64]>, is_whole: bo
         rewards(panel, is_whole, if guide.is_some() { 0.0 } else { 1.5 }).into_iter().enumerate()
     {
         let hop = axes.hop_ms() / axes.time_ms(window).max(EARLIEST_HOPS * axes.hop_ms());
+        // A move's cost depends only on its length. These are from the longest upwards.
+        let costs: Vec<f64> = (0..if window > 0 { totals.len() + rewards.len() } else { 0 })
+            .map(|at| STEP * (step_of(window, rewards.len() - 1) - step_of(window - 1, at)))
+            .map(|change| change * change / hop * if change > 0.0 { SPEEDING_UP } else { SLOWING_DOWN })
+            .collect();
         let arrive = |at: usize| {
-            let from = |(before, total): (usize, &f64)| {
-                let change = STEP * (step_of(window, at) - step_of(window - 1, before));
-                (
-                    before,
-                    total - change * change / hop * if change > 0.0 { SPEEDING_UP } else { SLOWING_DOWN },
-                )
-            };
-            let (parent, total) = totals
-                .iter()
-                .enumerate()
-                .map(from)
-                .reduce(|best, next| if next.1 > best.1 { next } else { best })
-                .unwrap_or_default();
+            let (mut parent, mut total) = (0, if window > 0 { f64::MIN } else { 0.0 });
+            for (before, (sum, cost)) in
+                totals.iter().zip(costs.iter().skip(rewards.len() - 1 - at)).enumerate()
+            {
+                if sum - cost > total {
+                    (parent, total) = (before, sum - cost);
+                }
+            }
             let strayed =
                 guide.map_or(0.0, |guide| STRAYING * (STEP * (step_of(window, at) - guide[window])).powi(2));
             (parent, total + f64::from(rewards[at]) - strayed)

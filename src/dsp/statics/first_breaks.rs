@@ -62,9 +62,10 @@ fn sharp_energy<'a>(samples: &[f32], reach: usize, [sums, energy]: &'a mut [Vec<
         sums.extend([0.0].into_iter().chain(values).map(|value| (sum += value, sum).1));
     }
     accumulate(sums, samples.iter().map(|&sample| sample.into()));
+    let share = 1.0 / (2 * reach + 1) as f64;
     let sharp = |(t, &sample): (usize, &f32)| {
         let start = t.saturating_sub(2 * reach);
-        f64::from(sample) - (sums[t + 1] - sums[start]) / (t + 1 - start) as f64
+        f64::from(sample) - (sums[t + 1] - sums[start]) * if start > 0 { share } else { 1.0 / (t + 1) as f64 }
     };
     accumulate(energy, samples.iter().enumerate().map(|sample| sharp(sample).powi(2)));
     energy

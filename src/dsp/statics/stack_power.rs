@@ -15,6 +15,8 @@ use crate::dsp::tools::simd::dispatch;
 
 /// The share of the power that each stage takes in, and its sweeps.
 const STAGES: [(f32, usize); 5] = [(0.2, 3), (0.4, 3), (0.7, 3), (1.0, 3), (1.0, 2)];
+/// A stage ends early once the stations' mean move is under this share of the largest shift.
+const SETTLED: f32 = 0.01;
 /// The weight of each neighbouring CDP in the pilot. They tie together the stations that share no CDP.
 const MIX: f32 = 0.5;
 /// A station moves only to a peak that is so many times the rms of its correlation.
@@ -101,8 +103,12 @@ pub fn solve(survey: &Survey, request: &Request, level: Level, goes_on: &dyn Fn(
     for (share, sweeps) in STAGES {
         let weights = solver.weights(&power, share);
         for _ in (0..sweeps).take_while(|_| goes_on()) {
+            let before = solver.statics.clone();
             solver.sweep(&weights, request.max_shift, request.finds_polarity && share > 0.5);
             gains.push(solver.stack_power() / first_power);
+            if has_settled(&before, &solver.statics, request.max_shift) {
+                break;
+            }
         }
         solver.centre();
     }
@@ -125,6 +131,15 @@ pub fn solve(survey: &Survey, request: &Request, level: Level, goes_on: &dyn Fn(
         agreement: [was, is].map(|sum| sum / after.len().max(1) as f64),
         gains,
     }
+}
+
+fn has_settled(before: &[Static], after: &[Static], max_shift: f32) -> bool {
+    let moves =
+        before.iter().zip(after).map(|(before, after)| match before.is_reversed == after.is_reversed {
+            true => (after.shift - before.shift).abs(),
+            false => f32::INFINITY,
+        });
+    moves.sum::<f32>() < SETTLED * max_shift * before.len() as f32
 }
 
 impl<'a> Solver<'a> {

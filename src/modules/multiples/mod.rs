@@ -7,3 +7,4 @@ pub mod surface_multiples;
 pub mod taup_decon;
 
 pub use model::{TAKEN_OUT, WATER_TIME};
+pub use surface_multiples::NEAR_GAP;

@@ -45,6 +45,7 @@ static APERTURE: Param<usize> = Param::count(
 )
 .default("32");
 
+pub const NEAR_GAP: &str = "nearest offset over water depth";
 const FEATHERING: &str = "feathering (degrees)";
 /// Beyond this the multiples bounce too far off the line.
 const MOST_FEATHERING: f64 = 5.0;
@@ -157,14 +158,14 @@ impl Step for SurfaceMultiples {
         let predict = |&(own, _): &(usize, _)| {
             let multiples =
                 || self.surface.multiples(level, &sections, &shots, own, &self.serving(&fired, own));
-            (!shots[own].traces.is_empty()).then(|| (shots[own].water.time, multiples()))
+            (!shots[own].traces.is_empty()).then(|| (shots[own].water, multiples()))
         };
         let results: Vec<_> = wanted.par_iter().with_max_len(1).map(predict).collect();
 
         for ((own, gather), result) in wanted.into_iter().zip(results) {
             let traces: Vec<usize> = fired[own].traces.iter().map(|(trace, _)| *trace).collect();
             self.emit.skip(chunk, &fired[own].strays, STRAY);
-            let Some((water_time, mut multiples)) = result else {
+            let Some((water, mut multiples)) = result else {
                 self.emit.skip(chunk, &traces, TOO_FEW);
                 continue;
             };
@@ -181,7 +182,10 @@ impl Step for SurfaceMultiples {
                     .iter()
                     .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
                     .map_or(traces[0], |far| far.0);
-                chunk.tally.measure(WATER_TIME, f64::from(water_time) * chunk.sampling.interval_ms());
+                chunk.tally.measure(WATER_TIME, f64::from(water.time) * chunk.sampling.interval_ms());
+                let nearest =
+                    fired[own].traces.iter().fold(f64::MAX, |nearest, (_, offset)| nearest.min(offset.abs()));
+                chunk.tally.measure(NEAR_GAP, 2.0 * nearest * f64::from(water.slowness / water.time));
                 chunk.tally.measure(FEATHERING, self.spread.feathering(self.spread.ends(&chunk.header(far))));
             }
             self.emit.store(chunk, &traces, &mut multiples);
@@ -190,6 +194,13 @@ impl Step for SurfaceMultiples {
     }
 
     fn review(&self, tally: &Tally) -> Option<String> {
+        if let Some(ratio) = tally.mean(NEAR_GAP).filter(|&ratio| ratio > 1.0) {
+            return Some(format!(
+                "the nearest offset is {} times the water's depth, so the multiples are predicted mostly from traces that are made up, \
+                 and primaries may suffer; use `taup-decon` in such shallow water",
+                rounded(ratio, 2)
+            ));
+        }
         let feathering = tally.mean(FEATHERING).filter(|&degrees| degrees > MOST_FEATHERING).map(|degrees| {
             format!(
                 "the streamer lies {} degrees off the line on average, by feathering or a bend, so the multiples of a sloping \

@@ -6,7 +6,7 @@
 use super::layout::water_velocity;
 use crate::error::Result;
 use crate::input::Input;
-use crate::modules::{TAKEN_OUT, WATER_TIME};
+use crate::modules::{NEAR_GAP, TAKEN_OUT, WATER_TIME};
 use crate::qc::suggest::draft::{Step, quoted};
 use crate::qc::suggest::stretch::Stretch;
 use crate::words::{plain, rounded};
@@ -22,11 +22,12 @@ pub fn methods(water: f64) -> [(&'static str, Step); 2] {
         .map(|module| (module, Step::new(module).set("water_velocity", plain(water), "")))
 }
 
-/// How many decibels a step takes out of the shots, and the water's time in milliseconds. None if it cannot run.
+/// How many decibels a step takes out of the shots, and the water's time in milliseconds. None if the geometry cannot serve it.
 pub fn measure(shots: &Stretch, step: &Step) -> Option<[f64; 2]> {
     let run = |step: Step| {
         let (_, summary) = shots.through(&[("gather", quoted("FFID"))], &[step]).ok()?;
-        Some([summary.measured(TAKEN_OUT)?, summary.measured(WATER_TIME)?])
+        let is_trusted = summary.measured(NEAR_GAP).is_none_or(|ratio| ratio <= 1.0);
+        is_trusted.then_some([summary.measured(TAKEN_OUT)?, summary.measured(WATER_TIME)?])
     };
     let [decibels, time] = run(step.clone())?;
     // A Wiener filter takes a little out of any geology. At a lag where the water has no echo, that is all that it takes.
