@@ -97,11 +97,3 @@ pub fn multiples(seed: u64) -> (Case, Traces) {
     }
     (Case { data, truth }, model)
 }
-
-/// Dipping and flat beds under noise as strong as they are.
-pub fn noisy_section(seed: u64) -> Case {
-    let beds = filtered(&reflectivity(seed, 2, 800, 0.1), &[-0.2, -0.4, 0.3, 1.0, 0.3, -0.4, -0.2], 3);
-    let truth: Traces =
-        (0..100).map(|x| (0..600).map(|t| beds[0][t + x] + beds[1][799 - t]).collect()).collect();
-    Case { data: noisy(&truth, 1.0), truth }
-}

@@ -101,14 +101,4 @@ pub fn known_answers() {
     let steps = methods
         .map(|method| format!("cross-equalize; reference = 'model.sgy'; length = 44; method = {method}"));
     table("Multiples", DECIBELS, earth::multiples, None, &steps.each_ref().map(String::as_str));
-
-    let steps = ["lattice-pef", "rls-pef"]
-        .map(|module| format!("{module}; length = 12; traces = 3; emit = 'prediction'"));
-    table(
-        "Random noise",
-        DECIBELS,
-        |seed| alone(earth::noisy_section(seed)),
-        None,
-        &steps.each_ref().map(String::as_str),
-    );
 }

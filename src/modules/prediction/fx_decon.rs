@@ -29,9 +29,9 @@ static TRACES: Param<usize> = Param::count(
 .derived("7, or with `grid` 3 inlines and crosslines");
 static PATCH_TIME: Param<usize> = Param::span(
     "patch_time",
-    "The length of the windows, which overlap by half. It is rounded to 32 samples, and at most 512.",
+    "The length of the windows, which overlap by half. Longer ones follow steeper dips. It is rounded to 32 samples, and at most 512.",
 )
-.derived("32 samples from 2 ms up, and at most 128");
+.derived("64 samples, or with `grid` 32; up to 128 on finely sampled traces");
 static PATCH_TRACES: Param<usize> = Param::count(
     "patch_traces",
     4,
@@ -72,7 +72,10 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
         ((samples + SHORTEST_WINDOW / 2) / SHORTEST_WINDOW * SHORTEST_WINDOW)
             .clamp(SHORTEST_WINDOW, LONGEST_WINDOW)
     };
-    let window = whole(settings.get_or(&PATCH_TIME, Value::Count(context.sampling().usual_window() / 4))?);
+    // A steep event must stay within a window across all the neighbours, which in a section reach further.
+    let usual =
+        (context.sampling().usual_window() / 4).max(SHORTEST_WINDOW * if grid.is_some() { 1 } else { 2 });
+    let window = whole(settings.get_or(&PATCH_TIME, Value::Count(usual))?);
     settings.settle(&PATCH_TIME, Value::Count(window));
     let (reach, half) = (traces as i64, patch.div_ceil(2) as i64);
     let fx = if grid.is_some() {
