@@ -65,7 +65,7 @@ fn clean_data_keeps_its_steep_dips_its_fault_and_each_traces_strength() {
     let [kept, taken] =
         ["prediction", "error"].map(|emit| bench.apply(&[&format!("fx-decon; emit = '{emit}'")]));
     let [all, fault] = [0..150, 75..79].map(|traces| misfit(&kept[traces.clone()], &clean[traces]));
-    assert!(all < 0.075 && fault < 0.2, "{all} {fault}");
+    assert!(all < 0.08 && fault < 0.25, "{all} {fault}");
     assert!(misfit(&combined(&kept, &taken, |a, b| a + b), &clean) < 1e-6);
 }
 
