@@ -1,7 +1,7 @@
 //! Multiples and random noise, beside Seismic Unix.
 
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use crate::speed::{median, peak_mib, seconds, shell};
 use crate::support::marine::Sea;
@@ -9,11 +9,10 @@ use crate::support::{Bench, Segy, combined, filtered, gain_db, noise};
 use crate::{heading, row};
 
 fn run(bench: &Bench, input: &str, step: &str) -> Command {
-    let mut command = bench
-        .flow(&[&format!("input; path = '{input}'"), step, "output; path = 'out.sgy'"])
-        .command(&["run", "flow.toml"]);
-    command.stderr(Stdio::null());
-    command
+    crate::line::run(
+        bench.flow(&[&format!("input; path = '{input}'"), step, "output; path = 'out.sgy'"]),
+        &[],
+    )
 }
 
 /// `in.sgy` becomes so many copies of a gather, in which `number` sets the 4-byte headers of each copy and trace.

@@ -13,7 +13,7 @@ mod statics;
 mod surface;
 mod wavelet;
 
-pub use multiples::{NEAR_GAP, TAKEN_OUT, WATER_TIME};
+pub use multiples::{MOST_NEAR_GAP, NEAR_GAP, TAKEN_OUT, WATER_TIME};
 pub use spectral::remove_hum::MAINS_HZ;
 
 use crate::step::Module;

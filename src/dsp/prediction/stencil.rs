@@ -53,12 +53,7 @@ impl Stencil {
     }
 
     pub fn coefficients(&self) -> usize {
-        let length = self.operator.length;
-        match self.support {
-            Support::HalfPlane => length + self.traces * (2 * length + 1),
-            Support::QuarterPlane => length + self.traces * (length + 1),
-            Support::BothSides => 2 * self.traces * (2 * length + 1),
-        }
+        self.taps().count()
     }
 
     /// For each tap, the rows that it meets as the output goes down the trace.

@@ -7,4 +7,4 @@ pub mod surface_multiples;
 pub mod taup_decon;
 
 pub use model::{TAKEN_OUT, WATER_TIME};
-pub use surface_multiples::NEAR_GAP;
+pub use surface_multiples::{MOST_NEAR_GAP, NEAR_GAP};

@@ -6,7 +6,7 @@ use crate::dsp::multiples::water::Recorded;
 use crate::dsp::tools::lanes::{peak, unit_scale};
 use crate::error::Error;
 use crate::params::{Bounds, Mistake, Param, Settings, Value};
-use crate::step::{Chunk, Context, Tally};
+use crate::step::{Chunk, Context};
 use crate::words::rounded;
 
 pub static EMIT: Param<Emit> = Param::choice(
@@ -19,6 +19,7 @@ pub static WATER_VELOCITY: Param<f64> =
         .derived("1500, or 4920 if the file's lengths are feet");
 
 pub const WATER_TIME: &str = "water time (ms)";
+/// For each gather, the mean over eight spans of time.
 pub const TAKEN_OUT: &str = "taken out (dB)";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -100,9 +101,4 @@ impl Emit {
             }
         }
     }
-}
-
-/// The mean over gathers and over eight spans of time.
-pub fn taken_out_db(tally: &Tally) -> Option<f64> {
-    tally.mean(TAKEN_OUT)
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::model::{EMIT, Emit, taken_out_db, wanted_gathers};
+use super::model::{EMIT, Emit, TAKEN_OUT, wanted_gathers};
 use crate::dsp::multiples::parabolic::Parabolic;
 use crate::dsp::tools::statistics::rise;
 use crate::error::Result;
@@ -158,7 +158,7 @@ impl Step for RadonDemultiple {
         if tally.mean(OFFSETS).is_some_and(|offsets| offsets < FEWEST_TRACES as f64) {
             return Some("most gathers have under 6 live offsets, and are left as they were; sort into CDP gathers first".into());
         }
-        taken_out_db(tally).filter(|&decibels| decibels > 10.0).map(|decibels| {
+        tally.mean(TAKEN_OUT).filter(|&decibels| decibels > 10.0).map(|decibels| {
             format!(
                 "it took out {} dB, so next to nothing is flat; put `nmo` before it, with the primaries' velocities",
                 rounded(decibels, 2)

@@ -2,14 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::dsp::geometry::distance;
-use crate::dsp::tools::statistics::{median, quantile};
+use crate::dsp::geometry::{Point, between, distance, dot};
+use crate::dsp::tools::statistics::{mean, median, quantile};
 use crate::error::{Error, Result};
 use crate::segy::{Field, Header, TraceKind};
 use crate::step::Context;
 use crate::words::rounded;
-
-pub type Point = [f64; 2];
 
 /// A spread of more is a mistake in the headers.
 const MOST_STATIONS: f64 = 5000.0;
@@ -24,10 +22,6 @@ pub struct Spread {
     pub shot_step: f64,
     /// The largest offsets behind the source, and ahead of it.
     pub lengths: [f64; 2],
-}
-
-fn between(from: Point, to: Point) -> Point {
-    [to[0] - from[0], to[1] - from[1]]
 }
 
 impl Spread {
@@ -86,7 +80,7 @@ impl Spread {
         // Rounded positions make single steps uneven, but not their mean.
         let usual = median(steps.iter().copied()).unwrap_or(0.0);
         let even = steps.into_iter().filter(|step| (step / usual - 1.0).abs() < 0.3);
-        spread.station = crate::dsp::tools::statistics::mean(even).unwrap_or(0.0);
+        spread.station = mean(even).unwrap_or(0.0);
         if shots
             .iter()
             .any(|(source, receivers)| !spread.is_one_streamer(source.map(f64::from_bits), receivers))
@@ -110,7 +104,7 @@ impl Spread {
     }
 
     pub fn along(&self, point: Point) -> f64 {
-        point[0] * self.heading[0] + point[1] * self.heading[1]
+        dot(point, self.heading)
     }
 
     /// How far `to` lies on from `from`, and how far aside.

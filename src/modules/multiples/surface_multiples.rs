@@ -5,11 +5,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::model::{
-    EMIT, Emit, WATER_TIME, WATER_VELOCITY, recorded, samples_from_zero, taken_out_db, wanted_gathers,
+    EMIT, Emit, TAKEN_OUT, WATER_TIME, WATER_VELOCITY, recorded, samples_from_zero, wanted_gathers,
     water_slowness,
 };
-use super::spread::{NO_STREAMER, Point, Spread};
-use crate::dsp::geometry::distance;
+use super::spread::{NO_STREAMER, Spread};
+use crate::dsp::geometry::{Point, distance};
 use crate::dsp::multiples::surface::{Shot, Surface};
 use crate::error::{Error, Result};
 use crate::input::Gathers;
@@ -46,6 +46,8 @@ static APERTURE: Param<usize> = Param::count(
 .default("32");
 
 pub const NEAR_GAP: &str = "nearest offset over water depth";
+/// Beyond this the prediction rests mostly on traces that are made up.
+pub const MOST_NEAR_GAP: f64 = 1.0;
 const FEATHERING: &str = "feathering (degrees)";
 /// Beyond this the multiples bounce too far off the line.
 const MOST_FEATHERING: f64 = 5.0;
@@ -194,7 +196,7 @@ impl Step for SurfaceMultiples {
     }
 
     fn review(&self, tally: &Tally) -> Option<String> {
-        if let Some(ratio) = tally.mean(NEAR_GAP).filter(|&ratio| ratio > 1.0) {
+        if let Some(ratio) = tally.mean(NEAR_GAP).filter(|&ratio| ratio > MOST_NEAR_GAP) {
             return Some(format!(
                 "the nearest offset is {} times the water's depth, so the multiples are predicted mostly from traces that are made up, \
                  and primaries may suffer; use `taup-decon` in such shallow water",
@@ -208,7 +210,7 @@ impl Step for SurfaceMultiples {
                 rounded(degrees, 2)
             )
         });
-        feathering.or(taken_out_db(tally).filter(|&decibels| decibels < 0.1).map(|_| {
+        feathering.or(tally.mean(TAKEN_OUT).filter(|&decibels| decibels < 0.1).map(|_| {
             "it found next to no multiples; if there are some, put it before any gain, moveout or deconvolution, and check the delay".into()
         }))
     }

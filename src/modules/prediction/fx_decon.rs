@@ -118,13 +118,11 @@ impl FxDecon {
         };
         let results =
             self.fx.predict(chunk.level, &cells.iter().map(member).collect::<Vec<_>>(), first..end, scratch);
-        let reach = self.fx.halo().map(|halo| halo as u64 / 3);
+        let reach = (self.fx.halo()[1] as u64 / 3).max(3);
         for (at, result) in (first..end).zip(results.chunks_exact_mut(chunk.sampling.samples)) {
             let (trace, cell) = cells[at];
             let near = &cells[at.saturating_sub(FEWEST_TRACES)..cells.len().min(at + FEWEST_TRACES)];
-            let is_near = |(_, other): &&(usize, Cell)| {
-                (0..2).all(|axis| other[axis].abs_diff(cell[axis]) <= reach[axis].max(3))
-            };
+            let is_near = |(_, other): &&(usize, Cell)| other[1].abs_diff(cell[1]) <= reach;
             if self.grid.is_none() && near.iter().filter(is_near).count() < FEWEST_TRACES {
                 chunk.warn(trace, TOO_FEW);
                 result.copy_from_slice(chunk.trace(trace));

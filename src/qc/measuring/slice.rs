@@ -27,9 +27,8 @@ pub fn slice(input: &Input, time: f64) -> Result<Section> {
         }
         trace.decode(fearless_simd::Level::new(), &mut header, &mut samples);
         let first = || {
-            let mut kept = [trace.clone()];
-            RawTrace::detach(&mut kept);
-            let [kept] = kept;
+            let mut kept = trace.clone();
+            RawTrace::detach(std::slice::from_mut(&mut kept));
             (kept, Vec::new())
         };
         lines

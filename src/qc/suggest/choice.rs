@@ -12,7 +12,7 @@ use super::trials::{Trial, Trials};
 use crate::error::Result;
 
 /// Merits or bands that differ by less than this factor are alike.
-const TELLING: f64 = 1.02;
+pub const TELLING: f64 = 1.02;
 /// The plain flow is left only for so many times its merit.
 const CLEAR_WIN: f64 = 1.1;
 

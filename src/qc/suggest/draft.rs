@@ -23,6 +23,11 @@ impl Step {
         self
     }
 
+    /// Each key and its value, with no remark.
+    pub fn set_all(self, entries: &[(&str, String)]) -> Self {
+        entries.iter().fold(self, |step, (key, value)| step.set(key, value, ""))
+    }
+
     pub fn named(mut self, name: &str) -> Self {
         self.entries.insert(0, ("name".into(), quoted(name), String::new()));
         self
@@ -53,6 +58,10 @@ pub fn remark(text: &str) -> String {
     let options = options.word_splitter(textwrap::WordSplitter::NoHyphenation);
     let lines = textwrap::wrap(text, options).into_iter().filter(|_| !text.is_empty());
     lines.map(|line| crate::words::printable(line.trim_end()) + "\n").collect()
+}
+
+pub fn unjudged(doubts: &[String]) -> String {
+    doubts.iter().map(|doubt| remark(&format!("Not judged: {doubt}."))).collect()
 }
 
 /// As a TOML string in which nothing is taken for a variable.

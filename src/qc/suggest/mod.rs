@@ -168,8 +168,7 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
     let multiples = if at_sea.is_some() { "" } else { ", and multiples of long period" };
     doubts.extend(at_sea);
     doubts.push(format!("polarity and absolute phase, which take a well or a signature{multiples}"));
-    let unjudged: String =
-        doubts.iter().map(|doubt| draft::remark(&format!("Not judged: {doubt}."))).collect();
+    let unjudged = draft::unjudged(&doubts);
     let opening = draft::remark(&describe(&trials, &kind, &raw, &result));
     let flow =
         format!("{opening}#\n{}{unjudged}\n{}", choice.table, request.text(&trials.input, &choice.steps));

@@ -73,10 +73,7 @@ impl Stretch {
 
     /// `arranged` has the input's `gather` and `sort`.
     pub fn through(&self, arranged: &[(&str, String)], steps: &[Step]) -> Result<(Self, Summary)> {
-        let input =
-            arranged.iter().fold(Step::new("input").set("path", quoted("in"), ""), |step, (key, value)| {
-                step.set(key, value, "")
-            });
+        let input = Step::new("input").set("path", quoted("in"), "").set_all(arranged);
         let output = Step::new("output").set("path", quoted("out"), "");
         let text: String = [&input].into_iter().chain(steps).chain([&output]).map(Step::text).collect();
         let memory = InMemory { inputs: vec![("in".into(), self.0.clone())], outputs: vec!["out".into()] };

@@ -67,6 +67,11 @@ impl Layout {
         ))
     }
 
+    /// The `gather` alone, for traces that have been put in order.
+    pub fn by_shot(&self) -> &[(&'static str, String)] {
+        &self.arranged[..self.arranged.len().min(1)]
+    }
+
     /// The `sort` and the `gather` that make bins.
     pub fn by_bin(&self) -> Vec<(&'static str, String)> {
         vec![

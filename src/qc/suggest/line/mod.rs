@@ -6,6 +6,7 @@ mod sea;
 mod search;
 
 use super::candidates::Setting;
+use super::choice::TELLING;
 use super::draft::{self, Step};
 use super::passband::Passband;
 use super::stretch::Stretch;
@@ -16,7 +17,7 @@ use crate::words::{counted, rounded};
 use layout::Layout;
 use recipe::{Decon, Recipe};
 pub use sea::glance;
-use search::{Search, TELLING};
+use search::Search;
 
 /// Two dozen trials on so many take some seconds, whatever the size of the file.
 const MOST_SAMPLES: usize = 7_000_000;
@@ -67,7 +68,7 @@ impl Line {
         );
         let editing: Vec<Step> =
             groundwork.cleaning.iter().cloned().chain(layout.has_shots.then_some(kill)).collect();
-        let (shots, _) = self.shots.through(&layout.arranged[..layout.arranged.len().min(1)], &editing)?;
+        let (shots, _) = self.shots.through(layout.by_shot(), &editing)?;
         let mut search = self.search(shots, &groundwork)?;
         let lines = Vec::from_iter(
             layout
@@ -93,10 +94,9 @@ impl Line {
             finishing(best),
             vec![Step::new("output").set("path", request.beside_output(""), "")],
         ];
-        let input = layout.arranged.iter().fold(input, |step, (key, value)| step.set(key, value, ""));
+        let input = input.set_all(&layout.arranged);
         let doubts = doubts(&search, layout);
-        let unjudged: String =
-            doubts.iter().map(|doubt| draft::remark(&format!("Not judged: {doubt}."))).collect();
+        let unjudged = draft::unjudged(&doubts);
         let flow =
             format!("{}#\n{unjudged}\n{}", self.describe(&search), request.text(&input, &steps.concat()));
         Ok(Suggestion { flow, doubts })
@@ -138,11 +138,9 @@ impl Line {
         if search.best.field_statics.is_some() {
             search.try_out("no field statics", 1.15, |recipe| recipe.field_statics = None);
         }
-        self.layout
-            .water
-            .filter(|_| self.layout.has_shots)
-            .map(|water| search.try_demultiples(water))
-            .transpose()?;
+        if let Some(water) = self.layout.water.filter(|_| self.layout.has_shots) {
+            search.try_demultiples(water)?;
+        }
         search.fit_band();
         let first_label = search.best.decon.label;
         decons[1..].iter().for_each(|decon| {

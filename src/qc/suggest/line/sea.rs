@@ -6,7 +6,7 @@
 use super::layout::water_velocity;
 use crate::error::Result;
 use crate::input::Input;
-use crate::modules::{NEAR_GAP, TAKEN_OUT, WATER_TIME};
+use crate::modules::{MOST_NEAR_GAP, NEAR_GAP, TAKEN_OUT, WATER_TIME};
 use crate::qc::suggest::draft::{Step, quoted};
 use crate::qc::suggest::stretch::Stretch;
 use crate::words::{plain, rounded};
@@ -17,16 +17,16 @@ pub const TELLING_DB: f64 = 0.3;
 const GLANCED_SAMPLES: usize = 1_000_000;
 
 /// The methods for shots, in the order in which they would run. `water` is its velocity.
-pub fn methods(water: f64) -> [(&'static str, Step); 2] {
+pub fn methods(water: f64) -> [Step; 2] {
     ["surface-multiples", "taup-decon"]
-        .map(|module| (module, Step::new(module).set("water_velocity", plain(water), "")))
+        .map(|module| Step::new(module).set("water_velocity", plain(water), ""))
 }
 
 /// How many decibels a step takes out of the shots, and the water's time in milliseconds. None if the geometry cannot serve it.
 pub fn measure(shots: &Stretch, step: &Step) -> Option<[f64; 2]> {
     let run = |step: Step| {
         let (_, summary) = shots.through(&[("gather", quoted("FFID"))], &[step]).ok()?;
-        let is_trusted = summary.measured(NEAR_GAP).is_none_or(|ratio| ratio <= 1.0);
+        let is_trusted = summary.measured(NEAR_GAP).is_none_or(|ratio| ratio <= MOST_NEAR_GAP);
         is_trusted.then_some([summary.measured(TAKEN_OUT)?, summary.measured(WATER_TIME)?])
     };
     let [decibels, time] = run(step.clone())?;
@@ -44,7 +44,7 @@ pub fn describe([decibels, time]: [f64; 2]) -> String {
 /// A sentence on the multiples, if the input is shots at sea.
 pub fn glance(input: &Input, any_kind: bool) -> Result<Option<String>> {
     let shots = Stretch::read(input, GLANCED_SAMPLES, any_kind)?;
-    let measured = water_velocity(&shots).and_then(|water| measure(&shots, &methods(water)[1].1));
+    let measured = water_velocity(&shots).and_then(|water| measure(&shots, &methods(water)[1]));
     Ok(measured.map(|[decibels, time]| {
         format!(
             "the multiples, which are left in. The sea floor lies at {} ms, and its ringing alone is at least {:.0}% of the power; \

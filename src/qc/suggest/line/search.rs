@@ -5,11 +5,9 @@ use super::recipe::Recipe;
 use super::sea;
 use crate::error::Result;
 use crate::qc::measuring::halves::{Flattened, Halves, Worth};
+use crate::qc::suggest::choice::TELLING;
 use crate::qc::suggest::draft::Step;
 use crate::qc::suggest::stretch::Stretch;
-
-/// Merits that differ by less than this factor are alike.
-pub const TELLING: f64 = 1.02;
 
 /// Multiples count in the merit, so it may fall so far without them.
 const UNHARMED: f64 = 0.75;
@@ -67,8 +65,7 @@ impl<'a> Search<'a> {
             {
                 Some((_, shots, warnings)) => (shots, warnings),
                 None => {
-                    let (result, summary) =
-                        shots.through(&self.layout.arranged[..self.layout.arranged.len().min(1)], steps)?;
+                    let (result, summary) = shots.through(self.layout.by_shot(), steps)?;
                     (result, [&warnings, summary.warnings()].concat())
                 }
             };
@@ -96,7 +93,8 @@ impl<'a> Search<'a> {
 
     /// Keeps each method that takes multiples out of what the last one left, and does not spoil the stack.
     pub fn try_demultiples(&mut self, water: f64) -> Result<()> {
-        for (module, step) in sea::methods(water) {
+        for step in sea::methods(water) {
+            let module = step.module;
             let (shots, _) = self.prepared([self.best.opening(None), Vec::new()])?;
             let Some(measured @ [decibels, _]) = sea::measure(&shots, &step) else {
                 self.table += &format!("#   {module}: the geometry cannot serve it\n");
