@@ -185,7 +185,7 @@ impl<'a> Radon<'a> {
 fn spread_block<S: Simd>(simd: S, turns: &[[Bins; 2]], model: &[Bins], gather: &mut [Bins]) {
     for (turns, gather) in turns.as_chunks::<ABREAST>().0.iter().zip(gather.as_chunks_mut::<ABREAST>().0) {
         for lane in parts::<S>() {
-            let [mut sums, mut steps] = [[Phasors::zero(simd); ABREAST]; 2];
+            let [mut sums, mut steps] = [[Phasors::<S>::zero(simd); ABREAST]; 2];
             for at in 0..ABREAST {
                 steps[at] = turns[at][1].part(simd, lane);
             }
@@ -195,7 +195,7 @@ fn spread_block<S: Simd>(simd: S, turns: &[[Bins; 2]], model: &[Bins], gather: &
                 }
             }
             for at in 0..ABREAST {
-                gather[at].set_part(lane, sums[at].times(turns[at][0].part(simd, lane)));
+                gather[at].set_part::<S>(lane, sums[at].times(turns[at][0].part(simd, lane)));
             }
         }
     }
@@ -206,7 +206,7 @@ fn stack_block<S: Simd>(simd: S, turns: &[[Bins; 2]], gather: &[Bins], model: &m
     model.fill(Bins::ZERO);
     for (turns, gather) in turns.as_chunks::<ABREAST>().0.iter().zip(gather.as_chunks::<ABREAST>().0) {
         for lane in parts::<S>() {
-            let [mut terms, mut steps] = [[Phasors::zero(simd); ABREAST]; 2];
+            let [mut terms, mut steps] = [[Phasors::<S>::zero(simd); ABREAST]; 2];
             for at in 0..ABREAST {
                 terms[at] = gather[at].part(simd, lane).times(turns[at][0].part(simd, lane).conjugate());
                 steps[at] = turns[at][1].part(simd, lane).conjugate();
@@ -217,7 +217,7 @@ fn stack_block<S: Simd>(simd: S, turns: &[[Bins; 2]], gather: &[Bins], model: &m
                     sum = sum.plus(terms[at]);
                     terms[at] = terms[at].times(steps[at]);
                 }
-                curve.set_part(lane, sum);
+                curve.set_part::<S>(lane, sum);
             }
         }
     }

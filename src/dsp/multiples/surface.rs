@@ -361,7 +361,7 @@ fn sum_products<S: Simd>(
             run.blends.iter().zip(&first_legs[run.bounce..]).zip(&mut sums[run.receiver..])
         {
             for lane in parts::<S>() {
-                sum.set_part(
+                sum.set_part::<S>(
                     lane,
                     blend
                         .of(simd, second_legs, lane)

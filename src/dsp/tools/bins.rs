@@ -1,25 +1,29 @@
 //! Spectra with neighbouring frequencies in vector lanes, for the methods that work on each frequency across traces.
 
-use fearless_simd::{Level, prelude::*};
+use fearless_simd::{ExtractToken, Level, prelude::*};
 use num_complex::Complex32;
 
 use super::fourier::Fourier;
-use super::lanes::{LANES, Part, Row};
+use super::lanes::{LANES, Part, Row, Vector};
 use super::simd::dispatch;
 
 /// A block of sixteen frequencies, in memory.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Bins {
     pub re: Row,
     pub im: Row,
 }
 
-/// As many of them as one register holds.
+/// Some of them, in registers.
 #[derive(Clone, Copy)]
-pub struct Phasors<S: Simd> {
-    pub re: Part<S>,
-    pub im: Part<S>,
+pub struct Split<V> {
+    pub re: V,
+    pub im: V,
 }
+
+/// As many as one register holds.
+pub type Phasors<S> = Split<Part<S>>;
 
 impl Bins {
     pub const ZERO: Self = Self { re: Row::ZERO, im: Row::ZERO };
@@ -36,8 +40,19 @@ impl Bins {
     }
 
     #[inline(always)]
+    pub fn get<S: Simd>(&self, simd: S) -> Split<Vector<S>> {
+        Split { re: self.re.get(simd), im: self.im.get(simd) }
+    }
+
+    #[inline(always)]
+    pub fn set<S: Simd>(&mut self, value: Split<Vector<S>>) {
+        self.re.set(value.re);
+        self.im.set(value.im);
+    }
+
+    #[inline(always)]
     pub fn part<S: Simd>(&self, simd: S, first: usize) -> Phasors<S> {
-        Phasors { re: self.re.part(simd, first), im: self.im.part(simd, first) }
+        Split { re: self.re.part(simd, first), im: self.im.part(simd, first) }
     }
 
     #[inline(always)]
@@ -47,10 +62,20 @@ impl Bins {
     }
 }
 
-impl<S: Simd> Phasors<S> {
+impl<S: Simd, V: ExtractToken<S = S> + SimdFloat<S, Element = f32>> Split<V> {
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
-        Self { re: Part::<S>::splat(simd, 0.0), im: Part::<S>::splat(simd, 0.0) }
+        Self::splat(simd, Complex32::ZERO)
+    }
+
+    #[inline(always)]
+    pub fn splat(simd: S, value: Complex32) -> Self {
+        Self { re: V::splat(simd, value.re), im: V::splat(simd, value.im) }
+    }
+
+    #[inline(always)]
+    pub fn power(self) -> V {
+        self.re.mul_add(self.re, self.im * self.im)
     }
 
     #[inline(always)]
@@ -69,13 +94,13 @@ impl<S: Simd> Phasors<S> {
     }
 
     #[inline(always)]
-    pub fn scaled(self, factor: Part<S>) -> Self {
+    pub fn scaled(self, factor: V) -> Self {
         Self { re: self.re * factor, im: self.im * factor }
     }
 
     /// `self · factor + sum`.
     #[inline(always)]
-    pub fn scaled_plus(self, factor: Part<S>, sum: Self) -> Self {
+    pub fn scaled_plus(self, factor: V, sum: Self) -> Self {
         Self { re: self.re.mul_add(factor, sum.re), im: self.im.mul_add(factor, sum.im) }
     }
 

@@ -65,12 +65,12 @@ fn carry_on<S: Simd>(simd: S, samples: &[f32]) -> [f32; CARRIED] {
         for (f, b) in f.iter_mut().zip(b) {
             (*f, *b) = (*f + reflection * *b, *b + reflection * *f);
         }
-        (1..=order).for_each(|lag| filter[lag] += reflection * old[order - lag]);
+        (0..order).for_each(|at| filter[at + 1] += reflection * old[order - at - 1]);
     }
     let mut series = [0.0; ORDER + CARRIED];
     series[..ORDER].copy_from_slice(&samples[count - ORDER..]);
     for t in ORDER..series.len() {
-        series[t] = -(1..=ORDER).rev().map(|lag| filter[lag] * series[t - lag]).sum::<f32>();
+        series[t] = -(0..ORDER).map(|at| filter[ORDER - at] * series[t - ORDER + at]).sum::<f32>();
     }
     std::array::from_fn(|t| series[ORDER + t] * ramp(CARRIED - 1 - t, CARRIED))
 }

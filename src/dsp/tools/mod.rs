@@ -3,6 +3,7 @@
 pub mod bins;
 pub mod cholesky;
 pub mod convolver;
+pub mod elementary;
 pub mod ends;
 pub mod fourier;
 pub mod lane_fourier;

@@ -6,7 +6,7 @@ use crate::dsp::spectral::balance::{
 use crate::error::Result;
 use crate::params::common::REMUTE;
 use crate::params::{Bounds, Param, Settings, Value};
-use crate::step::{Built, Chunk, Context, Module, Pool, Reach, Step};
+use crate::step::{Built, Chunk, Context, METHOD_FAILED, Module, Pool, Reach, Step};
 use crate::words::{plain, rounded};
 
 pub static MODULE: Module = Module {
@@ -97,7 +97,7 @@ struct SpectralBalance {
     grid: Grid,
     target: Target,
     remute: bool,
-    scratch: Pool<(Balancer, Vec<f32>)>,
+    scratch: Pool<Balancer>,
 }
 
 impl Step for SpectralBalance {
@@ -116,29 +116,30 @@ impl Step for SpectralBalance {
 
     fn process(&self, chunk: &mut Chunk) -> Result<()> {
         let samples = chunk.sampling.samples;
-        self.scratch.with(|(balancer, results)| {
+        self.scratch.with(|balancer| {
             for gather in chunk.gathers() {
                 let wanted = gather.start.max(chunk.wanted.start)..gather.end.min(chunk.wanted.end);
                 if wanted.is_empty() {
                     continue;
                 }
-                let traces: Vec<_> =
-                    gather.clone().map(|trace| (chunk.trace(trace), chunk.live[trace].clone())).collect();
-                let run = Run { first: chunk.places[gather.start].index as usize, traces: &traces };
-                results.resize(wanted.len() * samples, 0.0);
+                let mut run = Run {
+                    first: chunk.places[gather.start].index as usize,
+                    data: &mut chunk.data[gather.start * samples..gather.end * samples],
+                    live: &chunk.live[gather.clone()],
+                };
                 let places = wanted.start - gather.start..wanted.end - gather.start;
-                let outcomes = balancer.balance(chunk.level, &self.grid, self.target, &run, places, results);
-                for ((trace, outcome), result) in wanted.zip(outcomes).zip(results.chunks(samples)) {
+                for (trace, outcome) in
+                    wanted.zip(balancer.balance(chunk.level, &self.grid, self.target, &mut run, places))
+                {
+                    if self.remute && outcome.is_shaped() && chunk.is_live(trace) {
+                        chunk.remute(trace);
+                    }
                     match outcome {
                         _ if !chunk.is_live(trace) => {}
-                        Outcome::Shaped => chunk.replace(trace, result, self.remute),
-                        Outcome::Held => {
-                            chunk.replace(trace, result, self.remute);
-                            chunk.warn(
-                                trace,
-                                &format!("lifted by no more than {HELD_DB} dB, since {TAKEOVER}"),
-                            );
-                        }
+                        Outcome::Shaped => {}
+                        Outcome::Held => chunk
+                            .warn(trace, &format!("lifted by no more than {HELD_DB} dB, since {TAKEOVER}")),
+                        Outcome::Failed => chunk.warn(trace, METHOD_FAILED),
                         Outcome::TooFewTraces => chunk.warn(trace, TOO_FEW_TRACES),
                         Outcome::NoSignal => chunk.warn(trace, NO_SIGNAL),
                     }

@@ -120,7 +120,7 @@ impl Designer {
             {
                 let start = (margin + (row + down as usize) * stride).wrapping_add_signed(first as isize);
                 for lane in parts::<S>() {
-                    let mut sums = [Phasors::zero(simd); ABREAST];
+                    let mut sums = [Phasors::<S>::zero(simd); ABREAST];
                     for at in 0..ABREAST {
                         sums[at] = found[at].part(simd, lane);
                     }
@@ -131,7 +131,7 @@ impl Designer {
                         }
                     }
                     for at in 0..ABREAST {
-                        found[at].set_part(lane, sums[at]);
+                        found[at].set_part::<S>(lane, sums[at]);
                     }
                 }
             }

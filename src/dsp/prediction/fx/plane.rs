@@ -276,14 +276,14 @@ impl<'a> Plane<'a> {
     fn predict<S: Simd>(&self, simd: S, at: usize, filter: &[Row], is_second: bool) -> Bins {
         let (pairs, mut result) = (filter.len() / 3, Bins::ZERO);
         for lane in parts::<S>() {
-            let [mut even, mut odd] = [Phasors::zero(simd); 2];
+            let [mut even, mut odd] = [Phasors::<S>::zero(simd); 2];
             for (step, [a, b]) in self.steps[..pairs].iter().zip(filter.as_chunks::<2>().0) {
                 let (on, back) =
                     (self.input[at + step].part(simd, lane), self.input[at - step].part(simd, lane));
                 even = on.plus(back).scaled_plus(a.part(simd, lane), even);
                 odd = on.minus(back).scaled_plus(b.part(simd, lane), odd);
             }
-            result.set_part::<S>(lane, Phasors { re: even.re - odd.im, im: even.im + odd.re });
+            result.set_part::<S>(lane, Phasors::<S> { re: even.re - odd.im, im: even.im + odd.re });
         }
         let (mut re, mut im) = (result.re.get(simd), result.im.get(simd));
         if self.lacks[at] {

@@ -3,196 +3,260 @@
 //! A pair's whole trace fixes its static, and all of a strip's pairs fix a window's dip. So each shift rests on
 //! many samples, and fitting it makes little coherence out of noise.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{Level, prelude::*};
 use num_complex::{Complex32, Complex64};
 
 use super::Grid;
-use crate::dsp::tools::lanes::{LANES, splat};
-use crate::dsp::tools::series::{load, store};
+use crate::dsp::tools::bins::{Bins, Split};
+use crate::dsp::tools::lanes::{LANES, Row, Vector, parts, splat};
+use crate::dsp::tools::series::store;
+use crate::dsp::tools::simd::dispatch;
 
 /// A window is so many times the largest dip, and so many times the largest static. Ground roll is steeper.
 const WINDOW_OVER_DIP: usize = 16;
 const WINDOW_OVER_STATIC: usize = 8;
 
-/// Complex numbers in two arrays, which vectorises without shuffles.
-#[derive(Default, Clone)]
-pub struct Split {
-    pub real: Vec<f32>,
-    pub imaginary: Vec<f32>,
+/// A row for each lag in samples, of `e^(iω · lag)`: it takes that delay out of a cross-spectrum.
+pub fn set_advances(level: Level, grid: &Grid, lags: &[f32], advances: &mut Vec<Bins>) {
+    advances.resize(lags.len() * grid.blocks(), Bins::ZERO);
+    dispatch!(level, simd => for (&lag, row) in lags.iter().zip(advances.chunks_exact_mut(grid.blocks())) {
+        let narrow = |value: Complex64| Split::<Vector<_>>::splat(simd, Complex32::new(value.re as f32, value.im as f32));
+        let mut turn = Complex64::cis(std::f64::consts::PI * f64::from(lag) / grid.bins() as f64);
+        // The first block from the bits of each bin's number, and each later one by turning that.
+        let mut first = narrow(Complex64::ONE);
+        for bit in [1, 2, 4, 8] {
+            let (has_bit, turned) =
+                (Row::from_fn(|lane| (lane & bit) as f32).get(simd).simd_gt(0.0), first.times(narrow(turn)));
+            first = Split { re: has_bit.select(turned.re, first.re), im: has_bit.select(turned.im, first.im) };
+            turn *= turn;
+        }
+        let mut turned = Complex64::ONE;
+        for block in row {
+            block.set(first.times(narrow(turned)));
+            turned *= turn;
+        }
+    });
 }
 
-impl Split {
-    #[inline(always)]
-    pub fn resize(&mut self, count: usize) {
-        self.real.resize(count, 0.0);
-        self.imaginary.resize(count, 0.0);
-    }
+/// Neighbouring traces, whose cross-spectra are made anew for each sum. Stored, they would not fit the cache.
+pub struct Chain<'a> {
+    pub traces: &'a [&'a [Bins]],
+    /// For each trace but the last, whether it makes a pair with the next.
+    pub links: &'a [bool],
+    /// For each cell. With it, a loud band does not set the dip.
+    pub whitening: &'a [Row],
+}
 
-    #[inline(always)]
-    pub fn zero(&mut self, count: usize) {
-        self.real.clear();
-        self.imaginary.clear();
-        self.resize(count);
-    }
+/// What takes a pair's static out of a block, and 1. Both are zero for two traces that are no pair.
+#[derive(Clone, Copy)]
+struct Link {
+    advance: Bins,
+    weight: f32,
+}
 
+impl Chain<'_> {
+    /// For each block and pair, the cross-spectrum summed over the windows, with their `advances` if `TURNS`.
     #[inline(always)]
-    pub fn row(&self, row: usize, bins: usize) -> [&[f32]; 2] {
-        [&self.real[row * bins..][..bins], &self.imaginary[row * bins..][..bins]]
-    }
-
-    #[inline(always)]
-    pub fn row_mut(&mut self, row: usize, bins: usize) -> [&mut [f32]; 2] {
-        [&mut self.real[row * bins..][..bins], &mut self.imaginary[row * bins..][..bins]]
-    }
-
-    /// A row for each lag in samples, of `e^(iω · lag)`: it takes that delay out of a cross-spectrum.
-    #[inline(always)]
-    pub fn set_advances<S: Simd>(&mut self, simd: S, lags: impl ExactSizeIterator<Item = f32>, bins: usize) {
-        self.resize(lags.len() * bins);
-        for (row, lag) in lags.enumerate() {
-            let [real, imaginary] = self.row_mut(row, bins);
-            let mut turn = Complex64::cis(std::f64::consts::PI * f64::from(lag) / bins as f64);
-            // The first vector by doubling, and each later one by turning that.
-            let mut first = [Complex32::ONE; LANES];
-            for done in [1, 2, 4, 8] {
-                (0..done).for_each(|bin| {
-                    first[done + bin] = first[bin] * Complex32::new(turn.re as f32, turn.im as f32)
-                });
-                turn *= turn;
-            }
-            let (a, b) =
-                (load(simd, &first.map(|value| value.re), 0), load(simd, &first.map(|value| value.im), 0));
-            let mut turned = Complex64::ONE;
-            for bin in (0..bins).step_by(LANES) {
-                let (cos, sin) = (turned.re as f32, turned.im as f32);
-                store(a * cos - b * sin, real, bin);
-                store(a * sin + b * cos, imaginary, bin);
-                turned *= turn;
+    fn sum_by_pair<S: Simd, const TURNS: bool>(&self, simd: S, advances: &[Bins], sums: &mut [Bins]) {
+        let Some((first, others)) = self.traces.split_first() else { return };
+        let (blocks, whitening) = (sums.len() / others.len(), self.whitening);
+        for window in (0..whitening.len()).step_by(blocks) {
+            for (cell, sums) in (window..).zip(sums.chunks_exact_mut(others.len())) {
+                let (mut near, whitening) = (first[cell].get(simd), whitening[cell].get(simd));
+                let weight = if TURNS { advances[cell].get(simd).scaled(whitening) } else { near };
+                for (trace, sum) in others.iter().zip(sums) {
+                    let far = trace[cell].get(simd);
+                    let cross = far.times(near.conjugate());
+                    sum.set(match TURNS {
+                        true => cross.times_plus(weight, sum.get(simd)),
+                        false => cross.scaled_plus(whitening, sum.get(simd)),
+                    });
+                    near = far;
+                }
             }
         }
     }
-}
 
-/// `out = Σ aₖ · bₖ`, over all rows of `b`, and those of `a` that lie `stride` apart from row `first` on.
-#[inline(always)]
-pub fn sum_products<S: Simd>(
-    simd: S,
-    a: &Split,
-    [first, stride]: [usize; 2],
-    b: &Split,
-    [real, imaginary]: [&mut [f32]; 2],
-) {
-    let bins = real.len();
-    for bin in (0..bins).step_by(LANES) {
-        let (mut sums, mut at) = ([splat(simd, 0.0); 4], first * bins + bin);
-        for (r, s) in b.real.chunks_exact(bins).zip(b.imaginary.chunks_exact(bins)) {
-            let (p, q, r, s) = (
-                load(simd, &a.real, at),
-                load(simd, &a.imaginary, at),
-                load(simd, r, bin),
-                load(simd, s, bin),
-            );
-            sums =
-                [p.mul_add(r, sums[0]), q.mul_add(s, sums[1]), p.mul_add(s, sums[2]), q.mul_add(r, sums[3])];
-            at += stride * bins;
+    /// For each cell, the sum of the pairs' cross-spectra: without their statics, and as they are.
+    #[inline(always)]
+    fn sum_by_window<S: Simd>(&self, simd: S, links: &[Link], [levelled, raw]: [&mut [Bins]; 2]) {
+        let Some((first, others)) = self.traces.split_first() else { return };
+        let cells = levelled
+            .iter_mut()
+            .zip(raw)
+            .zip(self.whitening.iter().zip(links.chunks_exact(others.len()).cycle()));
+        for (cell, ((levelled, raw), (whitening, links))) in cells.enumerate() {
+            let (mut near, mut sums) = (first[cell].get(simd), [Split::zero(simd); 2]);
+            for (trace, link) in others.iter().zip(links) {
+                let far = trace[cell].get(simd);
+                let cross = far.times(near.conjugate());
+                sums = [
+                    cross.times_plus(link.advance.get(simd), sums[0]),
+                    cross.scaled_plus(splat(simd, link.weight), sums[1]),
+                ];
+                near = far;
+            }
+            levelled.set(sums[0].scaled(whitening.get(simd)));
+            raw.set(sums[1].scaled(whitening.get(simd)));
         }
-        store(sums[0] - sums[1], real, bin);
-        store(sums[2] + sums[3], imaginary, bin);
+    }
+
+    /// For each cell, the real and imaginary parts of the summed cross-spectra of traces one and two apart, with the
+    /// shifts taken out.
+    #[inline(always)]
+    pub fn sum_aligned<S: Simd>(&self, simd: S, alignment: &Alignment, mut sums: [[&mut [Row]; 2]; 2]) {
+        let Some((first, others)) = self.traces.split_first() else { return };
+        let links = alignment.links.chunks_exact(others.len()).cycle();
+        for (cell, ((whitening, dip), links)) in
+            self.whitening.iter().zip(&alignment.dip_advances).zip(links).enumerate()
+        {
+            for lane in parts::<S>() {
+                // The last two traces, conjugated and moved to the time of the last.
+                let mut before = [first[cell].part(simd, lane).conjugate(), Split::zero(simd)];
+                let [mut near, mut far] = [Split::zero(simd); 2];
+                for (trace, link) in others.iter().zip(links) {
+                    let (values, advance) = (trace[cell].part(simd, lane), link.advance.part(simd, lane));
+                    let moved = [before[0].times(advance), before[1].times(advance)];
+                    (near, far) = (values.times_plus(moved[0], near), values.times_plus(moved[1], far));
+                    before = [values.conjugate(), moved[0]];
+                }
+                let dip = dip.part(simd, lane);
+                let weight = dip.scaled(whitening.part(simd, lane));
+                for ([real, imaginary], sum) in
+                    sums.iter_mut().zip(&[near.times(weight), far.times(dip).times(weight)])
+                {
+                    real[cell].set_part::<S>(lane, sum.re);
+                    imaginary[cell].set_part::<S>(lane, sum.im);
+                }
+            }
+        }
     }
 }
 
 #[derive(Default)]
 pub struct Alignment {
-    /// In samples.
-    pub statics: Vec<f32>,
-    pub dips: Vec<f32>,
-    advances: Split,
-    sum: Split,
-    correlation: Vec<f32>,
+    /// For each block and pair.
+    links: Vec<Link>,
+    static_advances: Vec<Bins>,
+    dip_advances: Vec<Bins>,
+    sums: [Vec<Bins>; 2],
+    correlations: Vec<f32>,
 }
 
 impl Alignment {
-    /// `cross` holds the whitened cross-spectra, pair after pair.
-    #[inline(always)]
-    pub fn fit<S: Simd>(&mut self, simd: S, grid: &Grid, cross: &Split) {
-        self.sum.resize(grid.gabor.bins);
-        self.dips.clear();
-        self.dips.resize(grid.gabor.windows, 0.0);
-        self.fit_statics(simd, grid, cross);
-        let (least, most) = self.statics.iter().fold((f32::MAX, f32::MIN), |(a, b), &x| (a.min(x), b.max(x)));
-        let coherence = self.fit_dips(simd, grid, cross);
+    pub fn fit(&mut self, level: Level, grid: &Grid, chain: &Chain) {
+        let statics = self.fit_statics(level, grid, chain, false);
+        let (least, most) = (statics.iter().zip(chain.links).filter(|(_, is_pair)| **is_pair))
+            .fold((f32::MAX, f32::MIN), |(a, b), (&x, _)| (a.min(x), b.max(x)));
+        let (cells, reach) = (chain.whitening.len(), 2 * grid.hop() / WINDOW_OVER_DIP);
+        let [levelled, raw] = self.sums.each_mut().map(|sums| room_for(sums, cells));
+        dispatch!(level, simd => chain.sum_by_window(simd, &self.links, [levelled, raw]));
+        let (mut dips, coherence) = peaks(level, grid, &self.sums[0][..cells], reach, &mut self.correlations);
         // Where the dip changes much down the trace, what passed for statics may be different events' dips.
         if most - least > 1.0 || most.abs() > 1.0 {
-            let with_statics = self.dips.clone();
-            self.statics.fill(0.0);
-            if self.fit_dips(simd, grid, cross) < coherence {
-                self.dips = with_statics;
+            let (others, without_statics) =
+                peaks(level, grid, &self.sums[1][..cells], reach, &mut self.correlations);
+            if without_statics >= coherence {
+                dips = others;
             }
         }
-        self.fit_statics(simd, grid, cross);
+        set_advances(level, grid, &dips, &mut self.dip_advances);
+        self.fit_statics(level, grid, chain, true);
     }
 
-    #[inline(always)]
-    fn fit_statics<S: Simd>(&mut self, simd: S, grid: &Grid, cross: &Split) {
-        let (windows, bins) = (grid.gabor.windows, grid.gabor.bins);
-        self.advances.set_advances(simd, self.dips.iter().copied(), bins);
-        self.statics.clear();
-        for pair in 0..cross.real.len() / grid.gabor.cells() {
-            sum_products(simd, cross, [pair * windows, 1], &self.advances, self.sum.row_mut(0, bins));
-            let (lag, _) = self.peak(simd, grid, 2 * grid.gabor.hop / WINDOW_OVER_STATIC);
-            self.statics.push(lag);
+    /// Sets the links, and returns the statics in samples.
+    fn fit_statics(&mut self, level: Level, grid: &Grid, chain: &Chain, knows_dips: bool) -> Vec<f32> {
+        let (pairs, blocks) = (chain.links.len(), grid.blocks());
+        let [by_block, by_pair] = self.sums.each_mut().map(|sums| room_for(sums, pairs * blocks));
+        by_block.fill(Bins::ZERO);
+        match knows_dips {
+            true => {
+                dispatch!(level, simd => chain.sum_by_pair::<_, true>(simd, &self.dip_advances, by_block))
+            }
+            false => dispatch!(level, simd => chain.sum_by_pair::<_, false>(simd, &[], by_block)),
+        }
+        for (pair, sums) in by_pair.chunks_exact_mut(blocks).enumerate() {
+            sums.iter_mut().enumerate().for_each(|(block, sum)| *sum = by_block[block * pairs + pair]);
+        }
+        let (statics, _) =
+            peaks(level, grid, by_pair, 2 * grid.hop() / WINDOW_OVER_STATIC, &mut self.correlations);
+        set_advances(level, grid, &statics, &mut self.static_advances);
+        self.links.clear();
+        for block in 0..blocks {
+            self.links.extend(chain.links.iter().enumerate().map(|(pair, &is_pair)| match is_pair {
+                true => Link { advance: self.static_advances[pair * blocks + block], weight: 1.0 },
+                false => Link { advance: Bins::ZERO, weight: 0.0 },
+            }));
+        }
+        statics
+    }
+}
+
+/// The first `count`, which hold whatever was left in them.
+fn room_for(blocks: &mut Vec<Bins>, count: usize) -> &mut [Bins] {
+    blocks.resize(blocks.len().max(count), Bins::ZERO);
+    &mut blocks[..count]
+}
+
+/// The lag of each sum's highest correlation, by half samples and then by a parabola, and the sum of those heights.
+fn peaks(
+    level: Level,
+    grid: &Grid,
+    sums: &[Bins],
+    reach: usize,
+    correlations: &mut Vec<f32>,
+) -> (Vec<f32>, f32) {
+    let halves = 2 * reach.max(1) + 1;
+    // Lag zero lies at `middle`.
+    let (middle, count) = ((halves + 1).next_multiple_of(LANES), sums.len() / grid.blocks());
+    correlations.resize(2 * middle * count.next_multiple_of(2), 0.0);
+    if let Some(turns) = grid.turns.get(..middle * grid.blocks()) {
+        dispatch!(level, simd => correlate(simd, grid.blocks(), turns, sums, correlations));
+    } else {
+        let fourier = &grid.by_half_samples;
+        for (sum, out) in sums.chunks_exact(grid.blocks()).zip(correlations.chunks_exact_mut(2 * middle)) {
+            let mut spectrum = vec![Complex32::ZERO; fourier.bins()];
+            for (values, block) in spectrum.as_chunks_mut::<LANES>().0.iter_mut().zip(sum) {
+                *values = std::array::from_fn(|lane| block.at(lane));
+            }
+            out.copy_from_slice(&fourier.taps(spectrum, -(middle as isize), 2 * middle).values);
         }
     }
-
-    /// Returns the sum of the correlations' peaks.
-    #[inline(always)]
-    fn fit_dips<S: Simd>(&mut self, simd: S, grid: &Grid, cross: &Split) -> f32 {
-        let (windows, bins, mut total) = (grid.gabor.windows, grid.gabor.bins, 0.0);
-        self.advances.set_advances(simd, self.statics.iter().copied(), bins);
-        for window in 0..windows {
-            sum_products(simd, cross, [window, windows], &self.advances, self.sum.row_mut(0, bins));
-            let (lag, height) = self.peak(simd, grid, 2 * grid.gabor.hop / WINDOW_OVER_DIP);
-            (self.dips[window], total) = (lag, total + height);
+    let mut total = 0.0;
+    let lags = correlations.chunks_exact(2 * middle).take(count).map(|correlation| {
+        let correlation = &correlation[middle - halves..=middle + halves];
+        let (mut best, mut height) = (halves, correlation[halves]);
+        for (at, &value) in correlation[..2 * halves].iter().enumerate().skip(1) {
+            best = std::hint::select_unpredictable(value > height, at, best);
+            height = if value > height { value } else { height };
         }
-        total
-    }
+        total += height;
+        0.5 * (best as f32 - halves as f32
+            + peak_between([correlation[best - 1], height, correlation[best + 1]]))
+    });
+    (lags.collect(), total)
+}
 
-    /// The lag and the height of the correlation's peak: by half samples, and then by a parabola.
-    #[inline(always)]
-    fn peak<S: Simd>(&mut self, simd: S, grid: &Grid, reach: usize) -> (f32, f32) {
-        let (halves, bins) = (2 * reach.max(1) + 1, grid.bins());
-        self.correlation.resize(2 * halves + 1, 0.0);
-        if let Some(turns) = grid.turns.get(..(halves + 1).div_ceil(LANES) * bins) {
-            // For a few lags, plain sums are quicker than a transform.
-            for (first, turns) in (0..).step_by(LANES).zip(turns.chunks_exact(bins)) {
-                let mut sums = [[splat(simd, 0.0); 2]; 2];
-                let values =
-                    self.sum.real.as_chunks::<2>().0.iter().zip(self.sum.imaginary.as_chunks::<2>().0);
-                for (turns, (real, imaginary)) in turns.as_chunks::<2>().0.iter().zip(values) {
-                    for (at, sums) in sums.iter_mut().enumerate() {
-                        sums[0] = turns[at].re.get(simd).mul_add(real[at], sums[0]);
-                        sums[1] = turns[at].im.get(simd).mul_add(imaginary[at], sums[1]);
+/// For a few lags, plain sums are quicker than a transform. Two spectra at a time share the loads of the `turns`.
+#[inline(always)]
+fn correlate<S: Simd>(simd: S, blocks: usize, turns: &[Bins], spectra: &[Bins], correlations: &mut [f32]) {
+    let middle = turns.len() / blocks;
+    for (spectra, out) in spectra.chunks(2 * blocks).zip(correlations.chunks_exact_mut(4 * middle)) {
+        for (first, turns) in (0..).step_by(LANES).zip(turns.as_chunks::<LANES>().0.chunks_exact(blocks)) {
+            let mut sums = [[splat(simd, 0.0); 2]; 2];
+            for (turns, (a, b)) in turns.iter().zip(spectra.iter().zip(&spectra[spectra.len() - blocks..])) {
+                for (lane, turn) in turns.iter().enumerate() {
+                    for (sums, values) in sums.iter_mut().zip(&[a, b]) {
+                        sums[0] = turn.re.get(simd).mul_add(values.re.0[lane], sums[0]);
+                        sums[1] = turn.im.get(simd).mul_add(values.im.0[lane], sums[1]);
                     }
                 }
-                let (even, odd) = (sums[0][0] + sums[1][0], sums[0][1] + sums[1][1]);
-                for (lag, (late, early)) in
-                    (first..=halves).zip((even - odd).to_array().into_iter().zip((even + odd).to_array()))
-                {
-                    (self.correlation[halves + lag], self.correlation[halves - lag]) = (late, early);
-                }
             }
-        } else {
-            let values = self.sum.real.iter().zip(&self.sum.imaginary).map(|(&a, &b)| Complex32::new(a, b));
-            let (fourier, padded) = (&grid.by_half_samples, values.chain(std::iter::repeat(Complex32::ZERO)));
-            self.correlation =
-                fourier.taps(padded.take(fourier.bins()), -(halves as isize), 2 * halves + 1).values;
+            for (&[even, odd], out) in sums.iter().zip(out.chunks_exact_mut(2 * middle)) {
+                store((even + odd).reverse(), out, middle + 1 - first - LANES);
+                store(even - odd, out, middle + first);
+            }
         }
-        let (mut best, mut height) = (halves, self.correlation[halves]);
-        for (at, &value) in self.correlation[..2 * halves].iter().enumerate().skip(1) {
-            (best, height) = if value > height { (at, value) } else { (best, height) };
-        }
-        let between = peak_between([self.correlation[best - 1], height, self.correlation[best + 1]]);
-        (0.5 * (best as f32 - halves as f32 + between), height)
     }
 }
 

@@ -6,15 +6,18 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, prelude::*};
+use bytemuck::{cast_slice, cast_slice_mut};
+use fearless_simd::Level;
 use num_complex::Complex32;
 
-use super::alignment::{Split, peak_between};
+use super::alignment::{peak_between, set_advances};
 use super::gabor::{Scratch, Spectra};
 use super::grid::{ACROSS_STRIPS, FLOOR, Grid};
 use super::junk::{self, Stack};
 use super::tones::Tones;
-use crate::dsp::tools::series::add_scaled;
+use crate::dsp::tools::bins::Bins;
+use crate::dsp::tools::lanes::{LANES, Row};
+use crate::dsp::tools::series::{add_scaled, load};
 use crate::dsp::tools::simd::dispatch;
 
 /// For each round: how many times the largest shift a window is, and the say of other pairs. The first only finds
@@ -70,13 +73,13 @@ pub fn audit(level: Level, grid: &Grid, traces: &[(&[f32], Range<usize>)]) -> Ve
     let mut crosstalk = vec![Vec::new(); strips.len()];
     for (round, (reach, say)) in ROUNDS.into_iter().enumerate() {
         let shifts = pairs.shifts(grid, &weights, (4 * grid.hop() / reach).max(2), say);
-        dispatch!(level, simd => pairs.advance(simd, grid, &shifts, 1.0));
+        pairs.advance(level, grid, &shifts, 1.0);
         if round == 0 {
             crosstalk = pairs.discount_crosstalk(level, grid, &spectra, &strips, &evened);
         }
         weights = band_weights(grid, &pairs.mean_share(level, grid));
         if round == 0 {
-            dispatch!(level, simd => pairs.advance(simd, grid, &shifts, -1.0));
+            pairs.advance(level, grid, &shifts, -1.0);
         }
     }
     let patches = pairs.shares(level, grid, &strips).into_iter().zip(crosstalk).enumerate();
@@ -91,17 +94,21 @@ pub fn audit(level: Level, grid: &Grid, traces: &[(&[f32], Range<usize>)]) -> Ve
 
 /// Over the traces that sound in each window, and smoothed along frequency.
 fn mean_power(level: Level, grid: &Grid, traces: &[Spectra]) -> Vec<f32> {
-    let mut power = vec![0.0; grid.gabor.cells()];
-    for (window, row) in power.chunks_exact_mut(grid.bins()).enumerate() {
-        let heard = traces.iter().filter(|trace| trace.norms[window] > 0.0).count().max(1) as f32;
-        for trace in traces {
-            let values =
-                trace.real[window * grid.bins()..].iter().zip(&trace.imaginary[window * grid.bins()..]);
-            row.iter_mut().zip(values).for_each(|(power, (a, b))| *power += (a * a + b * b) / heard);
-        }
+    let mut power = vec![Row::ZERO; grid.gabor.windows * grid.blocks()];
+    for (window, row) in power.chunks_exact_mut(grid.blocks()).enumerate() {
+        let weight = (traces.iter().filter(|trace| trace.is_heard(window)).count().max(1) as f32).recip();
+        dispatch!(level, simd => for trace in traces {
+            for (power, values) in row.iter_mut().zip(&trace.blocks[window * grid.blocks()..]) {
+                power.set(values.get(simd).power() * weight + power.get(simd));
+            }
+        });
     }
-    grid.smooth_along_frequency(level, &mut Vec::new(), &mut power);
-    power
+    smoothed(level, grid, power)
+}
+
+fn smoothed(level: Level, grid: &Grid, mut plane: Vec<Row>) -> Vec<f32> {
+    grid.smooth_along_frequency(level, &mut Vec::new(), &mut plane);
+    cast_slice(&plane).to_vec()
 }
 
 /// Whitens a trace by its own mean spectrum, so that one that rings or hisses does not speak for its neighbours.
@@ -110,16 +117,16 @@ fn equalise(level: Level, grid: &Grid, trace: &mut Spectra) {
     let mut own = vec![FLOOR; bins];
     let power = mean_power(level, grid, std::slice::from_ref(trace));
     power.chunks_exact(bins).for_each(|row| add_scaled(&mut own, 1.0 / heard as f32, row));
-    for (row, (real, imaginary)) in power
-        .chunks_exact(bins)
-        .zip(trace.real.chunks_exact_mut(bins).zip(trace.imaginary.chunks_exact_mut(bins)))
-    {
+    for (row, blocks) in power.chunks_exact(bins).zip(trace.blocks.chunks_exact_mut(grid.blocks())) {
         let level = row.iter().zip(&own).map(|(power, own)| power / own).sum::<f32>() / bins as f32 + FLOOR;
-        for ((real, imaginary), own) in real.iter_mut().zip(imaginary).zip(&own) {
-            let scale = (own * level).sqrt().recip();
-            (*real, *imaginary) = (*real * scale, *imaginary * scale);
+        for (block, own) in blocks.iter_mut().zip(own.as_chunks::<LANES>().0) {
+            scale(block, own.map(|own| (own * level).sqrt().recip()));
         }
     }
+}
+
+fn scale(block: &mut Bins, factors: [f32; LANES]) {
+    [block.re, block.im] = [block.re, block.im].map(|part| Row::from_fn(|lane| part.0[lane] * factors[lane]));
 }
 
 /// The say that each frequency has in the shifts: by its share of signal, but little for those of ground roll, and
@@ -154,9 +161,9 @@ fn pooled(grid: &Grid, planes: &[Vec<f32>], strip: usize) -> Vec<f32> {
 
 /// Each trace with the next, whitened.
 struct Pairs {
-    cross: Vec<Split>,
+    cross: Vec<Vec<Bins>>,
     /// The mean power of the two. Zero where either is silent.
-    powers: Vec<Vec<f32>>,
+    powers: Vec<Vec<Row>>,
 }
 
 impl Pairs {
@@ -175,16 +182,16 @@ impl Pairs {
             let mut credits = Vec::new();
             tones.find(level, grid, &chain, &mut credits);
             for pair in chain.windows(2) {
-                let (mut cross, mut powers) = (Split::default(), vec![0.0; power.len()]);
-                cross.zero(power.len());
+                let (blocks, cells) = (grid.blocks(), power.len() / LANES);
+                let (mut cross, mut powers) = (vec![Bins::ZERO; cells], vec![Row::ZERO; cells]);
                 let heard =
-                    (0..grid.gabor.windows).filter(|&at| pair[0].norms[at].min(pair[1].norms[at]) > 0.0);
-                for cell in heard.flat_map(|window| window * grid.bins()..(window + 1) * grid.bins()) {
-                    let (near, far) = (pair[0].at(cell), pair[1].at(cell));
-                    let product = far * near.conj() * whitening[cell] * credits.get(cell).unwrap_or(&1.0);
-                    (cross.real[cell], cross.imaginary[cell]) = (product.re, product.im);
-                    powers[cell] = 0.5 * (near.norm_sqr() + far.norm_sqr()) * whitening[cell];
-                }
+                    (0..grid.gabor.windows).filter(|&at| pair[0].is_heard(at) && pair[1].is_heard(at));
+                dispatch!(level, simd => for cell in heard.flat_map(|window| window * blocks..(window + 1) * blocks) {
+                    let (near, far) = (pair[0].blocks[cell].get(simd), pair[1].blocks[cell].get(simd));
+                    let (whitening, credit) = (load(simd, &whitening, cell * LANES), credits.get(cell).unwrap_or(&Row([1.0; LANES])));
+                    cross[cell].set(far.times(near.conjugate()).scaled(whitening * credit.get(simd)));
+                    powers[cell].set((near.power() + far.power()) * whitening * 0.5);
+                });
                 pairs.cross.push(cross);
                 pairs.powers.push(powers);
             }
@@ -194,15 +201,16 @@ impl Pairs {
 
     /// In samples, for each pair and window. `reach` is in half samples.
     fn shifts(&self, grid: &Grid, weights: &[f32], reach: usize, say_of_others: f32) -> Vec<Vec<f32>> {
-        let (bins, windows, lags) = (grid.bins(), grid.gabor.windows, 2 * reach + 1);
+        let (windows, lags) = (grid.gabor.windows, 2 * reach + 1);
         let (inverse, size) = (&grid.by_half_samples.inverse, grid.by_half_samples.size);
         let (mut spectrum, mut circle, mut work) = (Vec::new(), vec![0.0; size], inverse.make_scratch_vec());
-        let mut correlate = |cross: &Split| {
+        let mut correlate = |cross: &Vec<Bins>| {
             let mut rows = Vec::with_capacity(windows * lags);
-            for [real, imaginary] in (0..windows).map(|window| cross.row(window, bins)) {
-                let values = real.iter().zip(imaginary).zip(weights);
+            for row in cross.chunks_exact(grid.blocks()) {
                 spectrum.clear();
-                spectrum.extend(values.map(|((&a, &b), weight)| Complex32::new(a, b) * weight));
+                for (block, weights) in row.iter().zip(weights.as_chunks::<LANES>().0) {
+                    spectrum.extend((0..LANES).map(|lane| block.at(lane) * weights[lane]));
+                }
                 spectrum.resize(size / 2 + 1, Complex32::ZERO);
                 _ = inverse.process_with_scratch(&mut spectrum, &mut circle, &mut work);
                 rows.extend(circle[size - reach..].iter().chain(&circle[..=reach]));
@@ -240,17 +248,18 @@ impl Pairs {
     }
 
     /// Takes `sign` times the shifts out of the cross-spectra.
-    #[inline(always)]
-    fn advance<S: Simd>(&mut self, simd: S, grid: &Grid, shifts: &[Vec<f32>], sign: f32) {
-        let (mut turns, cells) = (Split::default(), grid.gabor.cells());
+    fn advance(&mut self, level: Level, grid: &Grid, shifts: &[Vec<f32>], sign: f32) {
+        let mut turns = Vec::new();
         for (cross, shifts) in self.cross.iter_mut().zip(shifts) {
-            turns.set_advances(simd, shifts.iter().map(|shift| sign * shift), grid.bins());
-            let ([real, imaginary], [cos, sin]) = (cross.row_mut(0, cells), turns.row(0, cells));
-            for cell in 0..cells {
-                let (a, b) = (real[cell], imaginary[cell]);
-                (real[cell], imaginary[cell]) =
-                    (a * cos[cell] - b * sin[cell], a * sin[cell] + b * cos[cell]);
-            }
+            set_advances(
+                level,
+                grid,
+                &shifts.iter().map(|shift| sign * shift).collect::<Vec<_>>(),
+                &mut turns,
+            );
+            dispatch!(level, simd => for (block, turn) in cross.iter_mut().zip(&turns) {
+                block.set(block.get(simd).times(turn.get(simd)));
+            });
         }
     }
 
@@ -265,7 +274,7 @@ impl Pairs {
     ) -> Vec<Vec<f32>> {
         let stack = |strip: &Range<usize>| {
             let mut stack = Stack::default();
-            stack.set(grid, &spectra[strip.clone()].iter().collect::<Vec<_>>());
+            stack.set(level, grid, &spectra[strip.clone()].iter().collect::<Vec<_>>());
             stack
         };
         let stacks: Vec<Stack> = strips.iter().map(stack).collect();
@@ -274,29 +283,36 @@ impl Pairs {
                 around(strip, strips.len()).map(|(other, weight)| (&stacks[other], weight)).unzip();
             let weight: f32 = weights.iter().sum();
             let total: Vec<f32> = pooled(grid, evened, strip).iter().map(|power| power / weight).collect();
-            let junk = junk::crosstalk(grid, &near, &total, &shares).unwrap_or_default();
+            let junk = junk::crosstalk(level, grid, &near, &total, &shares).unwrap_or_default();
             for cross in self.cross.iter_mut().take(strips[strip].end).skip(strips[strip].start) {
-                for ((real, imaginary), &junk) in cross.real.iter_mut().zip(&mut cross.imaginary).zip(&junk) {
-                    (*real, *imaginary) = (*real * junk::credit(junk), *imaginary * junk::credit(junk));
-                }
+                cross
+                    .iter_mut()
+                    .zip(junk.as_chunks().0)
+                    .for_each(|(block, junk)| scale(block, junk.map(junk::credit)));
             }
             junk
         });
         found.collect()
     }
 
+    /// The real parts and the powers of some pairs, summed into so many `rows` and smoothed.
+    fn summed(&self, level: Level, grid: &Grid, pairs: Range<usize>, rows: usize) -> [Vec<f32>; 2] {
+        let [mut common, mut power] = [(); 2].map(|()| vec![Row::ZERO; rows]);
+        for (cross, powers) in self.cross.iter().zip(&self.powers).take(pairs.end).skip(pairs.start) {
+            for (cross, powers) in cross.chunks_exact(rows).zip(powers.chunks_exact(rows)) {
+                common
+                    .iter_mut()
+                    .zip(cross)
+                    .for_each(|(sum, block)| add_scaled(&mut sum.0, 1.0, &block.re.0));
+                add_scaled(cast_slice_mut(&mut power), 1.0, cast_slice(powers));
+            }
+        }
+        [common, power].map(|plane| smoothed(level, grid, plane))
+    }
+
     /// γ at each frequency, over all pairs and windows.
     fn mean_share(&self, level: Level, grid: &Grid) -> Vec<f32> {
-        let summed = |planes: &mut dyn Iterator<Item = &Vec<f32>>| {
-            let mut sum = vec![0.0; grid.bins()];
-            planes
-                .flat_map(|plane| plane.chunks_exact(grid.bins()))
-                .for_each(|row| add_scaled(&mut sum, 1.0, row));
-            grid.smooth_along_frequency(level, &mut Vec::new(), &mut sum);
-            sum
-        };
-        let (common, power) =
-            (summed(&mut self.cross.iter().map(|cross| &cross.real)), summed(&mut self.powers.iter()));
+        let [common, power] = self.summed(level, grid, 0..self.cross.len(), grid.blocks());
         common.iter().zip(power).map(|(common, power)| common / (power + FLOOR)).collect()
     }
 
@@ -304,19 +320,13 @@ impl Pairs {
     fn shares(&self, level: Level, grid: &Grid, strips: &[Range<usize>]) -> Vec<(Vec<f32>, Vec<f32>)> {
         let (mut common, mut powers, mut counts) = (Vec::new(), Vec::new(), Vec::new());
         for strip in strips {
-            let mut planes = [(); 2].map(|()| vec![0.0; grid.gabor.cells()]);
             let mut heard = vec![0.0; grid.gabor.windows];
-            for (cross, power) in self.cross.iter().zip(&self.powers).take(strip.end).skip(strip.start) {
-                add_scaled(&mut planes[0], 1.0, &cross.real);
-                add_scaled(&mut planes[1], 1.0, power);
-                let rows = power.chunks_exact(grid.bins());
-                heard
-                    .iter_mut()
-                    .zip(rows)
-                    .for_each(|(heard, row)| *heard += f32::from(row.iter().any(|&power| power > 0.0)));
+            for power in self.powers.iter().take(strip.end).skip(strip.start) {
+                for (heard, row) in heard.iter_mut().zip(power.chunks_exact(grid.blocks())) {
+                    *heard += f32::from(row.iter().flat_map(|row| row.0).any(|power| power > 0.0));
+                }
             }
-            planes.iter_mut().for_each(|plane| grid.smooth_along_frequency(level, &mut Vec::new(), plane));
-            let [likeness, power] = planes;
+            let [likeness, power] = self.summed(level, grid, strip.clone(), heard.len() * grid.blocks());
             common.push(likeness);
             powers.push(power);
             counts.push(heard);

@@ -1,11 +1,14 @@
 //! From what is known of signal and noise to the gains of one strip.
 
+use bytemuck::cast_slice;
 use fearless_simd::{Level, prelude::*};
 
 use super::Estimate;
 use super::grid::{FLOOR, Grid, Noise};
 use super::junk::{cut_off_islands, emptiness};
-use crate::dsp::tools::series::{add_scaled, dot, sum};
+use crate::dsp::tools::elementary::ln;
+use crate::dsp::tools::lanes::{LANES, Row, Vector, sized, splat};
+use crate::dsp::tools::series::load;
 use crate::dsp::tools::simd::dispatch;
 use crate::dsp::tools::statistics::rise;
 
@@ -40,6 +43,8 @@ pub enum Outcome {
     Held,
     TooFewTraces,
     NoSignal,
+    /// The result was not finite.
+    Failed,
 }
 
 impl Outcome {
@@ -54,14 +59,18 @@ pub fn design(
     grid: &Grid,
     estimate: &Estimate,
     (shape, lift_limit): (&[f32], Option<f32>),
-    gains: &mut Vec<f32>,
+    gains: &mut Vec<Row>,
 ) -> Outcome {
-    gains.clear();
-    gains.resize(estimate.total.len(), 1.0);
-    if grid.noise == Noise::Measured && !estimate.has_enough_pairs {
-        return Outcome::TooFewTraces;
+    let gains = sized(gains, estimate.total.len());
+    let outcome = match grid.noise == Noise::Measured && !estimate.has_enough_pairs {
+        true => Outcome::TooFewTraces,
+        false => dispatch!(level, simd => shape_windows(simd, grid, estimate, (shape, lift_limit), gains)),
+    };
+    let windows = gains.chunks_exact_mut(grid.blocks()).zip(&estimate.heard);
+    for (gains, _) in windows.filter(|(_, heard)| !outcome.is_shaped() || **heard == 0.0) {
+        gains.fill(Row([1.0; LANES]));
     }
-    dispatch!(level, simd => shape_windows(simd, grid, estimate, (shape, lift_limit), gains))
+    outcome
 }
 
 #[inline(always)]
@@ -70,68 +79,105 @@ fn shape_windows<S: Simd>(
     grid: &Grid,
     estimate: &Estimate,
     (shape, lift_limit): (&[f32], Option<f32>),
-    gains: &mut [f32],
+    gains: &mut [Row],
 ) -> Outcome {
-    let (bins, heard) = (grid.bins(), estimate.heard.iter().sum::<f32>().max(f32::MIN_POSITIVE));
-    let (mut mean, mut signal) = (vec![0.0; bins], vec![0.0; bins]);
-    for (shares, weight) in estimate.share.chunks_exact(bins).zip(&estimate.heard) {
-        mean.iter_mut().zip(shares).for_each(|(mean, share)| *mean += share * (weight / heard));
-    }
+    let (blocks, mut mean) = (grid.blocks(), mean_of_windows(simd, &estimate.share, &estimate.heard));
     let support = cut_off_islands(grid, &mut mean);
     let trust = grid.trust(simd, &mean, EVIDENCE);
     if trust <= 0.0 {
         return Outcome::NoSignal;
     }
     let takeover = match lift_limit.is_none() && grid.noise == Noise::Measured {
-        true => rise(empty_share(grid, estimate, &mean, shape), TAKEOVER),
+        true => rise(
+            empty_share(grid, &mean_of_windows(simd, &estimate.total, &estimate.heard), &mean, shape),
+            TAKEOVER,
+        ),
         false => 0.0,
     };
+    let mut signals = vec![Row::ZERO; blocks];
     for (window, gains) in
-        gains.chunks_exact_mut(bins).enumerate().filter(|(window, _)| estimate.heard[*window] > 0.0)
+        gains.chunks_exact_mut(blocks).enumerate().filter(|(window, _)| estimate.heard[*window] > 0.0)
     {
-        let [total, share] = [&estimate.total, &estimate.share].map(|cells| &cells[window * bins..][..bins]);
-        let (gains, [mean, support, shape]) =
-            (&mut gains[..bins], [&mean, &support, shape].map(|row| &row[..bins]));
-        for (bin, (gain, signal)) in gains.iter_mut().zip(&mut signal).enumerate() {
-            let (share, total, shape) =
-                (share[bin] * support[bin] + FALLBACK * mean[bin], total[bin], shape[bin]);
+        for (block, (gain, signal)) in gains.iter_mut().zip(&mut signals).enumerate() {
+            let (cell, bin) = (window * blocks + block, block * LANES);
+            let share = estimate.share[cell]
+                .get(simd)
+                .mul_add(load(simd, &support, bin), load(simd, &mean, bin) * FALLBACK);
+            // γ and T are smooth along frequency, and alone would leave a tone what its neighbours get.
+            let credit = estimate.credits.get(cell).unwrap_or(&Row([1.0; LANES])).get(simd);
+            let (credited, total) = (share * credit * credit, estimate.total[cell].get(simd) + FLOOR);
+            gain.set(credited * load(simd, shape, bin) / total);
             // Squared, the share keeps ground roll on a few traces of the patch from passing for signal.
-            (*gain, *signal) = (share * shape / (total + FLOOR), share * share * (total + FLOOR));
-        }
-        // γ and T are smooth along frequency, and alone would leave a tone what its neighbours get.
-        for ((gain, signal), credit) in
-            gains.iter_mut().zip(&mut signal).zip(estimate.credits.iter().skip(window * bins))
-        {
-            (*gain, *signal) = (*gain * credit * credit, *signal * credit * credit);
+            signal.set(credited * share * total);
         }
         let doubt = takeover.max(estimate.doubts.get(window).copied().unwrap_or(0.0));
         if let Some(decibels) =
             lift_limit.or((doubt > 0.0).then_some(UNLIMITED_DB + doubt * (HELD_DB - UNLIMITED_DB)))
         {
-            limit_lift(gains, &signal, decibels);
+            limit_lift(simd, gains, &signals, decibels);
         }
         // The signal keeps its energy, and so a reflection keeps its strength through the ground roll.
-        let scale = (f64::from(sum(simd, &signal)) / dot(simd.level(), &signal, gains)) as f32;
-        gains.iter_mut().for_each(|gain| *gain = trust * (*gain * scale).sqrt() + (1.0 - trust));
+        let scale = weighted_mean(
+            simd,
+            gains,
+            &signals,
+            #[inline(always)]
+            |gain| gain,
+        )
+        .recip();
+        for gain in gains {
+            gain.set((gain.get(simd) * scale).sqrt().mul_add(trust, 1.0 - trust));
+        }
     }
     if takeover > 0.5 { Outcome::Held } else { Outcome::Shaped }
 }
 
-/// The share of the result that would lie where the input is empty. `mean` is γ over the windows.
+/// At each frequency, with the windows weighted by what is `heard` in them.
 #[inline(always)]
-fn empty_share(grid: &Grid, estimate: &Estimate, mean: &[f32], shape: &[f32]) -> f32 {
-    let (mut total, heard) = (vec![0.0; grid.bins()], estimate.heard.iter().sum::<f32>());
-    for (row, weight) in estimate.total.chunks_exact(grid.bins()).zip(&estimate.heard) {
-        add_scaled(&mut total, weight / heard, row);
+fn mean_of_windows<S: Simd>(simd: S, plane: &[Row], heard: &[f32]) -> Vec<f32> {
+    let (mut means, all) =
+        (vec![Row::ZERO; plane.len() / heard.len()], heard.iter().sum::<f32>().max(f32::MIN_POSITIVE));
+    for (row, weight) in plane.chunks_exact(means.len()).zip(heard) {
+        for (mean, value) in means.iter_mut().zip(row) {
+            mean.set(value.get(simd).mul_add(weight / all, mean.get(simd)));
+        }
     }
+    cast_slice(&means).to_vec()
+}
+
+#[inline(always)]
+fn weighted_mean<S: Simd>(
+    simd: S,
+    values: &[Row],
+    weights: &[Row],
+    map: impl Fn(Vector<S>) -> Vector<S>,
+) -> f32 {
+    let [mut sum, mut all] = [splat(simd, 0.0); 2];
+    for (value, weight) in values.iter().zip(weights) {
+        (sum, all) = (map(value.get(simd)).mul_add(weight.get(simd), sum), all + weight.get(simd));
+    }
+    sum.reduce_sum() / all.reduce_sum()
+}
+
+/// The share of the result that would lie where the input is empty. `total` and `mean` are T and γ over the windows.
+fn empty_share(grid: &Grid, total: &[f32], mean: &[f32], shape: &[f32]) -> f32 {
     let result = |bin: usize| mean[bin] * shape[bin] * total[bin] / (total[bin] + FLOOR);
-    let empty = emptiness(grid, &total).into_iter().enumerate().map(|(bin, empty)| empty * result(bin));
+    let empty = emptiness(grid, total).into_iter().enumerate().map(|(bin, empty)| empty * result(bin));
     empty.sum::<f32>() / (0..grid.bins()).map(result).sum::<f32>().max(f32::MIN_POSITIVE)
 }
 
 /// `gains` are of power. The strong band's is their mean in decibels, weighted by the `signal`.
-fn limit_lift(gains: &mut [f32], signal: &[f32], decibels: f32) {
-    let logs = gains.iter().zip(signal).map(|(gain, signal)| signal * gain.max(f32::MIN_POSITIVE).ln());
-    let most = (logs.sum::<f32>() / signal.iter().sum::<f32>()).exp() * 10f32.powf(0.1 * decibels);
-    gains.iter_mut().for_each(|gain| *gain = gain.min(most));
+#[inline(always)]
+fn limit_lift<S: Simd>(simd: S, gains: &mut [Row], signal: &[Row], decibels: f32) {
+    let level = weighted_mean(
+        simd,
+        gains,
+        signal,
+        #[inline(always)]
+        |gain| ln(gain.max(f32::MIN_POSITIVE)),
+    );
+    let most = (level + 0.1 * std::f32::consts::LN_10 * decibels).exp();
+    for gain in gains {
+        gain.set(gain.get(simd).min(most));
+    }
 }

@@ -2,14 +2,16 @@
 
 use std::f32::consts::TAU;
 
-use fearless_simd::{Level, Simd};
+use bytemuck::{cast_slice, cast_slice_mut};
+use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
 use super::gabor::Gabor;
 use crate::dsp::tools::bins::Bins;
 use crate::dsp::tools::fourier::Fourier;
-use crate::dsp::tools::lanes::LANES;
-use crate::dsp::tools::series::{convolve, sum};
+use crate::dsp::tools::lanes::{LANES, Row, sized, splat};
+use crate::dsp::tools::series::{load, store, sum};
+use crate::dsp::tools::simd::dispatch;
 use crate::dsp::tools::statistics::rise;
 
 /// Power under this fraction of a window's mean is neither signal, nor lifted any further: 40 dB.
@@ -115,16 +117,36 @@ impl Grid {
     }
 
     /// Mirrored at zero and at the Nyquist frequency.
+    pub(super) fn smooth_along_frequency(&self, level: Level, padded: &mut Vec<Row>, plane: &mut [Row]) {
+        dispatch!(level, simd => self.smooth(simd, padded, plane));
+    }
+
     #[inline(always)]
-    pub(super) fn smooth_along_frequency(&self, level: Level, padded: &mut Vec<f32>, plane: &mut [f32]) {
-        let (bins, reach) = (self.gabor.bins, self.along_frequency.len() / 2);
-        padded.resize(bins + 2 * reach, 0.0);
-        for row in plane.chunks_exact_mut(bins) {
-            padded[reach..][..bins].copy_from_slice(row);
-            for step in 1..=reach {
-                (padded[reach - step], padded[reach + bins - 1 + step]) = (row[step], row[bins - step]);
+    fn smooth<S: Simd>(&self, simd: S, padded: &mut Vec<Row>, plane: &mut [Row]) {
+        let (weights, blocks) = (&self.along_frequency[..], self.blocks());
+        let (reach, margin) = (weights.len() / 2, (weights.len() / 2 + 1).div_ceil(LANES));
+        let padded = sized(padded, plane.len() / blocks * (blocks + 2 * margin));
+        // All rows are laid out first, or the filter's loads would wait for these stores.
+        for (row, padded) in plane.chunks_exact(blocks).zip(padded.chunks_exact_mut(blocks + 2 * margin)) {
+            for block in 0..margin {
+                store(
+                    row[block].get(simd).reverse(),
+                    cast_slice_mut(padded),
+                    (margin - 1 - block) * LANES + 1,
+                );
+                padded[margin + blocks + block].set(row[blocks - 1 - block].get(simd).reverse());
             }
-            convolve(level, &self.along_frequency, padded, row);
+            padded[margin..][..blocks].copy_from_slice(row);
+        }
+        for (row, padded) in plane.chunks_exact_mut(blocks).zip(padded.chunks_exact(blocks + 2 * margin)) {
+            let (source, (fours, rest)): (&[f32], _) = (cast_slice(padded), row.as_chunks_mut::<4>());
+            let mut source = &source[margin * LANES - reach..];
+            for out in fours {
+                source = filter(simd, weights, source, out);
+            }
+            for out in rest {
+                source = filter(simd, weights, source, std::array::from_mut(out));
+            }
         }
     }
 
@@ -138,8 +160,32 @@ impl Grid {
         self.gabor.bins
     }
 
+    pub(super) fn blocks(&self) -> usize {
+        self.gabor.blocks()
+    }
+
     /// Window `k` is centred on sample `k · hop`.
     pub fn hop(&self) -> usize {
         self.gabor.hop
     }
+}
+
+/// Returns the rest of the `source`.
+#[inline(always)]
+fn filter<'a, S: Simd, const N: usize>(
+    simd: S,
+    weights: &[f32],
+    source: &'a [f32],
+    out: &mut [Row; N],
+) -> &'a [f32] {
+    let mut sums = [splat(simd, 0.0); N];
+    for (&weight, values) in weights.iter().zip(source.windows(N * LANES)) {
+        for (at, sum) in sums.iter_mut().enumerate() {
+            *sum = load(simd, values, at * LANES).mul_add(weight, *sum);
+        }
+    }
+    for (out, sum) in out.iter_mut().zip(&sums) {
+        out.set(*sum);
+    }
+    &source[N * LANES..]
 }

@@ -2,10 +2,16 @@
 //!
 //! Each test is to find nothing at all on clean data.
 
-use super::alignment::Split;
+use bytemuck::cast_slice;
+use fearless_simd::{Level, prelude::*};
+
 use super::gabor::Spectra;
 use super::grid::{ALONG_TIME, FLOOR, Grid};
 use crate::dsp::spectral::band::broad_top;
+use crate::dsp::tools::bins::{Bins, Split};
+use crate::dsp::tools::lanes::{LANES, Row, splat};
+use crate::dsp::tools::series::{dot, load};
+use crate::dsp::tools::simd::dispatch;
 use crate::dsp::tools::statistics::rise;
 
 /// A cell counts for nothing once junk is a third of it. That leaves room for the error of the estimate.
@@ -46,70 +52,109 @@ pub fn centred<const N: usize>(
 /// The sum of a strip's traces as they lie, and how many sound in each window.
 #[derive(Default)]
 pub struct Stack {
-    sum: Split,
+    sum: Vec<Bins>,
     heard: Vec<f32>,
 }
 
 impl Stack {
-    #[inline(always)]
-    pub fn set(&mut self, grid: &Grid, traces: &[&Spectra]) {
-        self.sum.zero(grid.gabor.cells());
-        for trace in traces {
-            crate::dsp::tools::series::add_scaled(&mut self.sum.real, 1.0, &trace.real);
-            crate::dsp::tools::series::add_scaled(&mut self.sum.imaginary, 1.0, &trace.imaginary);
-        }
-        let heard = |window: usize| traces.iter().filter(|trace| trace.norms[window] > 0.0).count() as f32;
+    pub fn set(&mut self, level: Level, grid: &Grid, traces: &[&Spectra]) {
+        self.sum.resize(grid.gabor.windows * grid.blocks(), Bins::ZERO);
+        let spectra = Spectra::blocks_of(traces);
+        dispatch!(level, simd => for (cell, out) in self.sum.iter_mut().enumerate() {
+            let mut sum = Split::zero(simd);
+            for trace in &spectra {
+                sum = sum.plus(trace[cell].get(simd));
+            }
+            out.set(sum);
+        });
+        let heard = |window: usize| traces.iter().filter(|trace| trace.is_heard(window)).count() as f32;
         self.heard = (0..grid.gabor.windows).map(heard).collect();
     }
+}
+
+/// The mean product of traces that lie two or more strips apart.
+#[inline(always)]
+fn far_products<S: Simd>(simd: S, grid: &Grid, stacks: &[&Stack]) -> Vec<Row> {
+    let mut products = vec![Row::ZERO; stacks[0].sum.len()];
+    for (window, products) in products.chunks_exact_mut(grid.blocks()).enumerate() {
+        let (mut pairs, mut before) = (0.0, 0.0);
+        for (near, far) in stacks.iter().zip(&stacks[2..]) {
+            before += near.heard[window];
+            pairs += before * far.heard[window];
+        }
+        for (cell, product) in (window * grid.blocks()..).zip(products) {
+            let (mut sum, mut before) = (splat(simd, 0.0), Split::zero(simd));
+            for (near, far) in stacks.iter().zip(&stacks[2..]) {
+                before = before.plus(near.sum[cell].get(simd));
+                sum += before.times(far.sum[cell].get(simd).conjugate()).re;
+            }
+            product.set(sum * f32::max(pairs, 1.0).recip());
+        }
+    }
+    products
+}
+
+/// The mean of each `width` bins, band after band.
+#[inline(always)]
+fn in_bands<S: Simd>(simd: S, plane: &[f32], bins: usize, width: usize) -> Vec<f32> {
+    let mut means = vec![0.0; bins / width * (plane.len() / bins)];
+    for (first, means) in (0..).step_by(width).zip(means.chunks_exact_mut(plane.len() / bins)) {
+        for at in (first..first + width).step_by(LANES).map(|at| at..(first + width).min(at + LANES)) {
+            let start = at.start.min(bins - LANES);
+            let weights =
+                Row::from_fn(|lane| f32::from(at.contains(&(start + lane))) / width as f32).get(simd);
+            for (mean, row) in means.iter_mut().zip(plane.chunks_exact(bins)) {
+                *mean += (load(simd, row, start) * weights).reduce_sum();
+            }
+        }
+    }
+    means
 }
 
 /// The share of each cell that is crosstalk, if there is any. `stacks` are of strips that follow each other.
 ///
 /// Crosstalk is on far traces at the same instant. So is a flat reflection, but the higher the frequency, the flatter
 /// an event must be for that. What is flat above a band in which the same windows dip is therefore not the signal.
-#[inline(always)]
-pub fn crosstalk(grid: &Grid, stacks: &[&Stack], total: &[f32], shares: &[f32]) -> Option<Vec<f32>> {
+pub fn crosstalk(
+    level: Level,
+    grid: &Grid,
+    stacks: &[&Stack],
+    total: &[f32],
+    shares: &[f32],
+) -> Option<Vec<f32>> {
     let (bins, windows, width) = (grid.bins(), grid.gabor.windows, (grid.bridged() / 2).max(2));
     let bands = bins / width;
     if stacks.len() < 3 || grid.strip < NARROWEST_STRIP || bands < 4 {
         return None;
     }
-    let in_bands = |row: &[f32], out: &mut Vec<f32>| {
-        out.extend(row.chunks_exact(width).map(|band| band.iter().sum::<f32>() / width as f32));
-    };
-    let (mut common, mut powers, mut signal, mut row) = (Vec::new(), Vec::new(), Vec::new(), vec![0.0; bins]);
-    for window in 0..windows {
-        let mut pairs = 0.0;
-        row.fill(0.0);
-        for (near, far) in
-            (2..).zip(stacks).flat_map(|(next, near)| stacks.iter().skip(next).map(move |far| (near, far)))
-        {
-            let ([a, b], [c, d]) = (near.sum.row(window, bins), far.sum.row(window, bins));
-            (0..bins).for_each(|bin| row[bin] += a[bin] * c[bin] + b[bin] * d[bin]);
-            pairs += near.heard[window] * far.heard[window];
+    let common = dispatch!(level, simd => far_products(simd, grid, stacks));
+    let [common, mut flat, signal] = [cast_slice(&common), total, shares]
+        .map(|plane| dispatch!(level, simd => in_bands(simd, plane, bins, width)));
+    for (flat, common) in flat.chunks_exact_mut(windows).zip(common.chunks_exact(windows)) {
+        for (window, flat) in flat.iter_mut().enumerate() {
+            let [before, after] =
+                [window.wrapping_sub(1), window + 1].map(|near| common.get(near).unwrap_or(&0.0));
+            *flat = (ALONG_TIME[0] * before + ALONG_TIME[1] * common[window] + ALONG_TIME[2] * after)
+                / (*flat + FLOOR);
         }
-        row.iter_mut().for_each(|value| *value /= f32::max(pairs, 1.0));
-        in_bands(&row, &mut common);
-        in_bands(&total[window * bins..][..bins], &mut powers);
-        in_bands(&shares[window * bins..][..bins], &mut signal);
     }
-    let flat = |window: usize, band: usize| {
-        let pooled = neighbours(window, windows).map(|(near, weight)| weight * common[near * bands + band]);
-        pooled.sum::<f32>() / (powers[window * bands + band] + FLOOR)
-    };
 
     let (mut dipping, mut certainties) = (vec![0f32; windows], vec![0.0; bands]);
+    let (mut weights, mut excesses) = (vec![0f32; windows], vec![0f32; windows]);
     // The first band is ground roll's, which dips under any reflection.
     for (band, certainty) in certainties.iter_mut().enumerate().skip(3) {
-        let (mut unexplained, mut witnesses) = (0.0, 0.0);
-        for (window, (dipping, signal)) in dipping.iter_mut().zip(signal.chunks_exact(bands)).enumerate() {
-            let below = (0.5 * (signal[band - 2] + signal[band - 1])).max(FLOOR);
-            let flat_below = 0.5 * (flat(window, band - 2) + flat(window, band - 1));
+        let [flat, signal] =
+            [&flat, &signal].map(|plane| [2, 1, 0].map(|down| &plane[(band - down) * windows..][..windows]));
+        for (window, (dipping, (weight, excess))) in
+            (0..windows).zip(dipping.iter_mut().zip(weights.iter_mut().zip(&mut excesses)))
+        {
+            let below = (0.5 * (signal[0][window] + signal[1][window])).max(FLOOR);
+            let flat_below = 0.5 * (flat[0][window] + flat[1][window]);
             *dipping = dipping.max(rise(below, [0.15, 0.45]) * (1.0 - flat_below / below).clamp(0.0, 1.0));
-            let weight = rise(*dipping, DIPPING);
-            unexplained += weight * (flat(window, band) - (1.0 - *dipping) * signal[band].max(0.0));
-            witnesses += weight;
+            *weight = rise(*dipping, DIPPING);
+            *excess = flat[2][window] - (1.0 - *dipping) * signal[2][window].max(0.0);
         }
+        let (unexplained, witnesses) = (dot(level, &weights, &excesses) as f32, weights.iter().sum::<f32>());
         // One window may hold a flat event of its own.
         *certainty = rise(witnesses, [2.0, 4.0]) * rise(unexplained / witnesses.max(1.0), UNEXPLAINED);
     }
@@ -121,7 +166,7 @@ pub fn crosstalk(grid: &Grid, stacks: &[&Stack], total: &[f32], shares: &[f32]) 
         let mut junk = Vec::with_capacity(windows * bins);
         for window in 0..windows {
             let coarse: Vec<f32> =
-                (0..bands).map(|band| certainties[band] * flat(window, band).max(0.0)).collect();
+                (0..bands).map(|band| certainties[band] * flat[band * windows + window].max(0.0)).collect();
             junk.extend((0..bins).map(|bin| {
                 let place = ((bin as f32 + 0.5) / width as f32 - 0.5).clamp(0.0, (bands - 1) as f32);
                 let (below, above) = (coarse[place as usize], coarse[place.ceil() as usize]);

@@ -29,12 +29,16 @@ use grid::ACROSS_STRIPS;
 pub use grid::{Grid, Noise, STRIPS_IN_A_PATCH, Tuning};
 pub use junk::{cut_off_islands, emptiness};
 
+use crate::dsp::tools::lanes::{Row, peak};
+
 /// Neighbouring traces of one gather.
 pub struct Run<'a> {
     /// The first one's index in the gather.
     pub first: usize,
-    /// Each one's samples and their live part, which is empty for one that does not count.
-    pub traces: &'a [(&'a [f32], Range<usize>)],
+    /// Trace after trace.
+    pub data: &'a mut [f32],
+    /// Each one's live part, which is empty for one that does not count.
+    pub live: &'a [Range<usize>],
 }
 
 #[derive(Default)]
@@ -43,7 +47,7 @@ struct Strip {
     /// With their indices in the gather.
     traces: Vec<(usize, Spectra)>,
     sums: Sums,
-    gains: Vec<f32>,
+    gains: Vec<Row>,
     outcome: Outcome,
 }
 
@@ -59,18 +63,16 @@ pub struct Balancer {
 }
 
 impl Balancer {
-    /// Balances the live traces at `wanted` in the run into `results`, which has room for all of those places.
-    /// A result is only there if its outcome is shaped.
+    /// Balances the live traces at `wanted` in the run. One whose outcome is not shaped is left as it was.
     pub fn balance(
         &mut self,
         level: Level,
         grid: &Grid,
         Target { blue, lift_limit }: Target,
-        run: &Run,
+        run: &mut Run,
         wanted: Range<usize>,
-        results: &mut [f32],
     ) -> Vec<Outcome> {
-        let (strips, samples) = (run.strips(grid), results.len() / wanted.len());
+        let strips = run.strips(grid);
         let (wanted, mut outcomes) =
             (run.first + wanted.start..run.first + wanted.end, vec![Outcome::Shaped; wanted.len()]);
         // The strips whose middles lie on either side of a trace, and how far it is from the first to the second.
@@ -97,19 +99,29 @@ impl Balancer {
                         continue;
                     }
                     let ([from, to], slot) = (ends.map(|end| &self.held[end - oldest]), index - wanted.start);
-                    if from.outcome.is_shaped() || to.outcome.is_shaped() {
-                        if from.outcome == Outcome::Held || to.outcome == Outcome::Held {
-                            outcomes[slot] = Outcome::Held;
-                        }
-                        let (gains, out) = (
-                            ([&from.gains[..], &to.gains], share),
-                            &mut results[slot * samples..][..samples],
-                        );
-                        grid.gabor.synthesise(level, spectra, gains, &mut self.scratch, out);
-                    } else {
+                    if !from.outcome.is_shaped() && !to.outcome.is_shaped() {
                         outcomes[slot] = strip.outcome;
+                        continue;
+                    }
+                    let result = grid.gabor.synthesise(
+                        level,
+                        spectra,
+                        ([&from.gains, &to.gains], share),
+                        &mut self.scratch,
+                    );
+                    if !peak(level, result).is_finite() {
+                        outcomes[slot] = Outcome::Failed;
+                        continue;
+                    }
+                    run.data[(index - run.first) * result.len()..][..result.len()].copy_from_slice(result);
+                    if from.outcome == Outcome::Held || to.outcome == Outcome::Held {
+                        outcomes[slot] = Outcome::Held;
                     }
                 }
+            }
+            // The next strip takes over this memory, while it is still in the cache.
+            for strip in self.held.range_mut(..place) {
+                self.spare_spectra.extend(strip.traces.drain(..).map(|(_, spectra)| spectra));
             }
         }
         outcomes
@@ -154,10 +166,9 @@ impl Balancer {
     fn load(&mut self, level: Level, grid: &Grid, run: &Run, number: usize) {
         let mut strip = Strip { number, ..self.spare_strips.pop().unwrap_or_default() };
         for index in number * grid.strip..(number + 1) * grid.strip {
-            let trace = index.checked_sub(run.first).and_then(|at| run.traces.get(at));
-            if let Some((samples, live)) = trace.filter(|(_, live)| !live.is_empty()) {
+            if let Some((samples, live)) = run.live_trace(index) {
                 let mut spectra = self.spare_spectra.pop().unwrap_or_default();
-                grid.gabor.analyse(level, samples, live.clone(), &mut self.scratch, &mut spectra);
+                grid.gabor.analyse(level, samples, live, &mut self.scratch, &mut spectra);
                 strip.traces.push((index, spectra));
             }
         }
@@ -175,7 +186,14 @@ impl Balancer {
 
 impl Run<'_> {
     fn strips(&self, grid: &Grid) -> Range<usize> {
-        self.first / grid.strip..(self.first + self.traces.len()).div_ceil(grid.strip)
+        self.first / grid.strip..(self.first + self.live.len()).div_ceil(grid.strip)
+    }
+
+    /// By its index in the gather.
+    fn live_trace(&self, index: usize) -> Option<(&[f32], Range<usize>)> {
+        let (at, samples) = (index.checked_sub(self.first)?, self.data.len() / self.live.len());
+        let live = self.live.get(at).filter(|live| !live.is_empty())?;
+        Some((&self.data[at * samples..][..samples], live.clone()))
     }
 }
 

@@ -5,6 +5,8 @@ use proptest::prelude::*;
 use super::estimate::pisarenko;
 use super::gabor::Gabor;
 use super::*;
+use crate::dsp::tools::lanes::{LANES, splat};
+use crate::dsp::tools::simd::dispatch;
 use crate::testing::{lagged, levels, misfit, noise, resonance, seeded};
 
 const SAMPLES: usize = 900;
@@ -40,12 +42,12 @@ fn with_spans(traces: &[Vec<f32>]) -> Vec<(&[f32], Range<usize>)> {
 /// The mean γ at each frequency, away from the ends of the traces.
 fn shares(level: Level, traces: &[Vec<f32>]) -> Vec<f32> {
     let (grid, mut rows) = (grid(32), Vec::new());
-    let (mut balancer, spans) = (Balancer::default(), with_spans(traces));
-    let run = Run { first: 0, traces: &spans };
+    let (mut balancer, spans) = (Balancer::default(), vec![0..SAMPLES; traces.len()]);
+    let run = Run { first: 0, data: &mut traces.concat(), live: &spans };
     balancer.start(level, &grid, &run, 0);
     for strip in run.strips(&grid) {
         balancer.estimate_at(level, &grid, &run, strip);
-        let windows = balancer.estimate.share.chunks(grid.bins());
+        let windows = bytemuck::cast_slice(&balancer.estimate.share).chunks(grid.bins());
         rows.extend(windows.skip(2).take(grid.gabor.windows - 5).map(<[f32]>::to_vec));
     }
     (0..grid.bins()).map(|bin| rows.iter().map(|row| row[bin]).sum::<f32>() / rows.len() as f32).collect()
@@ -58,11 +60,13 @@ fn gains_that_are_a_short_filter_give_its_convolution() {
         (2..SAMPLES - 2).map(|t| trace[t] - 0.4 * (trace[t - 2] + trace[t + 2])).collect();
     let gain =
         |cell: usize| (1.0 - 0.8 * (2.0 * PI * (cell % gabor.bins) as f64 / gabor.bins as f64).cos()) as f32;
-    let [weak, strong] =
-        [0.5, 2.5].map(|factor| (0..gabor.cells()).map(|cell| factor * gain(cell)).collect::<Vec<_>>());
+    let gains = |factor: f32| -> Vec<Row> {
+        let row = |row: usize| Row::from_fn(|lane| factor * gain(row * LANES + lane));
+        (0..gabor.windows * gabor.blocks()).map(row).collect()
+    };
+    let [weak, strong] = [0.5, 2.5].map(gains);
     for level in levels() {
-        let (mut scratch, mut spectra, mut result) =
-            (gabor::Scratch::default(), Spectra::default(), vec![0.0; SAMPLES]);
+        let (mut scratch, mut spectra) = (gabor::Scratch::default(), Spectra::default());
         gabor.analyse(
             level,
             &trace.iter().map(|&x| x as f32).collect::<Vec<_>>(),
@@ -70,10 +74,47 @@ fn gains_that_are_a_short_filter_give_its_convolution() {
             &mut scratch,
             &mut spectra,
         );
-        gabor.synthesise(level, &spectra, ([&weak, &strong], 0.25), &mut scratch, &mut result);
+        let result = gabor.synthesise(level, &spectra, ([&weak, &strong], 0.25), &mut scratch);
         assert!(
             misfit(&result[2..SAMPLES - 2].iter().map(|&x| x.into()).collect::<Vec<_>>(), &expected) < 1e-3
         );
+    }
+}
+
+#[test]
+fn a_wild_sample_spoils_only_the_windows_that_hold_it() {
+    let gabor = Gabor::new(SAMPLES, 75);
+    let mut trace: Vec<f32> = resonance(1, SAMPLES).iter().map(|&x| 1e-12 * x as f32).collect();
+    trace[400] = 1e30;
+    let (mut scratch, mut spectra) = (gabor::Scratch::default(), Spectra::default());
+    let ones = vec![Row([1.0; LANES]); gabor.windows * gabor.blocks()];
+    gabor.analyse(Level::new(), &trace, 0..SAMPLES, &mut scratch, &mut spectra);
+    let result = gabor.synthesise(Level::new(), &spectra, ([&ones, &ones], 0.0), &mut scratch);
+    for t in (0..300).chain([400]).chain(500..SAMPLES) {
+        assert!((result[t] - trace[t]).abs() < 1e-5 * trace[t].abs().max(1e-12), "{t}");
+    }
+}
+
+#[test]
+fn smoothing_is_a_triangle_that_is_mirrored_at_both_ends() {
+    for (level, smoothing) in
+        levels().into_iter().flat_map(|level| [0.001, 0.08, 0.21, 1.0].map(|width| (level, width)))
+    {
+        let grid = Grid::new(SAMPLES, Tuning { smoothing, window: 110, ..Tuning::usual(SAMPLES, 4.0) });
+        let (bins, values) = (grid.bins() as isize, noise(1, 2 * grid.bins()));
+        let half_width = (smoothing * bins as f64).max(1.0);
+        let weight = |away: isize| (half_width - away.abs() as f64).max(0.0);
+        let smoothed = |cell: isize| {
+            let mirrored =
+                |bin: isize| values[(cell / bins * bins + bin.abs().min(2 * bins - 1 - bin)) as usize];
+            (1 - bins..bins).map(|away| weight(away) * mirrored(cell % bins + away)).sum::<f64>()
+                / (1 - bins..bins).map(weight).sum::<f64>()
+        };
+        let mut plane: Vec<Row> =
+            values.chunks(LANES).map(|row| Row::from_fn(|lane| row[lane] as f32)).collect();
+        grid.smooth_along_frequency(level, &mut Vec::new(), &mut plane);
+        let found: Vec<f64> = plane.iter().flat_map(|row| row.0).map(f64::from).collect();
+        assert!(misfit(&found, &(0..2 * bins).map(smoothed).collect::<Vec<_>>()) < 1e-5, "{smoothing}");
     }
 }
 
@@ -143,22 +184,27 @@ proptest! {
     #[test]
     fn two_dips_of_any_strength_have_their_share(first in 0f32..0.5, second in 0f32..0.5, a in -3f32..3.0, b in -3f32..3.0) {
         let lag = |lag: f32| num_complex::Complex32::from_polar(first, a * lag) + num_complex::Complex32::from_polar(second, b * lag);
-        prop_assert!((pisarenko(lag(1.0).re, lag(1.0).im, lag(2.0).re, lag(2.0).im) - first - second).abs() < 2e-3);
+        let found = dispatch!(Level::new(), simd => {
+            let [a, b, c, d] = [lag(1.0).re, lag(1.0).im, lag(2.0).re, lag(2.0).im].map(|part| splat(simd, part));
+            pisarenko(a, b, c, d)[0]
+        });
+        prop_assert!((found - first - second).abs() < 2e-3);
     }
 
     #[test]
     fn a_stretch_with_the_neighbours_in_reach_equals_the_whole(patch in 4usize..14, start in 0usize..39, count in 1usize..12, dead in 0usize..40) {
         let (grid, traces) = (grid(patch), section(&[1], |_| 0, 0.5));
-        let mut traces = with_spans(&traces);
-        traces[dead].1 = 0..0;
+        let mut live = vec![0..SAMPLES; 40];
+        live[dead] = 0..0;
         let balanced = |held: Range<usize>, wanted: Range<usize>| {
-            let (run, mut results) = (Run { first: held.start, traces: &traces[held.clone()] }, vec![0.0; wanted.len() * SAMPLES]);
-            Balancer::default().balance(Level::new(), &grid, Target { blue: 0.4, lift_limit: None }, &run, wanted.start - held.start..wanted.end - held.start, &mut results);
-            results
+            let (mut data, wanted) = (traces[held.clone()].concat(), wanted.start - held.start..wanted.end - held.start);
+            let mut run = Run { first: held.start, data: &mut data, live: &live[held] };
+            Balancer::default().balance(Level::new(), &grid, Target { blue: 0.4, lift_limit: None }, &mut run, wanted.clone());
+            data[wanted.start * SAMPLES..wanted.end * SAMPLES].to_vec()
         };
         let end = (start + count).min(40);
         let stretch = balanced(start.saturating_sub(grid.reach())..(end + grid.reach()).min(40), start..end);
         prop_assert!(stretch == balanced(0..40, 0..40)[start * SAMPLES..end * SAMPLES]);
-        prop_assert!(stretch.chunks(SAMPLES).zip(start..).all(|(result, trace)| (result[450] != 0.0) == (trace != dead)));
+        prop_assert!(stretch.chunks(SAMPLES).zip(start..).all(|(result, trace)| (result == traces[trace]) == (trace == dead)));
     }
 }
