@@ -41,6 +41,12 @@ pub struct Wiener {
 impl Wiener {
     /// The prediction filter from plain lag sums, as Seismic Unix's `supef` designs it.
     pub fn predict(&mut self, level: Level, gated: &Panel, operator: Operator, white_noise: f64) {
+        self.sum_lags(level, gated, operator);
+        self.predict_from_autocorrelation(level, operator, white_noise);
+    }
+
+    /// Those of the autocorrelation that the operator needs.
+    pub fn sum_lags(&mut self, level: Level, gated: &Panel, operator: Operator) {
         let lags = sized(&mut self.autocorrelation, operator.reach() + 1);
         // The matrix takes the first lags and the right-hand side the last. A long gap leaves some between.
         let (near, far) =
@@ -50,7 +56,6 @@ impl Wiener {
             let (padded, skipped) = (gated.padded(0, operator.reach()), operator.gap - operator.length);
             correlate(level, gated.rows(), &padded[operator.gap..], &mut far[skipped..]);
         }
-        self.predict_from_autocorrelation(level, operator, white_noise);
     }
 
     pub fn predict_from_autocorrelation(&mut self, level: Level, operator: Operator, white_noise: f64) {

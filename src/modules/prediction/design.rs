@@ -64,9 +64,9 @@ impl Design {
         self,
         chunk: &Chunk,
         group: &Group,
-        traces: &'a Panel,
+        traces: &'a mut Panel,
         spare: &'a mut Panel,
-    ) -> &'a Panel {
+    ) -> &'a mut Panel {
         let Self::Balanced { reach } = self else { return traces };
         let live = group.spans(|trace| chunk.live[trace].clone());
         divide_by_local_rms(

@@ -69,7 +69,7 @@ impl Patched {
     }
 
     /// Each strip's traces in the chunk, with their weights.
-    fn strips(&self, chunk: &Chunk) -> Vec<Vec<(usize, f32)>> {
+    pub fn strips(&self, chunk: &Chunk) -> Vec<Vec<(usize, f32)>> {
         if self.half == 0 {
             return chunk.wanted.clone().map(|trace| vec![(trace, 1.0)]).collect();
         }

@@ -3,9 +3,10 @@
 use super::design::{DESIGN, Design};
 use super::operator::{GAP, LENGTH, read_operator};
 use super::patched::{self, Patched, Sources};
-use crate::dsp::prediction::patches::Tuning;
+use crate::dsp::prediction::patches::{Pooled, Tuning};
 use crate::dsp::prediction::wiener::{Operator, Wiener};
-use crate::dsp::tools::lanes::{LANES, Panel};
+use crate::dsp::tools::lanes::{FAINT, LANES, Panel, Row};
+use crate::dsp::tools::series::add_scaled;
 use crate::dsp::tools::sliding::subtract_filtered;
 use crate::error::Result;
 use crate::params::common::{REMUTE, WHITE_NOISE};
@@ -59,13 +60,20 @@ fn build(settings: &mut Settings, context: &mut Context) -> Built {
     };
     let (length, reach) = (operator.length, operator.reach());
     let tuning = Tuning { length, reach, patch_samples, white_noise, least_absolute: false, balanced: true };
-    Ok(Box::new(InPatches {
-        patched: Patched::new(settings, tuning, traces, gate)?,
-        design,
-        stationary_gate: (patch_samples == context.sampling().samples).then_some(gate),
-        remute,
-        scratch: Pool::default(),
-    }))
+    let (patched, spans_traces) =
+        (Patched::new(settings, tuning, traces, gate)?, patch_samples == context.sampling().samples);
+    if spans_traces && gate.is_whole() {
+        return Ok(Box::new(AcrossTraces {
+            patched,
+            operator,
+            design,
+            white_noise,
+            remute,
+            scratch: Pool::default(),
+        }));
+    }
+    let stationary_gate = spans_traces.then_some(gate);
+    Ok(Box::new(InPatches { patched, design, stationary_gate, remute, scratch: Pool::default() }))
 }
 
 struct InPatches {
@@ -91,6 +99,72 @@ impl Step for InPatches {
         self.scratch.with(|(panels, evened)| {
             let sources = Sources::Themselves { evened: self.design.all_traces(chunk, panels, evened) };
             self.patched.process(chunk, sources, self.remute, |sample, predicted| sample - predicted);
+        });
+        Ok(())
+    }
+}
+
+/// Patches that span whole traces, so that each trace has one filter: a blend of its patches'.
+struct AcrossTraces {
+    patched: Patched,
+    operator: Operator,
+    design: Design,
+    white_noise: f64,
+    remute: bool,
+    scratch: Pool<([Panel; 2], Pooled)>,
+}
+
+impl AcrossTraces {
+    /// For each of the chunk's traces. Only those of the wanted ones are whole.
+    fn filters(&self, chunk: &Chunk, [traces, evened]: &mut [Panel; 2], pooled: &mut Pooled) -> Vec<f32> {
+        let (level, operator, mut strips) = (chunk.level, self.operator, self.patched.strips(chunk));
+        strips.iter_mut().for_each(|strip| strip.retain(|&(trace, _)| chunk.is_live(trace)));
+        let mut members: Vec<usize> = strips.iter().flatten().map(|&(trace, _)| trace).collect();
+        members.sort_unstable();
+        members.dedup();
+        for group in members.chunks(LANES) {
+            let group = Group::with_faint(chunk, group);
+            group.load(chunk, operator.reach().max(self.design.margin()), traces);
+            let designed_from = self.design.traces(chunk, &group, traces, evened);
+            designed_from.silence_under(level, FAINT);
+            pooled.measure(level, operator, designed_from, group.traces);
+        }
+        let mut filters = vec![0.0; chunk.places.len() * operator.length];
+        for strip in strips.iter().filter(|strip| !strip.is_empty()) {
+            let filter = pooled.design(level, operator, self.white_noise, strip);
+            strip.iter().for_each(|&(trace, weight)| {
+                add_scaled(&mut filters[trace * filter.len()..], weight, filter)
+            });
+        }
+        filters
+    }
+}
+
+impl Step for AcrossTraces {
+    fn whitens(&self) -> bool {
+        true
+    }
+
+    fn reach(&self) -> Reach {
+        self.patched.reach()
+    }
+
+    fn process(&self, chunk: &mut Chunk) -> Result<()> {
+        let operator @ Operator { length, .. } = self.operator;
+        self.design.warn_if_ruled(chunk, &Gate::default());
+        self.scratch.with(|(panels, pooled)| {
+            let (filters, [traces, work]) = (self.filters(chunk, panels, pooled), panels);
+            for group in chunk.live_traces().chunks(LANES) {
+                let tap = |tap| {
+                    Row::from_fn(|lane| group.get(lane).map_or(0.0, |trace| filters[trace * length + tap]))
+                };
+                let (weights, group): (Vec<Row>, _) =
+                    ((0..length).map(tap).collect(), Group::new(chunk, group));
+                group.load(chunk, operator.reach(), traces);
+                let errors = work.reset(traces.samples(), 0).rows_mut();
+                subtract_filtered(chunk.level, &weights, operator.regressors(traces), traces.rows(), errors);
+                group.store(work, self.remute, chunk);
+            }
         });
         Ok(())
     }

@@ -12,6 +12,7 @@ use crate::dsp::tools::cholesky::System;
 use crate::dsp::tools::lanes::LANES;
 use crate::dsp::tools::series::{LEAD, SLACK, dot, lag_sums};
 use crate::dsp::tools::simd::dispatch;
+use crate::dsp::tools::statistics::mean;
 
 /// L1 is so many reweightings of least squares.
 const REWEIGHTINGS: usize = 6;
@@ -125,10 +126,7 @@ impl Designer {
     }
 
     fn solve(&mut self, level: Level, tuning: &Tuning, strip: &Strip, target_power: f64) {
-        let power = self.system.diagonal(0).map(|entry| *entry).sum::<f64>() / tuning.length as f64;
-        let damping = power * tuning.white_noise.max(LEAST_WHITE_NOISE)
-            + GAIN_DAMPING * target_power * strip.power_ratio;
-        self.system.diagonal(0).for_each(|entry| *entry += damping);
+        damp(&mut self.system, tuning.white_noise, target_power * strip.power_ratio);
         self.system.solve(level, &mut self.filter);
     }
 
@@ -173,6 +171,13 @@ impl Designer {
             tapers[gate.clone()].copy_from_slice(&taper[gate.clone()]);
         }
     }
+}
+
+/// `target_power` is on the sources' scale.
+pub fn damp(system: &mut System, white_noise: f64, target_power: f64) {
+    let power = mean(system.diagonal(0).map(|entry| *entry)).unwrap_or(0.0);
+    let damping = power * white_noise.max(LEAST_WHITE_NOISE) + GAIN_DAMPING * target_power;
+    system.diagonal(0).for_each(|entry| *entry += damping);
 }
 
 #[inline(always)]

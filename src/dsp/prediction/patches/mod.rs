@@ -5,6 +5,7 @@
 
 mod covariance;
 mod design;
+mod pooled;
 mod strip;
 mod tiling;
 mod weighted;
@@ -15,6 +16,7 @@ use crate::dsp::tools::lanes::{FAINT, LANES};
 use crate::dsp::tools::series::{SLACK, convolve, dot};
 use crate::dsp::tools::simd::dispatch;
 use design::Designer;
+pub use pooled::Pooled;
 use strip::Strip;
 pub use strip::{Member, Tuning};
 pub use tiling::Tile;

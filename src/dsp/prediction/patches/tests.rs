@@ -3,6 +3,7 @@ use proptest::prelude::*;
 use std::ops::Range;
 
 use super::*;
+use crate::dsp::prediction::wiener::Operator;
 use crate::testing::{self, lagged, levels, misfit, noise, resonance, seeded, solve};
 
 const TUNING: Tuning = Tuning {
@@ -40,6 +41,39 @@ fn predicted(
         &mut [member(0, 1.0, &mut prediction[..]), member(1, 0.5, &mut [])],
     );
     prediction.into_iter().map(f64::from).collect()
+}
+
+#[test]
+fn a_pooled_filter_solves_the_equations_of_whole_traces_that_count_alike() {
+    let mut traces = [1, 2].map(|seed| resonance(seed, 150));
+    traces[1].iter_mut().zip(0..).for_each(|(sample, t)| *sample *= f64::from(t));
+    for (length, gap) in [(5, 1), (18, 3), (4, 30)] {
+        let (operator, mut matrix, mut right) =
+            (Operator { length, gap }, vec![vec![0.0; length]; length], vec![0.0; length]);
+        let mut target_power = 0.0;
+        for (trace, weight) in traces.iter().zip([1.0, 0.25]) {
+            let weight = weight / (testing::dot(trace, trace) + testing::dot(trace, &trace[..150 - gap]));
+            for (t, sample) in trace.iter().enumerate() {
+                let past: Vec<f64> =
+                    (gap..gap + length).rev().map(|lag| lagged(trace, t, lag as isize)).collect();
+                for (i, u) in past.iter().enumerate() {
+                    matrix[i].iter_mut().zip(&past).for_each(|(entry, v)| *entry += weight * u * v);
+                    right[i] += weight * u * sample;
+                }
+                target_power += weight * sample * sample;
+            }
+        }
+        let damping =
+            0.01 * (0..length).map(|i| matrix[i][i]).sum::<f64>() / length as f64 + 1e-5 * target_power;
+        (0..length).for_each(|i| matrix[i][i] += damping);
+        let expected = solve(matrix, right);
+        for level in levels() {
+            let mut pooled = Pooled::default();
+            pooled.measure(level, operator, &testing::panel(&traces, operator.reach()), &[3, 7]);
+            let filter = pooled.design(level, operator, 0.01, &[(3, 1.0), (7, 0.25)]);
+            assert!(misfit(&filter.iter().map(|&tap| tap.into()).collect::<Vec<_>>(), &expected) < 1e-4);
+        }
+    }
 }
 
 #[test]
