@@ -7,6 +7,7 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 
 use super::bench::{Bench, by_lane, fade, lane_of, total, whole_circle};
+use super::pair::{self, Pair};
 use super::{Setup, Trace, gain};
 use crate::dsp::tools::fourier::Spectrum;
 use crate::dsp::tools::lane_fourier::PAIRS;
@@ -20,6 +21,8 @@ pub struct Gather {
     pub gain_power: f64,
     /// An earlier gather's may lie behind its own.
     stored: Vec<Block>,
+    /// The same again, if it has so few traces.
+    pairs: Vec<Pair>,
     /// What each trace was multiplied by, to give all the same gained power of 1.
     pub(super) scales: Vec<f64>,
     /// Samples in the gates.
@@ -38,8 +41,8 @@ pub struct Block {
 
 impl Default for Gather {
     fn default() -> Self {
-        let (stored, scales, power) = Default::default();
-        Self { level: Level::new(), gain_power: 0.0, stored, scales, count: 0.0, power }
+        let (stored, pairs, scales, power) = Default::default();
+        Self { level: Level::new(), gain_power: 0.0, stored, pairs, scales, count: 0.0, power }
     }
 }
 
@@ -78,6 +81,8 @@ impl Gather {
         let power = total(fourier, blocks.collect(), self.count).1;
         let mean = setup.transforms.real.mean(power.iter().map(|value| value.re)).max(f32::MIN_POSITIVE);
         self.power = power.iter().map(|value| value.re / mean).collect();
+        let pairs = if traces.len() <= pair::MOST_TRACES { traces.len().div_ceil(2) } else { 0 };
+        self.pairs = (0..pairs).map(|lane| Pair::of(&setup.transforms, &self.stored[0], lane)).collect();
     }
 
     pub(super) fn blocks(&self) -> &[Block] {
@@ -96,6 +101,9 @@ impl Gather {
     /// Filters every block, lets `judge` replace the samples by derivatives, and returns the mean of what
     /// it returns, with the spectrum of its gradient by the filter's lags.
     pub(super) fn pass(&self, setup: &Setup, filter: &[Complex32], judge: Judge) -> (f64, Spectrum) {
+        if !self.pairs.is_empty() {
+            return pair::pass(self.level, &setup.transforms, &self.pairs, filter, judge, self.count);
+        }
         let fourier = &setup.transforms.lanes;
         let filter = whole_circle(fourier, filter);
         let blocks = self.blocks().par_iter().map(|block| {
@@ -189,5 +197,13 @@ impl Block {
             row.set(row.get(simd) * balances.get(simd));
             gained.set(row.get(simd) * gain.get(simd));
         });
+    }
+}
+
+#[cfg(test)]
+impl Gather {
+    /// Sends a small gather through a block, as a large one would go.
+    pub(super) fn without_pairs(self) -> Option<Self> {
+        (!self.pairs.is_empty()).then_some(Self { pairs: Vec::new(), ..self })
     }
 }

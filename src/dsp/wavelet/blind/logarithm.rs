@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::sparseness::Sparseness;
 use super::{Gather, Setup};
+use crate::dsp::tools::elementary::exponentiate;
 use crate::dsp::tools::fourier::{Spectrum, ramp};
 use crate::dsp::tools::quasi_newton::{History, Objective, minimise};
 
@@ -34,7 +35,9 @@ pub fn start(setup: &Setup, gather: &Gather, symmetric: usize) -> Vec<f32> {
 }
 
 pub fn exponential(setup: &Setup, lags: &[f32]) -> Spectrum {
-    setup.spectrum(lags).into_iter().map(|value| Complex32::from_polar(value.re.exp(), value.im)).collect()
+    let mut spectrum = setup.spectrum(lags);
+    exponentiate(setup.transforms.level, &mut spectrum);
+    spectrum
 }
 
 pub struct Logarithm<'a> {

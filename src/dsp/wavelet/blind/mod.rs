@@ -11,6 +11,7 @@ mod gather;
 mod increments;
 mod logarithm;
 mod noise;
+mod pair;
 mod parsimony;
 mod search;
 mod solver;
@@ -19,9 +20,12 @@ mod time_domain;
 
 use std::ops::Range;
 
-use crate::dsp::tools::fourier::{Fourier, Spectrum, Taps};
+use fearless_simd::Level;
+
+use crate::dsp::tools::fourier::{Fourier, PairFourier, Spectrum, Taps};
 use crate::dsp::tools::lane_fourier::LaneFourier;
 use crate::dsp::tools::quasi_newton::{History, Limits};
+use crate::dsp::tools::simd::chosen_level;
 pub use estimator::{Estimator, Inverter};
 pub use gain::fitted_power;
 pub use gather::Gather;
@@ -55,12 +59,20 @@ pub struct Transforms {
     pub reach: usize,
     pub real: Fourier,
     lanes: LaneFourier,
+    pairs: PairFourier,
+    level: Level,
 }
 
 impl Transforms {
     pub fn new(samples: usize, reach: usize) -> Self {
         let real = Fourier::at_least((samples + reach / 2).max(2 * reach + 2));
-        Self { reach, lanes: LaneFourier::new(real.size), real }
+        Self {
+            reach,
+            lanes: LaneFourier::new(real.size),
+            pairs: PairFourier::new(real.size),
+            real,
+            level: chosen_level(),
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use super::estimator::Inverter;
 use super::logarithm::{Logarithm, exponential, start};
 use super::*;
 use crate::dsp::tools::quasi_newton::Objective;
-use crate::testing::{lagged, levels, noise};
+use crate::testing::{lagged, levels, misfit, noise};
 
 const SAMPLES: usize = 300;
 const ESTIMATORS: [Estimator; 5] = [
@@ -91,6 +91,24 @@ fn assert_gradient(
 fn nudge(unknowns: &mut [f32], by: f64) {
     let count = unknowns.len();
     unknowns.iter_mut().zip(noise(9, count)).for_each(|(value, random)| *value += (by * random) as f32);
+}
+
+#[test]
+fn a_few_traces_give_in_pairs_what_they_give_in_a_block() {
+    let (setup, data) = (setup(), data());
+    let filter = setup.transforms.real.spectrum(&[0.4, 1.0, 0.0, -0.2], -1);
+    for (level, count) in levels().into_iter().flat_map(|level| [1, 2, 5].map(|count| (level, count))) {
+        let mut gather = Gather::default();
+        gather.level = level;
+        gather.load(&setup, &traces(&data[..count]));
+        let sparseness = sparseness::Sparseness::measure(&setup, &gather, &filter);
+        let (penalty, gradient) = sparseness.evaluate(&setup, &gather, &filter);
+        let (expected, slopes) = sparseness.evaluate(&setup, &gather.without_pairs().unwrap(), &filter);
+        let parts = |values: &[Complex32]| {
+            values.iter().flat_map(|z| [z.re, z.im].map(f64::from)).collect::<Vec<_>>()
+        };
+        assert!((penalty / expected - 1.0).abs() < 1e-5 && misfit(&parts(&gradient), &parts(&slopes)) < 1e-4);
+    }
 }
 
 #[test]
