@@ -6,11 +6,13 @@
 
 use std::f32::consts::TAU;
 
-use fearless_simd::{Level, Simd};
+use fearless_simd::{Level, i32x16, prelude::*};
 use num_complex::Complex32;
 
+use crate::dsp::tools::bins::{Bins, Split};
 use crate::dsp::tools::fourier::Fourier;
-use crate::dsp::tools::lanes::LANES;
+use crate::dsp::tools::lanes::{LANES, Row, Vector, splat};
+use crate::dsp::tools::series::dot;
 use crate::dsp::tools::simd::dispatch;
 
 /// The share of the power that each stage takes in, and its sweeps.
@@ -26,6 +28,7 @@ const TELLING_TROUGH: f32 = 1.25;
 /// In standard deviations.
 const SURE: f64 = 4.0;
 
+#[derive(Clone, Copy)]
 pub struct Trace {
     /// The source and the receiver, in one numbering.
     pub stations: [u32; 2],
@@ -85,12 +88,14 @@ struct Solver<'a> {
     /// The traces of each station.
     members: Vec<Vec<u32>>,
     statics: Vec<Static>,
-    /// Each station's shift and sign as a spectrum, and each CDP's sum. They are laid out as the traces are.
-    factors: Vec<f32>,
+    /// Each station's shift and sign as a spectrum, and each CDP's sum.
+    factors: Vec<Bins>,
     /// After the last comes one of zeros.
-    stacks: Vec<f32>,
+    stacks: Vec<Bins>,
+    /// In a spectrum.
+    blocks: usize,
     uses_all: bool,
-    /// The stacks are kept up to date in so many bins. The early sweeps give the rest no weight.
+    /// The stacks are kept up to date in so many blocks. The early sweeps give the rest no weight.
     band: usize,
     fourier: Fourier,
 }
@@ -148,13 +153,22 @@ impl<'a> Solver<'a> {
         for (number, trace) in (0..).zip(&survey.traces) {
             trace.stations.iter().for_each(|&station| members[station as usize].push(number));
         }
-        let (factors, stacks) = (
-            vec![0.0; stations * 2 * survey.bins],
-            vec![0.0; (survey.neighbours.len() + 1) * 2 * survey.bins],
-        );
+        let blocks = survey.bins / LANES;
+        let [factors, stacks] =
+            [stations, survey.neighbours.len() + 1].map(|count| vec![Bins::ZERO; count * blocks]);
         let (statics, fourier) = (vec![Static::default(); stations], Fourier::at_least(6 * survey.bins));
-        let mut solver =
-            Self { survey, level, members, statics, factors, stacks, uses_all: false, band: 0, fourier };
+        let mut solver = Self {
+            survey,
+            level,
+            members,
+            statics,
+            factors,
+            stacks,
+            blocks,
+            uses_all: false,
+            band: 0,
+            fourier,
+        };
         solver.centre();
         solver
     }
@@ -168,12 +182,13 @@ impl<'a> Solver<'a> {
     }
 
     fn set(&mut self, station: usize, new: Static) {
-        let (real, imaginary) = self.factors[station * 2 * self.survey.bins..][..2 * self.survey.bins]
-            .split_at_mut(self.survey.bins);
         let (mut factor, step) =
             (Complex32::from(if new.is_reversed { -1.0 } else { 1.0 }), Complex32::cis(-TAU * new.shift));
-        for (real, imaginary) in real.iter_mut().zip(imaginary) {
-            (*real, *imaginary, factor) = (factor.re, factor.im, factor * step);
+        for block in &mut self.factors[station * self.blocks..][..self.blocks] {
+            *block = Bins::from_fn(|_| {
+                let next = factor * step;
+                std::mem::replace(&mut factor, next)
+            });
         }
         self.statics[station] = new;
     }
@@ -190,8 +205,8 @@ impl<'a> Solver<'a> {
                 self.set(at, Static { shift: shift - mean, is_reversed: is_reversed != is_upside_down });
             }
         }
-        self.stacks.fill(0.0);
-        self.band = self.survey.bins;
+        self.stacks.fill(Bins::ZERO);
+        self.band = self.blocks;
         self.add(&self.all_used(), 1.0);
     }
 
@@ -199,59 +214,51 @@ impl<'a> Solver<'a> {
     fn add(&mut self, traces: &[u32], sign: f32) {
         let (survey, factors, stacks, band) = (self.survey, &self.factors, &mut self.stacks, self.band);
         dispatch!(self.level, simd => for &trace in traces {
-            let stack = &mut stacks[survey.traces[trace as usize].cdp as usize * 2 * survey.bins..];
-            for at in (0..band).step_by(LANES) {
-                for (part, values) in shifted(simd, survey, factors, trace as usize, at).into_iter().enumerate() {
-                    for (sum, value) in stack[part * survey.bins + at..][..LANES].iter_mut().zip(values) {
-                        *sum += sign * value;
-                    }
-                }
+            let (stack, shifted) = (survey.traces[trace as usize].cdp as usize, Shifted::new(survey, factors, trace, band));
+            for (block, sum) in stacks[stack * self.blocks..][..band].iter_mut().enumerate() {
+                sum.set(shifted.at(simd, block).scaled_plus(splat(simd, sign * shifted.scale), sum.get(simd)));
             }
         });
+    }
+
+    fn stack(&self, cdp: Option<u32>) -> &[Bins] {
+        &self.stacks[cdp.map_or(self.survey.neighbours.len(), |cdp| cdp as usize) * self.blocks..]
+            [..self.blocks]
     }
 
     /// The sum over traces of the pilot times the conjugate of the shifted trace.
-    fn cross_spectrum(&self, traces: &[u32], mix: f32) -> Vec<f32> {
-        let (survey, mut sums) = (self.survey, vec![0.0; 2 * self.survey.bins]);
+    fn cross_spectrum(&self, traces: &[u32], mix: f32) -> Vec<Complex32> {
+        let (survey, mut sums) = (self.survey, vec![Bins::ZERO; self.blocks]);
         dispatch!(self.level, simd => for &trace in traces {
-            let cdp = survey.traces[trace as usize].cdp;
+            let (cdp, shifted) = (survey.traces[trace as usize].cdp, Shifted::new(survey, &self.factors, trace, self.band));
             let [before, after] = survey.neighbours[cdp as usize];
-            let none = survey.neighbours.len() as u32;
-            for at in (0..self.band).step_by(LANES) {
-                let own = pair(&self.stacks, cdp, survey.bins, at);
-                let (before, after) = (pair(&self.stacks, before.unwrap_or(none), survey.bins, at), pair(&self.stacks, after.unwrap_or(none), survey.bins, at));
-                let [re, im] = shifted(simd, survey, &self.factors, trace as usize, at);
-                let (real, imaginary) = sums.split_at_mut(survey.bins);
-                let (real, imaginary) = (&mut real[at..][..LANES], &mut imaginary[at..][..LANES]);
-                let mut products = [[0.0; LANES]; 2];
-                for lane in 0..LANES {
-                    let a = own[0][lane] + mix * (before[0][lane] + after[0][lane]);
-                    let b = own[1][lane] + mix * (before[1][lane] + after[1][lane]);
-                    (products[0][lane], products[1][lane]) = (real[lane] + a * re[lane] + b * im[lane], imaginary[lane] + b * re[lane] - a * im[lane]);
-                }
-                real.copy_from_slice(&products[0]);
-                imaginary.copy_from_slice(&products[1]);
+            let (own, before, after) = (self.stack(Some(cdp)), self.stack(before), self.stack(after));
+            for (block, sum) in sums[..self.band].iter_mut().enumerate() {
+                let pilot = before[block].get(simd).plus(after[block].get(simd)).scaled_plus(splat(simd, mix), own[block].get(simd));
+                let product = pilot.times(shifted.at(simd, block).conjugate());
+                sum.set(product.scaled_plus(splat(simd, shifted.scale), sum.get(simd)));
             }
         });
-        sums
+        (0..survey.bins).map(|bin| sums[bin / LANES].at(bin % LANES)).collect()
     }
 
     fn sweep(&mut self, weights: &[f32], max_shift: f32, may_reverse: bool) {
-        self.band = weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last + 1);
+        self.band = weights.iter().rposition(|&weight| weight > 0.0).map_or(0, |last| last / LANES + 1);
         for station in 0..self.statics.len() {
             let traces = self.used(self.members[station].iter().copied());
             self.add(&traces, -1.0);
-            self.set(station, Static::default());
+            self.factors[station * self.blocks..][..self.blocks]
+                .fill(Bins { re: Row([1.0; LANES]), im: Row::ZERO });
             let cross = self.cross_spectrum(&traces, MIX);
             self.set(station, self.best(&cross, weights, max_shift, may_reverse));
             self.add(&traces, 1.0);
         }
     }
 
-    fn best(&self, cross: &[f32], weights: &[f32], max_shift: f32, may_reverse: bool) -> Static {
-        let (size, (real, imaginary)) = (self.fourier.size as f32, cross.split_at(self.survey.bins));
+    fn best(&self, cross: &[Complex32], weights: &[f32], max_shift: f32, may_reverse: bool) -> Static {
+        let size = self.fourier.size as f32;
         let mut spectrum: Vec<Complex32> =
-            (0..weights.len()).map(|bin| weights[bin] * Complex32::new(real[bin], imaginary[bin])).collect();
+            cross.iter().zip(weights).map(|(value, weight)| value * weight).collect();
         let rms = (2.0 * spectrum.iter().map(Complex32::norm_sqr).sum::<f32>()).sqrt() / size;
         spectrum.resize(self.fourier.bins(), Complex32::ZERO);
         let reach = (max_shift * size).ceil() as usize;
@@ -294,7 +301,7 @@ impl<'a> Solver<'a> {
     }
 
     fn stack_power(&self) -> f64 {
-        self.stacks.chunks(4096).map(|part| crate::dsp::tools::series::dot(self.level, part, part)).sum()
+        bytemuck::cast_slice(&self.stacks).chunks(4096).map(|part| dot(self.level, part, part)).sum()
     }
 
     /// Half whitened, and fading out where this `share` of the power is reached.
@@ -319,23 +326,16 @@ impl<'a> Solver<'a> {
     /// The correlation of each trace that is kept out with the stack of its own CDP.
     fn agreements(&self, weights: &[f32]) -> Vec<f64> {
         let bins = self.survey.bins;
-        let energy = |values: &mut dyn Iterator<Item = f32>| {
-            values.zip(weights.iter().cycle()).map(|(value, weight)| value * value * weight).sum::<f32>()
-        };
         let agreement = |trace: usize| {
             let Trace { cdp, scale, .. } = self.survey.traces[trace];
-            let product: f32 = self
-                .cross_spectrum(&[trace as u32], 0.0)
-                .iter()
-                .zip(weights)
-                .map(|(real, weight)| real * weight)
-                .sum();
-            let own = energy(
-                &mut self.survey.spectra[trace * 2 * bins..][..2 * bins]
-                    .iter()
-                    .map(|&value| scale * f32::from(value)),
-            );
-            let stack = energy(&mut self.stacks[cdp as usize * 2 * bins..][..2 * bins].iter().copied());
+            let (real, imaginary) = self.survey.spectra[trace * 2 * bins..][..2 * bins].split_at(bins);
+            let (cross, sums) = (self.cross_spectrum(&[trace as u32], 0.0), self.stack(Some(cdp)));
+            let [mut product, mut own, mut stack] = [0.0; 3];
+            for (bin, weight) in weights.iter().enumerate() {
+                product += weight * cross[bin].re;
+                own += weight * (scale * Complex32::new(real[bin].into(), imaginary[bin].into())).norm_sqr();
+                stack += weight * sums[bin / LANES].at(bin % LANES).norm_sqr();
+            }
             // An empty stack keeps the rounding of what went in and out.
             if stack > 1e-6 * own && own > 0.0 { f64::from(product / own.sqrt() / stack.sqrt()) } else { 0.0 }
         };
@@ -343,30 +343,38 @@ impl<'a> Solver<'a> {
     }
 }
 
-/// The real and the imaginary parts of some bins of one spectrum.
-#[inline(always)]
-fn pair<T>(spectra: &[T], index: u32, bins: usize, at: usize) -> [&[T]; 2] {
-    let start = index as usize * 2 * bins + at;
-    [&spectra[start..][..LANES], &spectra[start + bins..][..LANES]]
+/// A trace under the statics of both its stations.
+struct Shifted<'a> {
+    real: &'a [[i8; LANES]],
+    imaginary: &'a [[i8; LANES]],
+    factors: [&'a [Bins]; 2],
+    scale: f32,
 }
 
-/// Those of a trace, under the statics of both its stations.
-#[inline(always)]
-fn shifted<S: Simd>(_: S, survey: &Survey, factors: &[f32], trace: usize, at: usize) -> [[f32; LANES]; 2] {
-    let Trace { stations, scale, .. } = survey.traces[trace];
-    let (own, a, b) = (
-        pair(&survey.spectra, trace as u32, survey.bins, at),
-        pair(factors, stations[0], survey.bins, at),
-        pair(factors, stations[1], survey.bins, at),
-    );
-    let mut product = [[0.0; LANES]; 2];
-    for lane in 0..LANES {
-        let (re, im) = (
-            a[0][lane] * b[0][lane] - a[1][lane] * b[1][lane],
-            a[0][lane] * b[1][lane] + a[1][lane] * b[0][lane],
-        );
-        let (x, y) = (scale * f32::from(own[0][lane]), scale * f32::from(own[1][lane]));
-        (product[0][lane], product[1][lane]) = (x * re - y * im, x * im + y * re);
+impl<'a> Shifted<'a> {
+    #[inline(always)]
+    fn new(survey: &'a Survey, factors: &'a [Bins], trace: u32, band: usize) -> Self {
+        let (Trace { stations: [source, receiver], scale, .. }, blocks) =
+            (survey.traces[trace as usize], survey.bins / LANES);
+        let parts = &survey.spectra.as_chunks().0[trace as usize * 2 * blocks..];
+        let factors =
+            [&factors[source as usize * blocks..][..band], &factors[receiver as usize * blocks..][..band]];
+        Self { real: &parts[..band], imaginary: &parts[blocks..][..band], factors, scale }
     }
-    product
+
+    /// Without its scale.
+    #[inline(always)]
+    fn at<S: Simd>(&self, simd: S, block: usize) -> Split<Vector<S>> {
+        let own = Split { re: widened(simd, &self.real[block]), im: widened(simd, &self.imaginary[block]) };
+        own.times(self.factors[0][block].get(simd).times(self.factors[1][block].get(simd)))
+    }
+}
+
+#[inline(always)]
+fn widened<S: Simd>(simd: S, bytes: &[i8; LANES]) -> Vector<S> {
+    let mut whole = [0; LANES];
+    for lane in 0..LANES {
+        whole[lane] = bytes[lane].into();
+    }
+    i32x16::load_array(simd, whole).to_float()
 }
