@@ -51,6 +51,21 @@ fn on_hard_earths_the_flow_beats_the_usual_job_and_says_what_it_saw() {
 }
 
 #[test]
+fn a_needlessly_fine_interval_is_left_first_and_costs_no_signal() {
+    let shot = Shot::new(Source::Dynamite, 2, 48);
+    let bench = Bench::with(&shot.data);
+    let (flow, result) = suggested(&bench, "");
+    assert_holds(&flow, &[], &["resample"]);
+    bench.apply(&["resample; interval = 0.5"]);
+    bench.shell("mv out.sgy in.sgy").exits(0);
+    let (flow, _) = suggested(&bench, "");
+    assert!(flow.split("module = ").nth(2).unwrap().starts_with("\"resample\""), "{flow}");
+    bench.shell("mv out.sgy in.sgy").exits(0);
+    let coarse = bench.apply(&["resample; interval = 2"]);
+    assert!(shot.fidelity(&coarse) > 0.95 * shot.fidelity(&result), "{}", shot.fidelity(&coarse));
+}
+
+#[test]
 fn hum_crosstalk_and_statics_cost_little_and_only_their_own_cure_is_added() {
     let shot = || Shot::new(Source::Dynamite, 3, 64);
     let (flow, result) = suggested(&Bench::with(&shot().data), "");

@@ -1,7 +1,6 @@
 //! The deconvolutions that `suggest` tries. But for the plain one, each is followed by `spectral-balance`.
 
 use super::draft::{Step, quoted};
-use super::facts;
 use super::marks::Marks;
 use crate::segy::Sampling;
 use crate::words;
@@ -86,7 +85,7 @@ pub fn time(sampling: Sampling, samples: usize) -> String {
 
 /// 160 ms of common data, and less where the interval is fine.
 pub fn plain_length(sampling: Sampling) -> usize {
-    (8 * facts::window(sampling) / 15).min(80).min(sampling.samples / 4).max(1)
+    (8 * sampling.usual_window() / 15).min(80).min(sampling.samples / 4).max(1)
 }
 
 /// The textbook's spiking deconvolution. Processed data gets none.
@@ -110,7 +109,7 @@ pub fn none(&Setting { is_processed, .. }: &Setting) -> Candidate {
 
 /// 40 ms of common data: enough for the pulse, and too little to take out geology.
 pub fn lattice(sampling: Sampling) -> Step {
-    let length = (2 * facts::window(sampling) / 15).max(6).min(sampling.samples / 4).max(1);
+    let length = (2 * sampling.usual_window() / 15).max(6).min(sampling.samples / 4).max(1);
     Step::new("lattice-pef").set(
         "length",
         time(sampling, length),
@@ -124,7 +123,7 @@ pub fn deconvolutions(
     balanced: &Marks,
     is_strong: bool,
 ) -> Vec<Candidate> {
-    let (window, (echo, period)) = (facts::window(sampling), balanced.echo);
+    let (window, (echo, period)) = (sampling.usual_window(), balanced.echo);
     let length = window.max(5 * period / 4).min(MOST_COEFFICIENTS).min(sampling.samples / 4).max(1);
     let reach = if length > period { "reaches past" } else { "stops short of" };
     let pooled = |design: &str, why: &str| {

@@ -8,15 +8,10 @@ use crate::qc::measuring::section::{Section, Trace};
 use crate::qc::measuring::signal::Recorded;
 use crate::segy::Sampling;
 
-/// The samples in a window of `spectral-balance`: 300 ms of common data. All other lengths here are parts of it, so
-/// that they suit any interval.
-pub fn window(sampling: Sampling) -> usize {
-    sampling.usual_window()
-}
-
-/// The frequencies that such a window tells apart: 3.3 Hz of common data.
+/// The frequencies that the usual window tells apart: 3.3 Hz of common data. All lengths here are parts of that
+/// window, so that they suit any interval.
 pub fn unit_hz(sampling: Sampling) -> f64 {
-    1000.0 / (window(sampling) as f64 * sampling.interval_ms())
+    1000.0 / (sampling.usual_window() as f64 * sampling.interval_ms())
 }
 
 /// A trace's median, which first breaks do not move, and that over the median distance from it.
@@ -29,7 +24,7 @@ pub fn bias(trace: &Trace) -> (f64, f64) {
 /// All but the first third, with its gain evened out.
 pub fn late_part(section: &Section) -> Section {
     section.mapped(section.sampling, |trace| {
-        let mut late = trace.evened(5 * window(section.sampling) / 6);
+        let mut late = trace.evened(5 * section.sampling.usual_window() / 6);
         late.samples[..nonzero_span(&trace.samples).end / 3].fill(0.0);
         late
     })
@@ -47,6 +42,7 @@ pub fn mean_spectrum(gathers: &[Section]) -> Vec<[f64; 2]> {
 }
 
 /// The input, which results are held against.
+#[derive(Clone)]
 pub struct Baseline {
     /// For each gather.
     pub recorded: Vec<Recorded>,

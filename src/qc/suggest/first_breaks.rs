@@ -1,6 +1,5 @@
 //! Rough first breaks, and what lies below them.
 
-use super::facts::window;
 use crate::dsp::statics::first_breaks::arrivals;
 use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::{Powers, mean, median, quantile};
@@ -18,6 +17,7 @@ fn smoothed(samples: &[f32], width: usize) -> Vec<f32> {
         .collect()
 }
 
+#[derive(Clone)]
 pub struct FirstBreaks {
     /// In samples, for each trace.
     picks: Vec<usize>,
@@ -29,7 +29,7 @@ impl FirstBreaks {
         let pick = |trace: &Trace| {
             let live = nonzero_span(&trace.samples);
             let mut onset =
-                || arrivals(&trace.samples[live.clone()], window(section.sampling), &mut sums)[0][0];
+                || arrivals(&trace.samples[live.clone()], section.sampling.usual_window(), &mut sums)[0][0];
             if trace.is_live() { live.start as f64 + f64::from(onset().max(0.0)) } else { f64::NAN }
         };
         let own: Vec<f64> = section.traces.iter().map(pick).collect();
@@ -45,7 +45,7 @@ impl FirstBreaks {
     /// How far the picks spread and how steeply, where 1 is the least that a shot has: 150 ms, and 2 ms a trace, in
     /// common data. None if they mostly lie at a mute, which shows nothing of the data.
     pub fn moveout(&self, section: &Section) -> Option<f64> {
-        let window = window(section.sampling) as f64;
+        let window = section.sampling.usual_window() as f64;
         let live = || section.traces.iter().zip(&self.picks).filter(|(trace, _)| trace.is_live());
         let starts: Vec<f64> = live().map(|(trace, _)| nonzero_span(&trace.samples).start as f64).collect();
         let picks: Vec<f64> = live().map(|(_, &pick)| pick as f64).collect();
@@ -68,7 +68,7 @@ impl FirstBreaks {
     /// The share of the live traces on which the loudest late wave under about 15 Hz is much of the energy there, and
     /// too steep to be like the next trace's.
     pub fn ground_roll(&self, section: &Section) -> f64 {
-        let (window, gained) = (window(section.sampling), section.gained(section.fitted_gain()));
+        let (window, gained) = (section.sampling.usual_window(), section.gained(section.fitted_gain()));
         let width = (window / 12).max(2);
         let live = gained.traces.iter().zip(&self.picks).filter(|(trace, _)| trace.is_live());
         let live: Vec<_> = live
@@ -96,7 +96,7 @@ impl FirstBreaks {
 
     /// The reflections: `section` from half a window, or a little of a short trace, under the first breaks, with its gain evened out.
     pub fn reflections(&self, section: &Section) -> Section {
-        let (window, mut picks) = (window(section.sampling), self.picks.iter());
+        let (window, mut picks) = (section.sampling.usual_window(), self.picks.iter());
         section.mapped(section.sampling, |trace| {
             let live = nonzero_span(&trace.samples);
             // A late pick must leave something to judge.

@@ -1,6 +1,5 @@
 //! What kind of data the sample is: its gathers, and whether it is stacked.
 
-use super::facts::window;
 use super::first_breaks::FirstBreaks;
 use super::sample::{FEWEST_TRACES, RAW_DECAY, Sample};
 use crate::dsp::tools::statistics::median;
@@ -116,7 +115,7 @@ fn in_samples(runs: &Sample, has_offsets: bool) -> Vec<Sign> {
 /// The correlation of each live trace with the next, as they lie, under an automatic gain.
 fn likenesses(section: &Section) -> Vec<f64> {
     let evened: Vec<_> =
-        section.live().map(|trace| trace.evened(window(section.sampling) / 2).samples).collect();
+        section.live().map(|trace| trace.evened(section.sampling.usual_window() / 2).samples).collect();
     let dot = |a: &[f32], b: &[f32]| crate::dsp::tools::series::dot(fearless_simd::Level::new(), a, b);
     evened
         .windows(2)

@@ -1,6 +1,6 @@
 //! How good a trial's reflections look, and the harm that a good mark could hide.
 
-use super::facts::{Baseline, late_part, mean_spectrum, window};
+use super::facts::{Baseline, late_part, mean_spectrum};
 use super::pickup;
 use crate::dsp::tools::series::nonzero_span;
 use crate::dsp::tools::statistics::{mean, median};
@@ -133,7 +133,7 @@ fn width(spectrum: &[[f64; 2]]) -> f64 {
 
 /// The magnitude of the mean autocorrelation, and the lag: from 50 to 500 ms in common data.
 fn autocorrelation_tail(gathers: &[Section]) -> Vec<(f64, usize)> {
-    let window = window(gathers[0].sampling);
+    let window = gathers[0].sampling.usual_window();
     let lags = window / 6..(5 * window / 3).min(gathers[0].sampling.samples / 2);
     let correlated: Vec<Section> = gathers
         .iter()

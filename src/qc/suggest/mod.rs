@@ -5,6 +5,7 @@ mod choice;
 mod draft;
 mod facts;
 mod first_breaks;
+mod groundwork;
 mod kind;
 mod line;
 mod marks;
@@ -20,11 +21,10 @@ mod trials;
 use crate::error::{Error, Result};
 use crate::segy::TraceKind;
 use crate::words::{counted, plain, rounded};
-use candidates::Setting;
 use draft::Step;
 pub use draft::quoted;
+use groundwork::Groundwork;
 use kind::Kind;
-use passband::Passband;
 pub use request::Request;
 use sample::{RAW_DECAY, Sample};
 use trials::{Trial, Trials};
@@ -86,39 +86,20 @@ pub fn suggest(request: &Request) -> Result<Suggestion> {
         (None, Some(_)) => input,
         (None, None) => input.because("No header falls into gathers, so the input is taken as one section."),
     };
-    let mut trials = Trials::new(request, input, sample);
-    let mains = pickup::mains(&trials.sample.sections);
-    if let Some(step) = mains.clone() {
-        trials = trials.cleaned_by(step)?;
-    }
-    let (sampling, raw) = (trials.sampling(), trials.run(&[])?);
-    let setting = Setting {
-        sampling,
-        fold: kind.key.as_ref().map(|_| trials.sample.fold()),
-        is_processed: line.is_none()
-            && (kind.stacked.is_some() || (kind.key.as_deref() == Some("CDP") && raw.decay < RAW_DECAY)),
-        has_ground_roll: trials.ground_roll.is_some(),
-    };
-    let (probe, band) = clean(&mut trials, &setting, mains, &raw)?;
+    let groundwork = Groundwork::lay(Trials::new(request, input, sample), &kind, request.to_stack)?;
     if let Some(line) = line {
-        let groundwork = line::Groundwork {
-            setting: &setting,
-            cleaning: trials.opening,
-            band,
-            decay: probe.decay.max(raw.decay),
-        };
-        return line.suggest(request, bare_input, groundwork);
+        return line.suggest(request, bare_input, &groundwork);
     }
+    let (decay, Groundwork { mut trials, setting, raw, probe, band }) = (groundwork.decay(), groundwork);
     // A surface-consistent design needs the gain before it.
     let has_stations =
         kind.stacked.is_none() && stations::are_shared_on_land(&plan, setting.has_ground_roll)?;
     if has_stations {
-        // Ground roll hides the decay, which is at least that of spreading unless a gain has been applied.
-        let decay = probe.decay.max(raw.decay);
+        // The decay is at least that of spreading, unless a gain has been applied.
         let (power, end) =
             (if decay < 0.5 { 0.0 } else { decay.max(1.0) }, trials.sample.sections[0].times()[1]);
         trials.opening.extend((power > 0.0).then(|| gain(power)));
-        trials.opening.push(stations::offer(sampling, &trials.first_breaks(), end));
+        trials.opening.push(stations::offer(setting.sampling, &trials.first_breaks(), end));
     }
     let mut choice = choice::choose(&trials, &setting, &probe, band)?;
 
@@ -181,36 +162,6 @@ fn gain(power: f64) -> Step {
         plain(power),
         "the reflections decay as time to this power; 0 keeps the decay",
     )
-}
-
-/// Adds what takes out crosstalk and tones to the opening, which ends with `mains` and gave `raw`. Returns the trial of
-/// the plain deconvolution after that, which shows the signal as the raw traces cannot, and the band that it calls for.
-fn clean(
-    trials: &mut Trials,
-    setting: &Setting,
-    mains: Option<Step>,
-    raw: &Trial,
-) -> Result<(Trial, Passband)> {
-    let decon = candidates::plain(setting);
-    let earlier = trials.opening.len() - mains.iter().count();
-    let (mut probe, mut without_crosstalk) = (trials.run(&decon)?, None);
-    // After moveout, reflections are as flat as crosstalk.
-    if let Some(step) = pickup::with_crosstalk(mains, &probe.signals[0]).filter(|_| !setting.is_processed) {
-        trials.opening.splice(earlier.., [step]);
-        (probe, without_crosstalk) = (trials.run(&decon)?, Some(trials.run(&[])?));
-    }
-    let (sampling, recorded) = (setting.sampling, trials.baseline.edge());
-    let band = Passband::plain(sampling, &probe.signals[0], recorded);
-    let wide = band.wide(sampling, &probe.signals[1], recorded);
-    if let Some(step) = pickup::tones(&without_crosstalk.as_ref().unwrap_or(raw).reflections, wide.stop()) {
-        trials.opening.push(step);
-        probe = trials.run(&decon)?;
-    }
-    // Processed data has been cut already, as far as it was noise.
-    Ok((
-        probe,
-        if setting.is_processed { wide.from(band.low.min(1.5 * facts::unit_hz(sampling))) } else { band },
-    ))
 }
 
 /// What was measured on the input.

@@ -38,11 +38,7 @@ impl Passband {
 
     /// For after `spectral-balance`, which narrows the band by itself further down. `early` are the first reflections'.
     pub fn wide(self, sampling: Sampling, early: &[Signal], recorded: Option<f64>) -> Self {
-        self.widened(
-            1.25 * edge(early, unit_hz(sampling), 0.2),
-            "the early reflections' signal ends under this",
-            recorded,
-        )
+        self.widened(signal_end(sampling, early), "the early reflections' signal ends under this", recorded)
     }
 
     fn widened(self, edge: f64, why: &'static str, recorded: Option<f64>) -> Self {
@@ -102,6 +98,11 @@ impl Passband {
 
 pub fn usual_high(sampling: Sampling) -> f64 {
     (15.0 * unit_hz(sampling)).hypot(0.15 * sampling.nyquist_hz()).min(0.6 * sampling.nyquist_hz())
+}
+
+/// With room for its weak flank. Zero if none was measured.
+pub fn signal_end(sampling: Sampling, signals: &[Signal]) -> f64 {
+    1.25 * edge(signals, unit_hz(sampling), 0.2)
 }
 
 /// Going up from the peak of the signal's share, where that stays under `part` of the peak for longer than a notch.

@@ -21,6 +21,7 @@ pub const RAW_DECAY: f64 = 0.75;
 /// Against the usual size of a sample. Chance gives about a tenth.
 const TELLING_BIAS: f64 = 0.3;
 
+#[derive(Clone)]
 pub struct Sample {
     pub jobs: Vec<Job>,
     /// Without their bias, if they had one.

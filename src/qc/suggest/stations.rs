@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use super::candidates::{plain_length, time};
 use super::draft::{Step, quoted};
-use super::facts;
 use super::first_breaks::apparent_velocity;
 use crate::dsp::tools::statistics::quantile;
 use crate::error::Result;
@@ -54,7 +53,7 @@ pub fn are_shared_on_land(plan: &Plan, has_ground_roll: bool) -> Result<bool> {
 /// The step, switched off: the trials mark single gathers, and cannot see what it is for.
 /// `picks` are the first breaks' distances and times, and the traces end at `end_ms`.
 pub fn offer(sampling: Sampling, picks: &[[f64; 2]], end_ms: f64) -> Step {
-    let (length, window) = (plain_length(sampling), facts::window(sampling) as f64 * sampling.interval_ms());
+    let (length, window) = (plain_length(sampling), sampling.usual_window() as f64 * sampling.interval_ms());
     // A gate moves as a hyperbola, which must start lower and be a little slower than the straight first breaks.
     let velocity = apparent_velocity(picks.into()).map(|velocity| 0.9 * velocity);
     let zero_offset = |&[distance, time]: &[f64; 2]| {

@@ -21,6 +21,7 @@ use crate::words::rounded;
 /// On a smaller share of the traces, it is likelier the far offsets of a marine shot.
 const GROUND_ROLL: f64 = 0.4;
 
+#[derive(Clone)]
 pub struct Trials<'a> {
     request: &'a Request,
     pub input: Step,

@@ -5,10 +5,9 @@ mod recipe;
 mod sea;
 mod search;
 
-use super::candidates::Setting;
 use super::choice::TELLING;
 use super::draft::{self, Step};
-use super::passband::Passband;
+use super::groundwork::Groundwork;
 use super::stretch::Stretch;
 use super::{Request, Suggestion, noise};
 use crate::error::Result;
@@ -21,15 +20,6 @@ use search::Search;
 
 /// Two dozen trials on so many take some seconds, whatever the size of the file.
 const MOST_SAMPLES: usize = 7_000_000;
-
-/// What was found on single gathers.
-pub struct Groundwork<'a> {
-    pub setting: &'a Setting,
-    /// The steps that take out a bias, hum and crosstalk.
-    pub cleaning: Vec<Step>,
-    pub band: Passband,
-    pub decay: f64,
-}
 
 /// A line with its geometry.
 pub struct Line {
@@ -59,17 +49,19 @@ impl Line {
     }
 
     /// `input` is the step without its gathers.
-    pub fn suggest(self, request: &Request, input: Step, groundwork: Groundwork) -> Result<Suggestion> {
-        let (layout, sampling) = (&self.layout, self.shots.sampling());
+    pub fn suggest(self, request: &Request, input: Step, groundwork: &Groundwork) -> Result<Suggestion> {
+        let (layout, sampling) = (&self.layout, groundwork.setting.sampling);
         let kill = Step::new("kill").set(
             "auto",
             true,
             "noisy, weak, clipped and ringing traces; the run lists them",
         );
-        let editing: Vec<Step> =
-            groundwork.cleaning.iter().cloned().chain(layout.has_shots.then_some(kill)).collect();
+        let mut editing: Vec<Step> =
+            groundwork.trials.opening.iter().cloned().chain(layout.has_shots.then_some(kill)).collect();
+        // Clipping shows only in the samples as they were recorded.
+        editing.sort_by_key(|step| step.module == "resample");
         let (shots, _) = self.shots.through(layout.by_shot(), &editing)?;
-        let mut search = self.search(shots, &groundwork)?;
+        let mut search = self.search(shots, groundwork)?;
         let lines = Vec::from_iter(
             layout
                 .keys
@@ -109,7 +101,7 @@ impl Line {
             layout::refractor_velocity(&first_breaks),
             shots.values("AOFFSET").into_iter().fold(0.0, f64::max),
         );
-        let decons = recipe::decons(groundwork.setting, on_land, groundwork.decay);
+        let decons = recipe::decons(&groundwork.setting, on_land, groundwork.decay());
         let first = Recipe {
             field_statics: layout::field_statics(&shots, velocity).filter(|_| on_land),
             refraction: on_land,
