@@ -3,10 +3,10 @@
 //! A geophone that is planted well or badly is louder or weaker at all times, and so is one near the source. Noise
 //! and a broken channel change how a trace decays too, which is why they need a smaller difference to be called bad.
 
-use fearless_simd::{Level, Simd};
+use fearless_simd::{Level, prelude::*};
 
-use super::tools::lanes::{peak, unit_scale};
-use super::tools::series::dot;
+use super::tools::lanes::{LANES, peak, unit_scale};
+use super::tools::series::{dot, load};
 use super::tools::simd::dispatch;
 
 /// On either side.
@@ -69,30 +69,27 @@ impl Traits {
 
 /// Signs weigh all times alike, so that loud early waves do not rule the correlation.
 #[inline(always)]
-fn ringing<S: Simd>(_: S, samples: &[f32]) -> f32 {
+fn ringing<S: Simd>(simd: S, samples: &[f32]) -> f32 {
     let mut signs = Vec::with_capacity(samples.len() / 32);
     for block in samples.as_chunks::<32>().0 {
-        let mut word = 0;
-        for (bit, sample) in block.iter().enumerate() {
-            word |= (sample.to_bits() >> 31) << bit;
-        }
-        signs.push(word);
+        let [low, high] = [load(simd, block, 0).to_bits(), load(simd, block, LANES).to_bits()];
+        signs.push((low.simd_ge(1 << 31).to_bitmask() | high.simd_ge(1 << 31).to_bitmask() << LANES) as u32);
     }
     let skipped = (signs.len() / 8).max(1);
     // With fewer words, chance would ring too.
     let Some(compared) = signs.len().checked_sub(skipped + 2).filter(|&compared| compared >= 5) else {
         return 0.0;
     };
-    let mut most = 0.0;
-    for lag in 0..64 {
-        let (later, mut unlike) = (&signs[skipped + lag / 32..], 0);
-        for at in 0..compared {
-            let shifted = (u64::from(later[at]) | u64::from(later[at + 1]) << 32) >> (lag % 32);
-            unlike += (signs[at] ^ shifted as u32).count_ones();
+    let mut unlike = [[0; 32]; 2];
+    for (later, unlike) in [&signs[skipped..], &signs[skipped + 1..]].into_iter().zip(&mut unlike) {
+        for (word, two) in signs[..compared].iter().zip(later.windows(2)) {
+            for (lag, unlike) in unlike.iter_mut().enumerate() {
+                *unlike += (word ^ (two[0] >> lag | two[1] << 1 << (31 - lag))).count_ones();
+            }
         }
-        most = f32::max(most, (1.0 - unlike as f32 / (16 * compared) as f32).abs());
     }
-    most
+    let even = 16 * compared as u32;
+    unlike.as_flattened().iter().fold(0, |most, unlike| even.abs_diff(*unlike).max(most)) as f32 / even as f32
 }
 
 /// Of up to ten. NaN if none is a number.

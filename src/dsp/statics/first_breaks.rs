@@ -21,53 +21,90 @@ pub fn arrivals(samples: &[f32], window: usize, sums: &mut [Vec<f64>; 2]) -> [Ar
     let (count, window) = (samples.len(), window.min((samples.len() / 6).max(150)));
     let (short, long) = (pulse(window), window / 2);
     let energy = sharp_energy(samples, window / 12, sums);
-    let power = |start: usize, length: usize| {
-        let [start, end] = [start, start + length].map(|at| at.min(count));
-        (energy[end] - energy[start]) / (end - start).max(1) as f64
-    };
-    let times = (0..count.saturating_sub(window / 3)).step_by((short / 5).max(1));
-    let powers = times.clone().step_by(2).map(|t| (t, power(t, short)));
-    let (peak, loudest) = powers.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+    let (step, lasting) = ((short / 5).max(1), window / 3);
+    let (end, sum) = (count.saturating_sub(lasting), |start: usize, length: usize| {
+        energy[count.min(start + length)] - energy[start]
+    });
+    let (mut peak, mut loudest, mut quietest) = (0, 0.0, f64::MAX);
+    for t in (0..end).step_by(2 * step) {
+        if sum(t, short) >= loudest {
+            (peak, loudest) = (t, sum(t, short));
+        }
+    }
     // The noise before the shot arrives may be far louder than the end of the record.
-    let quiet = times.clone().step_by(4).take_while(|t| peak < window / 3 || t + window / 3 <= peak);
-    let quietest = quiet.map(|t| power(t, window / 3)).fold(f64::MAX, f64::min).max(1e-7 * loudest);
-    let rise = |t: usize| {
-        // What came before the trace is taken to be a little louder than the quietest of it.
-        let heard = t.min(long);
-        let before = (power(t - heard, heard) * heard as f64 + 5.0 * quietest * short as f64)
-            / (heard + short) as f64
-            + quietest;
-        // A spike does not last.
-        power(t, short).min(16.0 * power(t + short / 2, long)) / before
-    };
-    let mut rises: Vec<(usize, f64)> = times.map(|t| (t, rise(t))).collect();
-    let highest = |rises: &[(usize, f64)]| {
-        rises.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|peak| peak.1 > LEAST_RISE)
-    };
-    let enough = highest(&rises).map_or(0.0, |(_, rise)| rise.powf(0.7).min(SURE_RISE));
-    let first = rises.iter().position(|(_, rise)| *rise >= enough).unwrap_or(0);
+    for t in (0..if peak < lasting { end } else { end.min(peak - lasting + 1) }).step_by(4 * step) {
+        quietest = quietest.min(sum(t, lasting));
+    }
+    let quietest = (quietest / lasting as f64).max(1e-7 * loudest / short as f64);
+    let rises = &mut rises(energy, [end, step], [short, long], quietest);
+    let enough = highest(rises).map_or(0.0, |at| rises[at].powf(0.7).min(SURE_RISE));
+    let first = rises.iter().position(|&rise| rise >= enough).unwrap_or(0);
     std::array::from_fn(|rank| {
-        let among = if rank == 0 { &rises[first..rises.len().min(first + 8)] } else { &rises[..] };
-        let Some((t, _)) = highest(among) else { return [f32::NAN; 2] };
-        rises.retain(|(other, _)| other.abs_diff(t) > short);
-        measure(energy, t, short)
+        let among = if rank == 0 { first..rises.len().min(first + 8) } else { 0..rises.len() };
+        let Some(at) = highest(&rises[among.clone()]).map(|at| among.start + at) else {
+            return [f32::NAN; 2];
+        };
+        let taken = at.saturating_sub(short / step)..rises.len().min(at + short / step + 1);
+        rises[taken].fill(0.0);
+        measure(energy, at * step, short)
     })
+}
+
+/// At every `step`th time up to `end`: the power in the `short` time after it over that in the `long` time before.
+fn rises(energy: &[f64], [end, step]: [usize; 2], [short, long]: [usize; 2], quietest: f64) -> Vec<f64> {
+    let last = energy.len() - 1;
+    // So many samples were `heard` before the time, and so many are `left` of the long time after it.
+    let rise = |heard: usize, left: usize| {
+        // What came before the trace is taken to be a little louder than the quietest of it.
+        let (span, unheard) = ((heard + short) as f64, 5.0 * quietest * short as f64);
+        let (floor, of_sharp, of_lasting) =
+            (unheard + quietest * span, span / short as f64, 16.0 * span / left as f64);
+        move |[early, now, soon, late, latest]: [f64; 5]| {
+            // A spike does not last.
+            let (sharp, lasting) = ((soon - now) * of_sharp, (latest - late) * of_lasting);
+            (if sharp < lasting { sharp } else { lasting }) / (now - early + floor)
+        }
+    };
+    let lags = [0, long, long + short, long + short / 2, 2 * long + short / 2];
+    let near_an_end = |t: usize| {
+        let places = lags.map(|lag| (t + lag).saturating_sub(long).min(last));
+        rise(places[1] - places[0], (places[4] - places[3]).max(1))(places.map(|place| energy[place]))
+    };
+    let mut rises: Vec<f64> = (0..end.min(long)).step_by(step).map(near_an_end).collect();
+    let (start, stop) = (rises.len() * step, end.min(last.saturating_sub(long + short)));
+    if start < stop {
+        let ([a, b, c, d, e], rise) =
+            (lags.map(|lag| &energy[start - long + lag..][..stop - start]), rise(long, long));
+        rises.extend((0..stop - start).step_by(step).map(|t| rise([a[t], b[t], c[t], d[t], e[t]])));
+    }
+    rises.extend((rises.len() * step..end).step_by(step).map(near_an_end));
+    rises
+}
+
+/// The place of the highest that counts, and the last of equal ones.
+fn highest(rises: &[f64]) -> Option<usize> {
+    let (mut place, mut most) = (None, LEAST_RISE.next_up());
+    for (at, &rise) in rises.iter().enumerate() {
+        if rise >= most {
+            (place, most) = (Some(at), rise);
+        }
+    }
+    place
 }
 
 /// Summed from the start. It is without the lowest frequencies, whose noise is often louder than a refraction.
 fn sharp_energy<'a>(samples: &[f32], reach: usize, [sums, energy]: &'a mut [Vec<f64>; 2]) -> &'a [f64] {
-    fn accumulate(sums: &mut Vec<f64>, values: impl Iterator<Item = f64>) {
-        let mut sum = 0.0;
-        sums.clear();
-        sums.extend([0.0].into_iter().chain(values).map(|value| (sum += value, sum).1));
+    let (count, width) = (samples.len(), 2 * reach + 1);
+    sums.resize(count + 1, 0.0);
+    energy.resize(count + 1, 0.0);
+    let (sums, energy, share) = (&mut sums[..=count], &mut energy[..=count], 1.0 / width as f64);
+    let (mut sum, mut total) = (0.0, 0.0);
+    for (t, &sample) in samples.iter().enumerate() {
+        sum += f64::from(sample);
+        let mean = if t < width { sum / (t + 1) as f64 } else { (sum - sums[t + 1 - width]) * share };
+        total += (f64::from(sample) - mean).powi(2);
+        (sums[t + 1], energy[t + 1]) = (sum, total);
     }
-    accumulate(sums, samples.iter().map(|&sample| sample.into()));
-    let share = 1.0 / (2 * reach + 1) as f64;
-    let sharp = |(t, &sample): (usize, &f32)| {
-        let start = t.saturating_sub(2 * reach);
-        f64::from(sample) - (sums[t + 1] - sums[start]) * if start > 0 { share } else { 1.0 / (t + 1) as f64 }
-    };
-    accumulate(energy, samples.iter().enumerate().map(|sample| sharp(sample).powi(2)));
     energy
 }
 
