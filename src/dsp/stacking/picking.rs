@@ -3,6 +3,8 @@
 //! A path earns the logarithm of what it passes over, so that one strong event does not outweigh many. It pays for the
 //! square of its slope, d ln v / d ln t, and far more for slowing down, which earths seldom do.
 
+use std::ops::Range;
+
 use super::semblance::{Axes, Panel, STEP};
 use crate::dsp::tools::statistics::quantile;
 
@@ -39,15 +41,17 @@ fn rewards(panel: &Panel, is_whole: bool, shunning: f32) -> Vec<Vec<f32>> {
         // What is there with no moveout at all is crosstalk or hum, or says nothing of the velocity.
         let flat = values.last().filter(|_| is_whole).map_or(0.0, |value| value.max(0.0));
         let own: Vec<f32> = values.iter().map(|value| ((value - flat).max(0.0) / unit).ln_1p()).collect();
-        let peak = |at: usize| if own[at] > own[at - 1] && own[at] >= own[at + 1] { own[at] } else { 0.0 };
-        let faster = |at: usize| {
-            (at + nearest.max(1)..(at + farthest).min(own.len().saturating_sub(1)))
-                .map(peak)
-                .fold(0.0, f32::max)
-        };
-        (0..own.len())
-            .map(|at| (own[at] - shunning * (faster(at) - TELLING_REWARD).max(0.0)).max(0.0))
-            .collect()
+        let mut shunned = own.clone();
+        for (at, three) in (1..).zip(own.windows(3)) {
+            if three[1] > three[0].max(TELLING_REWARD) && three[1] >= three[2] {
+                let loss = shunning * (three[1] - TELLING_REWARD);
+                for slower in (at + 1usize).saturating_sub(farthest)..(at + 1).saturating_sub(nearest.max(1))
+                {
+                    shunned[slower] = shunned[slower].min(own[slower] - loss).max(0.0);
+                }
+            }
+        }
+        shunned
     };
     panel.rows.iter().map(row).collect()
 }
@@ -66,22 +70,18 @@ pub fn best_path(panel: &Panel, axes: &Axes, guide: Option<&[f64]>, is_whole: bo
             .map(|at| STEP * (step_of(window, rewards.len() - 1) - step_of(window - 1, at)))
             .map(|change| change * change / hop * if change > 0.0 { SPEEDING_UP } else { SLOWING_DOWN })
             .collect();
-        let arrive = |at: usize| {
-            let (mut parent, mut total) = (0, if window > 0 { f64::MIN } else { 0.0 });
-            for (before, (sum, cost)) in
-                totals.iter().zip(costs.iter().skip(rewards.len() - 1 - at)).enumerate()
-            {
-                if sum - cost > total {
-                    (parent, total) = (before, sum - cost);
-                }
-            }
+        let (mut from, last) = (vec![0; rewards.len()], rewards.len() - 1);
+        let arrival = |before: usize, at: usize| {
+            if window > 0 { totals[before] - costs[last - at + before] } else { 0.0 }
+        };
+        choose_parents(&arrival, 0..totals.len(), 0, &mut from);
+        let total = |(at, &before): (usize, &usize)| {
             let strayed =
                 guide.map_or(0.0, |guide| STRAYING * (STEP * (step_of(window, at) - guide[window])).powi(2));
-            (parent, total + f64::from(rewards[at]) - strayed)
+            arrival(before, at) + f64::from(rewards[at]) - strayed
         };
-        let (from, sums) = (0..rewards.len()).map(arrive).unzip();
+        totals = from.iter().enumerate().map(total).collect();
         parents.push(from);
-        totals = sums;
     }
     let mut at = (0..totals.len()).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
     let (mut picks, mut sum) = (vec![[0.0; 2]; parents.len()], 0.0);
@@ -93,6 +93,27 @@ pub fn best_path(panel: &Panel, axes: &Axes, guide: Option<&[f64]>, is_whole: bo
     }
     let floor = f64::from(noise(panel));
     Path { steps: smoothed(&picks, floor), strength: sum / picks.len() as f64 / floor }
+}
+
+/// For each place from `first` on, the one of the `candidates` before it that gives the highest `arrival`. Costs are
+/// convex, so the best moves do not cross, and the middle place's parent parts the candidates of the others.
+fn choose_parents(
+    arrival: &impl Fn(usize, usize) -> f64,
+    candidates: Range<usize>,
+    first: usize,
+    parents: &mut [usize],
+) {
+    let (slower, rest) = parents.split_at_mut(parents.len() / 2);
+    let Some((parent, faster)) = rest.split_first_mut().filter(|_| !candidates.is_empty()) else { return };
+    let (middle, mut most) = (first + slower.len(), f64::MIN);
+    *parent = candidates.start;
+    for before in candidates.clone() {
+        if arrival(before, middle) > most {
+            (*parent, most) = (before, arrival(before, middle));
+        }
+    }
+    choose_parents(arrival, candidates.start..*parent + 1, first, slower);
+    choose_parents(arrival, *parent..candidates.end, middle + 1, faster);
 }
 
 /// How far the top of the parabola through three values lies from the middle one, up to one place.
@@ -122,4 +143,21 @@ fn smoothed(picks: &[[f64; 2]], floor: f64) -> Vec<f64> {
         }
     };
     (0..picks.len()).map(fit).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::noise;
+
+    #[test]
+    fn halving_finds_the_parents_that_trying_all_would() {
+        let totals = noise(1, 50);
+        let arrival =
+            |before: usize, at: usize| totals[before] - 0.01 * (at as f64 - before as f64 + 3.0).powi(2);
+        let mut parents = [0; 41];
+        choose_parents(&arrival, 0..50, 0, &mut parents);
+        let best = |at: usize| (0..50).max_by(|&a, &b| arrival(a, at).total_cmp(&arrival(b, at))).unwrap();
+        assert_eq!(parents, std::array::from_fn(best));
+    }
 }

@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, prelude::*};
+use fearless_simd::{Level, prelude::*, u32x16};
 
-use crate::dsp::tools::lanes::{LANES, Row, splat};
+use crate::dsp::tools::lanes::{LANES, Row, Vector, splat};
 use crate::dsp::tools::series::load;
 use crate::dsp::tools::simd::dispatch;
 use crate::dsp::tools::sinc::Sinc;
@@ -105,40 +105,53 @@ impl Thinned {
         }
     }
 
-    /// The energy of the stack less that of the traces, and the traces'. `time` and `slowness` are in thinned samples.
+    /// For each trace that any of the velocities reaches, where each reads its window, or else zeros. `time` and the
+    /// `slownesses` are in thinned samples.
     #[inline(always)]
-    fn energies<S: Simd>(
+    fn places<S: Simd>(&self, simd: S, time: f32, slownesses: Vector<S>, places: &mut Vec<[u32; LANES]>) {
+        let (ratio, none) = (splat(simd, time) / slownesses, u32x16::splat(simd, 0));
+        let farthest = ratio * ratio * (MOST_STRETCH * MOST_STRETCH - 1.0);
+        let (last, lead, reach) =
+            ((2 * (self.length - LANES)) as f32, (LANES + 1) as f32, farthest.reduce_max());
+        places.clear();
+        // The traces are in order of distance, and the first counts only with the second.
+        for (trace, (&square, &delay)) in self.squared_distances.iter().zip(&self.delays).enumerate() {
+            let needed = square.max(self.squared_distances[1]);
+            if needed > reach {
+                break;
+            }
+            let halves = ((slownesses * square * slownesses + time * time).sqrt() - delay) * 2.0 + lead;
+            // Adding 2²³ leaves the nearest integer in the low bits.
+            let place = (halves.max(0.0).min(last) + 8_388_608.0).to_bits() & 0x3f_ffff;
+            let place = ((place & 1) + 2 * trace as u32) * self.length as u32 + (place >> 1);
+            places.push(farthest.simd_ge(needed).select(place, none).to_array());
+        }
+    }
+
+    /// Adds the energy of the stack, and that of the traces, for so many velocities. They go in twos, since each sum waits for the last.
+    #[inline(always)]
+    fn add_energies<S: Simd>(
         &self,
         simd: S,
-        time: f32,
-        slowness: f32,
-        taper: &Row,
-        places: &mut [u32],
-    ) -> [f32; 2] {
-        // The traces are in order of distance.
-        let farthest = (MOST_STRETCH * MOST_STRETCH - 1.0) * (time / slowness).powi(2);
-        let count = self.squared_distances.partition_point(|&square| square <= farthest);
-        if count < 2 {
-            return [0.0; 2];
+        places: &[[u32; LANES]],
+        velocities: usize,
+        sums: &mut [[Row; 2]; LANES],
+    ) {
+        let (values, last) = (&self.values[..], self.values.len() - LANES);
+        for (two, sums) in sums.as_chunks_mut::<2>().0.iter_mut().enumerate().take(velocities.div_ceil(2)) {
+            let [mut stacks, mut energies] = [[splat(simd, 0.0); 2]; 2];
+            for places in places {
+                for side in 0..2 {
+                    let window = load(simd, values, (places[2 * two + side] as usize).min(last));
+                    (stacks[side], energies[side]) =
+                        (stacks[side] + window, window.mul_add(window, energies[side]));
+                }
+            }
+            for (side, [shared, own]) in sums.iter_mut().enumerate() {
+                shared.set(stacks[side].mul_add(stacks[side], shared.get(simd) - energies[side]));
+                own.set(own.get(simd) + energies[side]);
+            }
         }
-        let (last, lead) = ((2 * (self.length - LANES)) as f32, (LANES + 1) as f32);
-        for ((place, square), delay) in
-            places[..count].iter_mut().zip(&self.squared_distances).zip(&self.delays)
-        {
-            let halves = 2.0 * ((time * time + square * slowness * slowness).sqrt() - delay) + lead;
-            // Adding 2²³ leaves the nearest integer in the low bits.
-            *place = (halves.max(0.0).min(last) + 8_388_608.0).to_bits() & 0x3f_ffff;
-        }
-        let (mut stack, mut energy) = (splat(simd, 0.0), splat(simd, 0.0));
-        for (trace, &place) in places[..count].iter().enumerate() {
-            let values = load(
-                simd,
-                &self.values,
-                (2 * trace + (place as usize & 1)) * self.length + (place as usize >> 1),
-            );
-            (stack, energy) = (stack + values, values.mul_add(values, energy));
-        }
-        [((stack * stack - energy) * taper.get(simd)).reduce_sum(), (energy * taper.get(simd)).reduce_sum()]
     }
 }
 
@@ -156,22 +169,34 @@ pub fn scan(
     let unit_ms = axes.thinning as f64 * axes.interval_ms;
     let slownesses: Vec<f32> =
         (0..axes.velocities).map(|step| (1000.0 / axes.velocity(step as f64) / unit_ms) as f32).collect();
-    let mut sums: Vec<Vec<[f32; 2]>> =
-        steps.iter().map(|steps| vec![[0.0; 2]; steps.len().div_ceil(stride)]).collect();
-    for traces in cdps.iter().filter(|traces| traces.len() > 1) {
-        let (thinned, mut places) = (Thinned::new(level, traces, axes, sinc), vec![0; traces.len()]);
-        dispatch!(level, simd => for (window, (steps, sums)) in steps.iter().zip(&mut sums).enumerate() {
-            let time = (axes.time_ms(window) / unit_ms) as f32;
-            for (slowness, sums) in slownesses[steps.clone()].iter().step_by(stride).zip(sums) {
-                let [shared, own] = thinned.energies(simd, time, *slowness, &taper, &mut places);
-                *sums = [sums[0] + shared, sums[1] + own];
-            }
-        });
-    }
-    let row = |(steps, sums): (&Range<usize>, Vec<[f32; 2]>)| {
-        (steps.start, sums.iter().map(|[shared, own]| shared / own.max(1.0)).collect())
+    let cdps: Vec<Thinned> = cdps
+        .iter()
+        .filter(|traces| traces.len() > 1)
+        .map(|traces| Thinned::new(level, traces, axes, sinc))
+        .collect();
+    let mut places = Vec::new();
+    let row = |(window, steps): (usize, &Range<usize>)| {
+        let (time, mut values) = ((axes.time_ms(window) / unit_ms) as f32, Vec::new());
+        for tried in slownesses[steps.clone()].chunks(LANES * stride) {
+            let (lanes, count) = (
+                Row::from_fn(|lane| tried[(lane * stride).min(tried.len() - 1)]),
+                tried.len().div_ceil(stride),
+            );
+            let mut sums = [[Row::ZERO; 2]; LANES];
+            dispatch!(level, simd => {
+                for cdp in &cdps {
+                    cdp.places(simd, time, lanes.get(simd), &mut places);
+                    cdp.add_energies(simd, &places, count, &mut sums);
+                }
+                for [shared, own] in &sums[..count] {
+                    let taper = taper.get(simd);
+                    values.push((shared.get(simd) * taper).reduce_sum() / (own.get(simd) * taper).reduce_sum().max(1.0));
+                }
+            });
+        }
+        (steps.start, values)
     };
-    Panel { rows: steps.iter().zip(sums).map(row).collect(), stride }
+    Panel { rows: steps.iter().enumerate().map(row).collect(), stride }
 }
 
 #[cfg(test)]
