@@ -11,6 +11,7 @@ use crate::dsp::tools::fourier::Fourier;
 use crate::dsp::tools::lanes::{peak, unit_scale};
 use crate::dsp::tools::power_map::PowerMap;
 use crate::dsp::tools::series::add_scaled;
+use crate::dsp::tools::simd::dispatch;
 use crate::dsp::tools::statistics::rise;
 
 /// The iterations of each round. All but the first are weighted by the model of the one before.
@@ -102,12 +103,13 @@ impl Parabolic {
             envelope.along(curve, variances);
             add_scaled(&mut means, share, variances);
         }
-        for (variances, model) in variances.chunks_exact_mut(span).zip(model.chunks_exact_mut(span)) {
-            for ((variance, sample), mean) in variances.iter_mut().zip(model).zip(&means) {
-                *variance = (*variance / mean).max(0.0) + LEAST_VARIANCE;
+        means.iter_mut().for_each(|mean| *mean = mean.recip());
+        dispatch!(level, _ => for (variances, model) in variances.chunks_exact_mut(span).zip(model.chunks_exact_mut(span)) {
+            for ((variance, sample), inverse) in variances.iter_mut().zip(model).zip(&means) {
+                *variance = (*variance * inverse).max(0.0) + LEAST_VARIANCE;
                 *sample *= variance.sqrt() / (variance.sqrt() + 1.0);
             }
-        }
+        });
     }
 
     /// The cut at each time of the model. Under a mute the live traces may span too little moveout to tell it from none.

@@ -74,3 +74,22 @@ fn carry_on<S: Simd>(simd: S, samples: &[f32]) -> [f32; CARRIED] {
     }
     std::array::from_fn(|t| series[ORDER + t] * ramp(CARRIED - 1 - t, CARRIED))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{levels, misfit};
+
+    #[test]
+    fn two_tones_go_on_at_both_ends_and_a_mute_stays_silent() {
+        let wave = |t: isize| 1e-9 * ((0.3 * t as f64).sin() + (1.1 * t as f64 + 1.0).cos());
+        let faded = |t: isize, away: isize| wave(t) * f64::from(ramp(CARRIED - 1 - away as usize, CARRIED));
+        for (level, count) in levels().into_iter().flat_map(|level| [77, 300].map(|count| (level, count))) {
+            let trace: Vec<f32> = (0..count).map(|t| wave(t) as f32).collect();
+            let [before, after] = continuations(level, &trace, 0..trace.len()).map(|end| end.map(f64::from));
+            assert!(misfit(&before, &(-32..0).map(|t| faded(t, -1 - t)).collect::<Vec<_>>()) < 0.05);
+            assert!(misfit(&after, &(0..32).map(|t| faded(count + t, t)).collect::<Vec<_>>()) < 0.05);
+            assert_eq!(continuations(level, &trace, 1..trace.len())[0], [0.0; CARRIED]);
+        }
+    }
+}

@@ -32,6 +32,8 @@ impl PowerMap {
     pub fn smoothed(&self, [traces, cells]: [usize; 2]) -> Self {
         let (width, count) = (self.cells, self.values.len() / self.cells);
         let (mut values, mut across) = (vec![0.0; self.values.len()], vec![0.0; width + 2 * cells]);
+        let lengths: Vec<f32> =
+            (0..width).map(|at| (width.min(at + cells + 1) - at.saturating_sub(cells)) as f32).collect();
         for (trace, row) in values.chunks_exact_mut(width).enumerate() {
             let near = trace.saturating_sub(traces)..count.min(trace + traces + 1);
             across.fill(0.0);
@@ -39,9 +41,8 @@ impl PowerMap {
                 add_scaled(&mut across[cells..][..width], 1.0, other);
             }
             across.windows(width).for_each(|shifted| add_scaled(row, 1.0, shifted));
-            for (at, value) in row.iter_mut().enumerate() {
-                *value /= (near.len() * (width.min(at + cells + 1) - at.saturating_sub(cells))) as f32;
-            }
+            let breadth = near.len() as f32;
+            row.iter_mut().zip(&lengths).for_each(|(value, length)| *value /= breadth * length);
         }
         Self { values, ..*self }
     }
