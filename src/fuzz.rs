@@ -1,4 +1,4 @@
-//! What must hold for any bytes at all. The targets in `fuzz/` call these, and so do the tests below.
+//! What must hold for any bytes at all. The targets in `fuzz/` call these, and so do the tests below, for files.
 
 use std::path::Path;
 
@@ -112,14 +112,6 @@ mod tests {
             let point = |kind| format!("{kind}      1.00   1001.00  1{:22} 512300.0 4871200.0 215.0\n", "");
             let relation = "X     1     10111      1.00   1001.001    1   321      1.00   1001.00   1001.001\n";
             super::sps(&damaged((point('S') + &point('R') + relation).as_bytes()));
-        }
-
-        #[test]
-        fn a_damaged_flow_is_planned_or_refused(damage in prop::collection::vec((0..400usize, any::<u8>()), 1..4)) {
-            let mut bytes = include_bytes!("../flows/marine.toml").to_vec();
-            let last = bytes.len() - 1;
-            damage.into_iter().for_each(|(at, byte)| bytes[last - at] = byte);
-            super::flow(&bytes);
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::params::{Mistake, Need, Param, Settings, Value};
 use crate::segy::{Endian, FieldTable, MAX_SAMPLES, Overrides, SampleFormat, Selection};
 use crate::step::{Built, Context, Module};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "input",
     summary: "Reads SEG-Y, Seismic Unix or SEG-2 traces. It is the first step of every flow.",
     about: "The layout is worked out from the file, and whatever had to be inferred is reported with the \

@@ -7,7 +7,7 @@ use crate::params::{Param, Settings};
 use crate::segy::{Endian, Form, SampleFormat};
 use crate::step::{Built, Chunk, Context, Module, Outlet, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "output",
     summary: "Writes SEG-Y or Seismic Unix traces, anywhere in a flow. The traces pass on.",
     about: "SEG-Y is written in the form that every viewer opens: big-endian revision 1 with 4-byte floats. \

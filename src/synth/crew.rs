@@ -4,12 +4,12 @@
 use std::f64::consts::TAU;
 
 use fastrand::Rng;
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
 
 use super::earth::{Earth, INTERVAL, SIZE, Source, Spectrum, delay, gaussian, low_pass, spectrum};
 use super::seg2::record;
 use super::trace::reflection;
+use super::transform;
 
 const SHOTS: usize = 48;
 /// On either side of a shot.
@@ -90,10 +90,7 @@ pub fn files() -> Vec<(String, Vec<u8>)> {
     let surface: Vec<Spectrum> =
         (0..=CHANNELS).map(|away| earth.surface_waves(SPACING * away as f64)).collect();
     let noise: Vec<f64> = (0..40).flat_map(|_| earth.noise(&mut random)).collect();
-    let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (planner.plan_fft_forward(FINE * SIZE), planner.plan_fft_inverse(SIZE));
-    let (mut spikes, mut waves, mut samples) =
-        (forward.make_input_vec(), forward.make_output_vec(), inverse.make_output_vec());
+    let mut spikes = vec![0.0; FINE * SIZE];
 
     let (mut files, mut relations) = (Vec::new(), String::new());
     for shot in 0..SHOTS {
@@ -103,15 +100,14 @@ pub fn files() -> Vec<(String, Vec<u8>)> {
         for (channel, receiver) in receivers.enumerate() {
             let away = source.abs_diff(receiver);
             arrivals(&beds, 0.5 * SPACING * (source + receiver) as f64, SPACING * away as f64, &mut spikes);
-            _ = forward.process(&mut spikes, &mut waves);
+            let waves = transform::forward(spikes.iter().copied(), spikes.len());
             let sign = if receiver == REVERSED_STATION { -1.0 } else { 1.0 };
             let recorded = |bin: usize| -> Complex64 {
                 (waves[bin] * wavelet[bin] + surface[away][bin])
                     * stations[source].response[bin]
                     * stations[receiver].response[bin]
             };
-            // It complains of the imaginary parts at both ends, and ignores them.
-            _ = inverse.process(&mut (0..=SIZE / 2).map(recorded).collect::<Vec<_>>(), &mut samples);
+            let samples = transform::inverse((0..=SIZE / 2).map(recorded), SIZE);
             let noise = &noise[random.usize(..noise.len() - SAMPLES)..][..SAMPLES];
             let mut trace: Vec<f32> = samples
                 .iter()

@@ -1,12 +1,13 @@
 //! Earths as hard as field records: dense blue reflectivity, a real source, absorption, and noise that wins at depth.
 //!
-//! It stands alone, since the tests and the benchmark take it in for its known answers.
+//! It needs only `transform`, since the tests and the benchmark take it in for its known answers.
 
 use std::f64::consts::{PI, SQRT_2, TAU};
 
 use fastrand::Rng;
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
+
+use super::transform;
 
 /// In seconds.
 pub const INTERVAL: f64 = 0.002;
@@ -83,11 +84,8 @@ pub fn spectrum(mut value: impl FnMut(f64) -> Complex64) -> Spectrum {
 
 /// The record of a spectrum through a filter.
 pub fn to_time(values: &[Complex64], filter: impl FnMut(f64) -> Complex64) -> Vec<f64> {
-    let mut product: Spectrum =
-        values.iter().zip(spectrum(filter)).map(|(a, b)| a * b / SIZE as f64).collect();
-    let mut samples = vec![0.0; SIZE];
-    // It complains of the imaginary parts at both ends, and ignores them.
-    _ = RealFftPlanner::new().plan_fft_inverse(SIZE).process(&mut product, &mut samples);
+    let product = values.iter().zip(spectrum(filter)).map(|(a, b)| a * b / SIZE as f64);
+    let mut samples = transform::inverse(product, SIZE);
     samples.truncate(SAMPLES);
     samples
 }
@@ -158,19 +156,31 @@ impl Earth {
         arrivals
     }
 
-    /// Sums the arrivals by Horner's rule, each a further `step` down from the one before.
+    /// Sums the arrivals, each a further `step` down from the one before, by Goertzel's recursion.
     fn summed(arrivals: &[f64], step: impl Fn(f64) -> Complex64) -> Spectrum {
-        let (steps, mut sums) = (spectrum(step), vec![Complex64::ZERO; SIZE / 2 + 1]);
-        for arrival in arrivals.iter().rev() {
-            sums.iter_mut().zip(&steps).for_each(|(sum, step)| *sum = *sum * step + arrival);
-        }
-        sums
+        const ABREAST: usize = 8;
+        let sums = |steps: &[Complex64]| {
+            let step = |at: usize| steps[at.min(steps.len() - 1)];
+            let twice_real: [f64; ABREAST] = std::array::from_fn(|at| 2.0 * step(at).re);
+            let power: [f64; ABREAST] = std::array::from_fn(|at| step(at).norm_sqr());
+            let [mut last, mut earlier] = [[0.0; ABREAST]; 2];
+            for arrival in arrivals.iter().rev() {
+                for at in 0..ABREAST {
+                    (last[at], earlier[at]) =
+                        (arrival - power[at] * earlier[at] + twice_real[at] * last[at], last[at]);
+                }
+            }
+            (0..steps.len()).map(|at| last[at] - earlier[at] * steps[at].conj()).collect::<Spectrum>()
+        };
+        spectrum(step).chunks(ABREAST).flat_map(sums).collect()
     }
 
     /// The answer: the reflectivity at this offset, with no wavelet and no decay.
     #[allow(dead_code, reason = "only the tests and the benchmark may know it")]
     pub fn truth(&self, offset: f64) -> Spectrum {
-        Self::summed(&self.arrivals(offset), |hertz| delay(hertz, INTERVAL / 4.0))
+        let mut sums = transform::forward(self.arrivals(offset), 4 * SIZE);
+        sums.truncate(SIZE / 2 + 1);
+        sums
     }
 
     /// With the wavelet, spreading and absorption.

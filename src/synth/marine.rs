@@ -2,11 +2,11 @@
 
 use std::f64::consts::{PI, TAU};
 
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
 
 use super::earth::{delay, gaussian};
 use super::trace::{INTERVAL, Trace, reflection};
+use super::transform;
 
 const SHOTS: i32 = 3;
 const CHANNELS: i32 = 64;
@@ -70,13 +70,7 @@ pub fn shots() -> (Vec<Trace>, Vec<Trace>) {
     let mut random = fastrand::Rng::with_seed(1);
     let mut beds = vec![(0.0, SEA_FLOOR)];
     beds.extend((0..26).map(|_| (0.06 + 2.0 * random.f64(), 0.085 * reflection(&mut random))));
-    let inverse = RealFftPlanner::new().plan_fft_inverse(PADDED);
-    let to_time = |mut spectrum: Vec<Complex64>| {
-        (spectrum[0].im, spectrum[PADDED / 2].im) = (0.0, 0.0);
-        let mut samples = vec![0.0; PADDED];
-        _ = inverse.process(&mut spectrum, &mut samples);
-        samples.into_iter().take(SAMPLES)
-    };
+    let to_time = |spectrum: Vec<Complex64>| transform::inverse(spectrum, PADDED).into_iter().take(SAMPLES);
 
     let (mut shots, mut models) = (Vec::new(), Vec::new());
     for (shot, channel) in (0..SHOTS).flat_map(|shot| (0..CHANNELS).map(move |channel| (shot, channel))) {

@@ -8,6 +8,7 @@ mod section;
 pub mod seg2;
 mod surveys;
 mod trace;
+mod transform;
 
 use fearless_simd::Level;
 

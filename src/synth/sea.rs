@@ -4,8 +4,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use realfft::RealFftPlanner;
-use realfft::num_complex::{Complex32, Complex64};
+use num_complex::{Complex32, Complex64};
+
+use super::transform;
 
 /// In metres and in seconds.
 pub const STATION: f64 = 12.5;
@@ -107,11 +108,12 @@ impl Sea {
                 }
             }
         }
-        let inverse = RealFftPlanner::new().plan_fft_inverse(size);
-        let to_time = |mut spectrum: Vec<Complex32>| {
-            let mut samples = vec![0.0; size];
-            _ = inverse.process(&mut spectrum, &mut samples);
-            (0..self.samples).map(|t| samples[t] * (damping * t as f64 * INTERVAL).exp() as f32).collect()
+        let to_time = |spectrum: Vec<Complex32>| {
+            let samples = transform::inverse(
+                spectrum.iter().map(|value| Complex64::new(value.re.into(), value.im.into())),
+                size,
+            );
+            (0..self.samples).map(|t| (samples[t] * (damping * t as f64 * INTERVAL).exp()) as f32).collect()
         };
         spectra.map(|spectra| spectra.into_iter().map(to_time).collect())
     }

@@ -1,7 +1,7 @@
 //! A land line and a streamer's shots, over the earths of `earth`.
 
 use fastrand::Rng;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
 
 use super::earth::{Earth, Source, Spectrum, gaussian, low_pass};
 use super::trace::Trace;

@@ -44,17 +44,30 @@ fn every_shipped_flow_runs_without_a_warning() {
     }
 }
 
-/// Cargo's own commands cannot run inside a test, but what follows `cargo run` can.
+/// Without their remarks. Cargo's own commands cannot run inside a test.
+fn commands(page: &str) -> Vec<String> {
+    let text = fs::read_to_string(checkout(page)).unwrap();
+    let blocks = text.split("```sh\n").skip(1).map(|rest| &rest[..rest.find("```").unwrap()]);
+    let lines = blocks.flat_map(str::lines).filter(|line| !line.starts_with("cargo "));
+    lines
+        .flat_map(|line| line.split(" #").next().unwrap().trim_end().split(" && "))
+        .map(String::from)
+        .collect()
+}
+
 #[test]
-fn every_command_in_the_readme_the_tutorial_and_the_page_on_pictures_runs() {
-    for page in ["README.md", "docs/tutorial.md", "docs/pictures.md"] {
-        let text = fs::read_to_string(checkout(page)).unwrap().replace("cargo run --release --", "segyflow");
-        let blocks = text.split("```sh\n").skip(1).map(|rest| &rest[..rest.find("```").unwrap()]);
-        let lines: Vec<&str> =
-            blocks.flat_map(str::lines).filter(|line| !line.starts_with("cargo ")).collect();
-        let done = Bench::with_examples().shell(&lines.join("\n")).exits(0).saying(&["wrote"]);
+fn every_command_in_the_tutorial_and_the_page_on_pictures_runs() {
+    for page in ["docs/tutorial.md", "docs/pictures.md"] {
+        let done = Bench::with_examples().shell(&commands(page).join("\n")).exits(0).saying(&["wrote"]);
         assert!(!done.said.contains("warning:"), "{page}: {}", done.said);
     }
+}
+
+/// The tutorial makes `out/line.sgy` again on the way, by the flow that the demo ran.
+#[test]
+fn the_readmes_commands_are_the_tutorials_in_its_order() {
+    let (short, mut long) = (commands("README.md"), commands("docs/tutorial.md").into_iter());
+    assert!(short.len() > 2 && short.iter().all(|command| long.any(|other| other == *command)), "{short:?}");
 }
 
 #[test]
@@ -82,9 +95,13 @@ fn links_between_the_pages_lead_somewhere() {
 }
 
 #[test]
-fn the_demo_writes_the_shipped_flows_and_data() {
+fn the_demo_writes_the_shipped_flows_and_data_and_leaves_results() {
     let bench = Bench::new();
     bench.call(&["demo", "d"]).exits(0);
+    assert!(
+        bench.segy("d/out/marine.sgy").traces.len() == 192 && bench.read("d/out/marine.html").len() > 100_000
+    );
+    assert!(bench.path("d/out/line.sgy").exists());
     assert_eq!(names(&bench.path("d/flows")), names(&checkout("flows")));
     assert_eq!(names(&bench.path("d/testdata")), names(&checkout("testdata")));
     let amplitudes = |text: Vec<u8>| {

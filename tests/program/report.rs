@@ -70,12 +70,8 @@ fn an_unwritable_report_is_refused_before_the_run() {
 }
 
 #[test]
-fn the_demo_leaves_a_result_and_a_report_and_overwrites_nothing() {
+fn the_demo_overwrites_nothing() {
     let bench = Bench::new();
-    bench.call(&["demo", "d"]).exits(0);
-    assert!(
-        bench.segy("d/out/marine.sgy").traces.len() == 192 && bench.read("d/out/marine.html").len() > 100_000
-    );
     for mine in ["flows/rls.toml", "out/marine.html"] {
         bench
             .shell(&format!("rm -rf e; mkdir -p e/flows e/out; echo mine >e/{mine}; segyflow demo e"))

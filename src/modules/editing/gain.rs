@@ -7,7 +7,7 @@ use crate::params::{Bounds, Param, Settings, Value};
 use crate::step::gate::{Gate, NOTHING_IN_GATE, WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Group, Module, Pool, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "gain",
     summary: "Gain by a power of time, automatic gain control, and trace balance.",
     about: "Those that are set are applied in that order. After `agc` or `balance` the samples are near 1, whatever \

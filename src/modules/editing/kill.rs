@@ -7,7 +7,7 @@ use crate::params::{Param, Settings};
 use crate::segy::{Field, Selection, TraceKind};
 use crate::step::{Built, Chunk, Context, Module, Reach, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "kill",
     summary: "Zeros bad traces, or those chosen by their headers, and marks them dead.",
     about: "They stay in the output, with a trace identification code of 2, and later steps pass them by. To leave \

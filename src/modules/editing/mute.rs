@@ -9,7 +9,7 @@ use crate::segy::{Header, HeaderMut};
 use crate::step::gate::check_offsets;
 use crate::step::{Built, Chunk, Context, Module, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "mute",
     summary: "Tapered top, bottom and corridor mutes, by offset.",
     about: "Times are true times, straight between the offsets given and constant beyond them. The offset's sign \

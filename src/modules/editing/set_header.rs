@@ -7,7 +7,7 @@ use crate::segy::{COARSE, CoordinateUnit, Field, FieldTable, Header, HeaderMut};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step};
 use crate::words::plain;
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "set-header",
     summary: "Sets trace headers by arithmetic on other headers.",
     about: "An expression has numbers, headers, `+ - * / %`, the comparisons `== != < <= > >=`, which give 1 or 0, \

@@ -11,7 +11,7 @@ use crate::segy::scalars::Scalars;
 use crate::segy::{CoordinateUnit, Field, HeaderMut, TraceKind};
 use crate::step::{Built, Chart, Chunk, Context, Module, Shape, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "bin",
     summary: "Sets offsets and CDPs from the coordinates, along a 2-D line or on a 3-D grid.",
     about: "It sets `OFFSET`, `CDP`, and the bin's centre in `CDP_X` and `CDP_Y`. The report draws the stations and the fold.\n\n\

@@ -12,7 +12,7 @@ use crate::segy::{Field, Header, HeaderMut, TraceKind};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step, Tally};
 use crate::words::counted;
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "lookup",
     summary: "Sets trace headers from a table of stations, or from SPS files.",
     about: "A trace gets the row that has its values of `match`. Scalars are chosen that keep the table's decimals, and \

@@ -11,7 +11,7 @@ use crate::params::{Bounds, Param, Settings, Value};
 use crate::step::{Built, Chunk, Context, Module, Reach, Step, Tally};
 use crate::words::{plain, rounded};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "radon-demultiple",
     summary: "Takes multiples out of CDP gathers by their moveout. It follows `nmo`.",
     about: "Each gather is fitted as a sum of parabolas, in rounds that each favour the strong ones of the last, so that \

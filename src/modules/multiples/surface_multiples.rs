@@ -17,7 +17,7 @@ use crate::params::{Param, Settings};
 use crate::step::{Built, Chunk, Context, Module, Reach, Step, Tally};
 use crate::words::rounded;
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "surface-multiples",
     summary: "Predicts all surface multiples of a 2-D marine line from the line itself, and subtracts them.",
     about: "It needs the shots of one streamer in their order along the line, with positions in SOU_X, SOU_Y, REC_X and REC_Y, \

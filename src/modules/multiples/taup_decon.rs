@@ -11,7 +11,7 @@ use crate::params::common::white_noise;
 use crate::params::{Moment, Need, Param, Settings, Value};
 use crate::step::{Built, Chunk, Context, Module, Reach, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "taup-decon",
     summary: "Takes the ringing of shallow water out of marine shots, by gapped deconvolution in tau-p.",
     about: "The water layer's multiples are periodic only along a plane wave. Each side of a shot is filled to zero offset and \

@@ -14,7 +14,7 @@ use crate::params::{Bounds, Param, Settings};
 use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Group, Module, Pool, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "adaptive-decon",
     summary: "Predictive deconvolution whose filter adapts down the trace, by least mean squares.",
     about: "The filter starts from a stationary design, and after each sample takes a step against the gradient \

@@ -23,7 +23,7 @@ use crate::step::{
     SurveyDesign, Tally,
 };
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "cross-equalize",
     summary: "Matches a reference to the data, to subtract a model of multiples or to compare two surveys.",
     about: "A short two-sided filter turns each reference trace into its partner, as far as it can. With `window` \

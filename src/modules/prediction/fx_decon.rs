@@ -9,7 +9,7 @@ use crate::params::common::REMUTE;
 use crate::params::{Param, Settings, Value};
 use crate::step::{Built, Chunk, Context, Module, Pool, Reach, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "fx-decon",
     summary: "Takes random noise off a stack, a cube or gathers, by predicting each frequency from the traces on all sides.",
     about: "Events that are nearly straight within a patch are kept, at any dip. What cannot be predicted gives the noise's \

@@ -12,7 +12,7 @@ use crate::params::common::{self, REMUTE};
 use crate::params::{Param, Settings};
 use crate::step::{Built, Context, Module};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "lattice-pef",
     summary: "Time-variant spiking deconvolution by an adaptive lattice, or a 2-D prediction filter.",
     about: "Each stage has a reflection coefficient that changes down the trace (Akhmadiev). In 1-D the filter is \

@@ -14,7 +14,7 @@ use crate::params::{Param, Settings};
 use crate::step::gate::{Gate, WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Group, Module, Pool, Reach, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "predictive-decon",
     summary: "Wiener spiking or gapped deconvolution, stationary or in patches.",
     about: "Each trace gets one filter, designed from its autocorrelation in `window` and applied to the whole \

@@ -13,7 +13,7 @@ use crate::params::common::{self, REMUTE};
 use crate::params::{Bounds, Param, Settings};
 use crate::step::{Built, Context, Module};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "rls-pef",
     summary: "Time-variant predictive deconvolution by recursive least squares, or a 2-D prediction filter.",
     about: "Each sample is predicted by the exact least-squares filter of the samples before it (Akhmadiev). It \

@@ -9,7 +9,7 @@ use crate::params::common::REMUTE;
 use crate::params::{Param, Settings, Value};
 use crate::step::{Built, Chunk, Context, Module, Pool, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "bandpass",
     summary: "A zero-phase band-pass filter with four corners.",
     about: "The gain rises from 0 to 1 between the first two corners, and falls between the last two, as a squared \

@@ -7,7 +7,7 @@ use crate::params::{Bounds, Mistake, Moment, Param, Settings, Value};
 use crate::segy::Sampling;
 use crate::step::{Built, Chunk, Context, Module, Pool, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "q-compensate",
     summary: "Inverse Q filtering: undoes the loss of high frequencies and the dispersion that absorption brings.",
     about: "With t* the time since `start` over Q, frequency f is raised by e^(π f t*) and moved earlier by \

@@ -9,7 +9,7 @@ use crate::params::{Bounds, Param, Settings};
 use crate::step::{Built, Chunk, Context, Module, Reach, Step, Tally};
 use crate::words::plain;
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "remove-hum",
     summary: "Subtracts mains hum and its harmonics. It comes first, before any gain or deconvolution.",
     about: "Lines are looked for in the summed spectrum of each 48 traces of a gather, so the frequency may drift from \

@@ -9,7 +9,7 @@ use crate::params::{Bounds, Param, Settings, Value};
 use crate::step::{Built, Chunk, Context, METHOD_FAILED, Module, Pool, Reach, Step};
 use crate::words::{plain, rounded};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "spectral-balance",
     summary: "Time-variant, zero-phase whitening of the signal alone. It follows a deconvolution.",
     about: "Signal is what neighbouring traces of a gather have in common, along one dip or two and through statics. \

@@ -16,7 +16,7 @@ use crate::segy::{Header, HeaderMut, Sampling};
 use crate::step::gate::check_offsets;
 use crate::step::{Built, Chunk, Context, Module, Pool, Step, SurveyDesign};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "nmo",
     summary: "Normal moveout with a stretch mute, or its inverse. It can pick its own velocities.",
     about: "The sample at time t is read, by a sinc of 16 points, from √(t² + (offset / velocity)²). Amplitudes are \

@@ -10,7 +10,7 @@ use crate::segy::{MAX_SAMPLES, Overrides, Sampling};
 use crate::step::{Built, Chunk, Context, Module, Pool, Shape, Step, is_constant};
 use crate::words::plain;
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "resample",
     summary: "Changes the sample interval, by any ratio, with a zero-phase anti-alias filter.",
     about: "Frequencies up to 0.8 of the lower Nyquist frequency are kept, and those that would alias are 80 dB down. \

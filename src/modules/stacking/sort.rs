@@ -6,7 +6,7 @@ use crate::input::{Gathers, Index, SortKey};
 use crate::params::{Param, Settings, Value};
 use crate::step::{Built, Chunk, Context, Module, Regrouping, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "sort",
     summary: "Puts the traces in the order of some headers, as the steps before it have left them.",
     about: "It ends a pass: the traces go to a scratch file, which the next steps read through an index. The file is \

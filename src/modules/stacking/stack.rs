@@ -10,7 +10,7 @@ use crate::params::Settings;
 use crate::segy::{Field, HeaderMut};
 use crate::step::{Built, Chunk, Context, Module, Shape, Step, Traces};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "stack",
     summary: "Sums each gather into one trace, divided by the live fold at each sample.",
     about: "Mutes do not count in the fold, nor do dead, auxiliary and constant traces. A gather of any size is summed \

@@ -7,7 +7,7 @@ use crate::segy::{HeaderMut, MAX_SAMPLES, Sampling};
 use crate::step::{Built, Chunk, Context, Module, Pool, Shape, Step};
 use crate::words::plain;
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "trim",
     summary: "Cuts the traces to a window of true time.",
     about: "Each trace starts at its sample nearest to the window's start, and its recording delay (bytes 109-110) \

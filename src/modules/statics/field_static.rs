@@ -7,7 +7,7 @@ use crate::params::{Bounds, Mistake, Param, Settings};
 use crate::segy::{Field, Header};
 use crate::step::{Built, Chunk, Context, Module, Step};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "static",
     summary: "Shifts traces in time, by an expression of their headers or to a datum.",
     about: "A shift may be any fraction of a sample, by a sinc of 16 points. Mutes move with it, and it is added to `TOT_STAT`.\n\n\

@@ -16,7 +16,7 @@ use crate::step::findings::{Framing, Plot, Series};
 use crate::step::{Built, Chunk, Context, Design, Module, Records};
 use crate::words::{counted, rounded};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "refraction-statics",
     summary: "Statics from the first breaks, by source and receiver.",
     about: "It picks each trace by the rise of its energy, so polarity does not matter, and a correlated sweep will do. The picks \

@@ -21,7 +21,7 @@ use crate::step::findings::{Plot, Series};
 use crate::step::{Built, Chunk, Context, Design, Group, Module, Pool, Records};
 use crate::words::{counted, rounded};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "residual-statics",
     summary: "Statics by source and receiver that make the stack most powerful. It follows `nmo`.",
     about: "Each station's traces are correlated with the stack of all others, under an automatic gain and from low \

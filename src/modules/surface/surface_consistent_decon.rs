@@ -23,7 +23,7 @@ use crate::step::{
     Built, Chunk, Context, Design, Finding, Group, Module, Outlet, Pool, Records, Step, SurveyDesign,
 };
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "surface-consistent-decon",
     summary: "Deconvolution by source and receiver, which keeps the relative amplitudes of a land survey.",
     about: "Each trace's log amplitude spectrum is split into a mean and terms for its source, receiver, offset and \

@@ -16,7 +16,7 @@ use crate::params::{Bounds, Mistake, Param, Settings, Value};
 use crate::step::gate::{WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Module};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "bidirectional-decon",
     summary: "Blind deconvolution of a wavelet of any phase, such as a marine one with ghosts and bubble.",
     about: "Each gather gets the one two-sided filter that makes it sparsest, under a hyperbolic penalty. Spikes \

@@ -13,7 +13,7 @@ use crate::segy::Sampling;
 use crate::step::{Built, Context, Module};
 use crate::words::{counted, plain, rounded};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "designature",
     summary: "Takes out a known far-field signature and its ghosts, or makes it zero-phase or minimum-phase.",
     about: "The signature is brought to the data's interval, and gets a ghost for each depth that is given: leave out \

@@ -17,7 +17,7 @@ use crate::params::{Bounds, Param, Settings};
 use crate::step::gate::{WINDOW, WINDOW_VELOCITY};
 use crate::step::{Built, Chunk, Context, Module};
 
-pub static MODULE: Module = Module {
+pub const MODULE: Module = Module {
     name: "parsimonious-decon",
     summary: "Blind deconvolution that estimates the wavelet itself, or designature with a known one.",
     about: "Each gather gets the wavelet B for which the result has the least L1 norm over its L2 norm. The search \

@@ -3,10 +3,9 @@
 #[path = "../../../src/synth/earth.rs"]
 mod earth;
 
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex64;
+use num_complex::Complex64;
 
-use super::Segy;
+use super::{Segy, transform};
 pub use earth::{Earth, Fault, Source};
 use earth::{INTERVAL, SAMPLES};
 
@@ -47,11 +46,8 @@ impl Shot {
     /// matters. One sign is forgiven, and in each window a shift of up to 24 ms that all traces share.
     pub fn fidelity(&self, result: &[Vec<f32>]) -> f64 {
         const WINDOW: usize = 150;
-        let forward = RealFftPlanner::new().plan_fft_forward(2 * (earth::spectrum(band).len() - 1));
         let quarters = |trace: &Vec<f32>| {
-            let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
-            padded.iter_mut().zip(trace).for_each(|(padded, &sample)| *padded = sample.into());
-            forward.process(&mut padded, &mut spectrum).unwrap();
+            let spectrum = transform::forward(trace.iter().map(|&sample| sample.into()), earth::SIZE);
             [0.0, 0.25, 0.5, 0.75].map(|early| {
                 earth::to_time(&spectrum, |hertz| band(hertz) * earth::delay(hertz, -early * INTERVAL))
             })

@@ -5,7 +5,7 @@ mod sea;
 
 pub use sea::Sea;
 
-use super::Segy;
+use super::{Segy, transform};
 
 impl Sea {
     /// As recorded, with positions in decimetres, offsets and CDPs; and the primaries.

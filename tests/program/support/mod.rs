@@ -4,6 +4,8 @@ pub mod earths;
 pub mod land;
 pub mod marine;
 mod segy;
+#[path = "../../../src/synth/transform.rs"]
+mod transform;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -260,14 +262,13 @@ pub fn assert_invariants(step: &str) {
 /// The mean power between two frequencies, in decibels. They are fractions of the Nyquist frequency.
 pub fn decibels(traces: &[Vec<f32>], [low, high]: [f64; 2]) -> f64 {
     let (samples, mut power) = (traces[0].len(), 0.0);
-    let forward = realfft::RealFftPlanner::new().plan_fft_forward(samples);
     let bins = (low * samples as f64 / 2.0) as usize..=(high * samples as f64 / 2.0) as usize;
     for trace in traces {
         let hann = |t: usize| (std::f64::consts::PI * t as f64 / samples as f64).sin().powi(2);
-        let mut tapered: Vec<f64> =
-            trace.iter().enumerate().map(|(t, &sample)| hann(t) * f64::from(sample)).collect();
-        let mut spectrum = forward.make_output_vec();
-        forward.process(&mut tapered, &mut spectrum).unwrap();
+        let spectrum = transform::forward(
+            trace.iter().enumerate().map(|(t, &sample)| hann(t) * f64::from(sample)),
+            samples,
+        );
         power += spectrum[bins.clone()].iter().map(|value| value.norm_sqr()).sum::<f64>();
     }
     10.0 * (power / (traces.len() * bins.count() * samples) as f64).log10()
