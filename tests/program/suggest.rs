@@ -58,6 +58,8 @@ fn a_needlessly_fine_interval_is_left_first_and_costs_no_signal() {
     assert_holds(&flow, &[], &["resample"]);
     bench.apply(&["resample; interval = 0.5"]);
     bench.shell("mv out.sgy in.sgy").exits(0);
+    bench.apply(&["trim; window = [0, 1000]"]);
+    assert!(!bench.call(&["suggest", "out.sgy"]).exits(0).text().contains("resample"), "a shallow record");
     let (flow, _) = suggested(&bench, "");
     assert!(flow.split("module = ").nth(2).unwrap().starts_with("\"resample\""), "{flow}");
     bench.shell("mv out.sgy in.sgy").exits(0);

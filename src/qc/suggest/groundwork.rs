@@ -15,8 +15,8 @@ use crate::words::rounded;
 const CLEAR: f64 = 0.5;
 /// A stack of common data may bring out 80 Hz that no gather shows, and this leaves room for it.
 const COARSEST_MS: f64 = 2.0;
-/// The windows of later steps would shrink with shorter traces.
-const FEWEST_SAMPLES: usize = 400;
+/// On shorter records, such as a hammer's, a stack may show twice the frequencies that a gather does.
+const SHORTEST_RECORD_MS: f64 = 1900.0;
 
 pub struct Groundwork<'a> {
     /// Their opening has the steps that were found.
@@ -83,7 +83,8 @@ impl<'a> Groundwork<'a> {
     fn resampling(&self) -> Option<Step> {
         let (sampling, [whole, early, _]) = (self.setting.sampling, &self.probe.signals);
         let end = signal_end(sampling, whole).max(signal_end(sampling, early));
-        if self.setting.is_processed || self.probe.marks.clearest < CLEAR || end == 0.0 {
+        let is_shallow = (sampling.samples as f64) * sampling.interval_ms() < SHORTEST_RECORD_MS;
+        if self.setting.is_processed || is_shallow || self.probe.marks.clearest < CLEAR || end == 0.0 {
             return None;
         }
         // The spiked traces share the tails of the recorder's filter, long after those hold anything of use.
@@ -91,7 +92,6 @@ impl<'a> Groundwork<'a> {
         let fits = |&factor: &usize| {
             2.0 * end * factor as f64 <= sampling.nyquist_hz()
                 && sampling.interval_ms() * factor as f64 <= COARSEST_MS
-                && sampling.samples / factor >= FEWEST_SAMPLES
         };
         let factor = (1..).map(|doublings| 1 << doublings).take_while(fits).last()?;
         let why = format!(
