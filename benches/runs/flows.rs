@@ -15,6 +15,15 @@ const WRITE: &str = "segywrite tape=out.sgy hfile=text bfile=binary";
 /// It is given its velocities, and finds no statics and no multiples.
 const STACK: &str =
     "sugain agc=1 >shots.su; susort cdp offset <shots.su | sunmo tnmo=0,6 vnmo=1800,4800 | sustack";
+/// The heaviest that `suggest` writes for shots. Field records with strong signal under ground roll get it.
+const UNDER_GROUND_ROLL: [&str; 6] = [
+    "predictive-decon; length = 300; patch_traces = 96; design = 'balanced'",
+    "lattice-pef; length = 40",
+    "spectral-balance; name = 'first'; blue = 0",
+    "spectral-balance",
+    "bandpass; corners = [2.5, 5, 85, 110]",
+    "gain; power = 2",
+];
 
 pub fn suggested() {
     heading(&[
@@ -26,6 +35,8 @@ pub fn suggested() {
     ]);
     let land = saved(&Land { shots: 834, samples: 1501, ..LINE });
     time("Land shots", &land, false);
+    land.through(&UNDER_GROUND_ROLL);
+    time_run("Land shots, with two balances", &land, false, String::new());
     time("A land line, to its stack", &land, true);
     drop(land);
 
@@ -43,6 +54,10 @@ pub fn suggested() {
 fn time(name: &str, bench: &Bench, to_stack: bool) {
     let flags = ["suggest", "in.sgy", "--force", "-o", "flow.toml", "--to-stack"];
     let thinking = seconds(bench, bench.command(&flags[..5 + usize::from(to_stack)]).stderr(Stdio::null()));
+    time_run(name, bench, to_stack, format!("{thinking:.0}"));
+}
+
+fn time_run(name: &str, bench: &Bench, to_stack: bool, thinking: String) {
     let (mut ours, mut copy) = (run(bench, &[]), shell(bench, "cp in.sgy out.sgy"));
     let peak = peak_mib(&mut ours);
     let (copying, running) =
@@ -53,8 +68,5 @@ fn time(name: &str, bench: &Bench, to_stack: bool) {
     let theirs = (bench.shell("command -v supef").code == Some(0))
         .then(|| seconds(bench, &mut shell(bench, &pipeline)));
     let over_copy = |seconds: f64| format!("{:.0}", seconds / copying);
-    row(
-        name,
-        [format!("{thinking:.0}"), over_copy(running), peak, theirs.map(over_copy).unwrap_or_default()],
-    );
+    row(name, [thinking, over_copy(running), peak, theirs.map(over_copy).unwrap_or_default()]);
 }
