@@ -93,10 +93,11 @@ def test_traces_show_as_a_picture():
 
 
 def test_seg2_records_read_as_the_program_converts_them(program, tmp_path):
-    program("demo", str(tmp_path))
-    records = segyflow.read(tmp_path / "crew/shots/10[12].sg2")
-    converted = segyflow.read(tmp_path / "out/line.sgy", select={"FFID": [101, 102]})
+    demo = tmp_path / "demo"
+    program("demo", str(demo))
+    records = segyflow.read(demo / "crew/shots/10[12].sg2")
+    converted = segyflow.read(demo / "out/line.sgy", select={"FFID": [101, 102]})
     assert np.array_equal(records.data, converted.data) and records.data.any()
     assert np.array_equal(records.headers["CHAN"], converted.headers["CHAN"])
     with pytest.raises(OSError, match="`lookup`"):
-        segyflow.suggest(tmp_path / "crew/shots/*.sg2", to_stack=True)
+        segyflow.suggest(demo / "crew/shots/*.sg2", to_stack=True)
