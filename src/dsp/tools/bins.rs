@@ -1,10 +1,12 @@
 //! Spectra with neighbouring frequencies in vector lanes, for the methods that work on each frequency across traces.
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use fearless_simd::{ExtractToken, Level, prelude::*};
 use num_complex::Complex32;
 
 use super::fourier::Fourier;
 use super::lanes::{LANES, Part, Row, Vector};
+use super::series::{load, store};
 use super::simd::dispatch;
 
 /// A block of sixteen frequencies, in memory.
@@ -120,6 +122,21 @@ impl<S: Simd, V: ExtractToken<S = S> + SimdFloat<S, Element = f32>> Split<V> {
             im: self.im.mul_add(other.re, self.re.mul_add(other.im, sum.im)),
         }
     }
+}
+
+/// The real and imaginary parts of a vector of values.
+#[inline(always)]
+pub fn part<S: Simd>(simd: S, values: &[Complex32; LANES]) -> [Vector<S>; 2] {
+    let values = cast_slice(values);
+    load(simd, values, 0).deinterleave(load(simd, values, LANES)).into()
+}
+
+/// The reverse.
+#[inline(always)]
+pub fn join<S: Simd>(real: Vector<S>, imaginary: Vector<S>, values: &mut [Complex32; LANES]) {
+    let (values, (early, late)) = (cast_slice_mut(values), real.interleave(imaginary));
+    store(early, values, 0);
+    store(late, values, LANES);
 }
 
 /// One trace's spectrum among those of a gather, which lie block after block.

@@ -3,7 +3,7 @@
 use fearless_simd::{ExtractToken, Level, prelude::*};
 use num_complex::Complex32;
 
-use super::bins::Split;
+use super::bins::{Split, join, part};
 use super::lanes::{LANES, Vector};
 use super::simd::dispatch;
 
@@ -15,8 +15,7 @@ pub fn ln<S: Simd>(values: Vector<S>) -> Vector<S> {
     let exponent = Vector::from_bits(shifted >> 23 | 8_388_608f32.to_bits()) - (8_388_608.0 + 127.0);
     let rest = Vector::from_bits((shifted & 0x7f_ffff) + ROOT_HALF);
     let ratio = (rest - 1.0) / (rest + 1.0);
-    let square = ratio * ratio;
-    let series = square.mul_add(square.mul_add(square.mul_add(2.0 / 7.0, 0.4), 2.0 / 3.0), 2.0);
+    let series = horner(ratio * ratio, &[2.0, 2.0 / 3.0, 0.4, 2.0 / 7.0]);
     exponent.mul_add(std::f32::consts::LN_2, ratio * series)
 }
 
@@ -25,12 +24,9 @@ pub fn exponentiate(level: Level, values: &mut [Complex32]) {
     let (blocks, rest) = values.as_chunks_mut::<LANES>();
     rest.iter_mut().for_each(|value| *value = value.exp());
     dispatch!(level, simd => for block in blocks {
-        let halves: &mut [[f32; LANES]] = bytemuck::cast_slice_mut(block);
-        let (re, im) = Vector::load_array_ref(simd, &halves[0]).deinterleave(Vector::load_array_ref(simd, &halves[1]));
+        let [re, im] = part(simd, block);
         let power = cis(im).scaled(exp(re));
-        let (early, late) = power.re.interleave(power.im);
-        early.store_array(&mut halves[0]);
-        late.store_array(&mut halves[1]);
+        join(power.re, power.im, block);
     });
 }
 

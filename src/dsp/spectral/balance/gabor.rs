@@ -6,11 +6,11 @@
 use std::f32::consts::PI;
 use std::ops::Range;
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 use fearless_simd::{Level, prelude::*};
 use num_complex::Complex32;
 
-use crate::dsp::tools::bins::{Bins, Split};
+use crate::dsp::tools::bins::{Bins, Split, join, part};
 use crate::dsp::tools::ends::{self, CARRIED};
 use crate::dsp::tools::fourier::{PairFourier, quick_size, ramp};
 use crate::dsp::tools::lanes::{LANES, Row, Vector, peak_of, sized, splat, unit_scale};
@@ -313,18 +313,4 @@ fn multiply<S: Simd>(simd: S, samples: &[f32], taper: &[Row], scale: f32, out: &
         out.set(value);
     }
     energy.reduce_sum()
-}
-
-/// The real and imaginary parts of a vector of values.
-#[inline(always)]
-fn part<S: Simd>(simd: S, values: &[Complex32; LANES]) -> [Vector<S>; 2] {
-    let values = cast_slice(values);
-    load(simd, values, 0).deinterleave(load(simd, values, LANES)).into()
-}
-
-#[inline(always)]
-fn join<S: Simd>(real: Vector<S>, imaginary: Vector<S>, values: &mut [Complex32; LANES]) {
-    let (values, (early, late)) = (cast_slice_mut(values), real.interleave(imaginary));
-    store(early, values, 0);
-    store(late, values, LANES);
 }

@@ -41,7 +41,7 @@ pub fn minimise(objective: &mut Logarithm, lags: &mut Vec<f32>) -> History {
 /// The α that minimises the penalty of `r + α Δr`, where `Δr = r * Δu`.
 fn newton_step(objective: &Logarithm, lags: &[f32], direction: &[f32]) -> f64 {
     let Logarithm { setup, gather, sparseness, .. } = objective;
-    let filter = exponential(setup, lags);
+    let filter = exponential(gather.level, setup, lags);
     let change: Vec<Complex32> = filter.iter().zip(setup.spectrum(direction)).map(|(a, b)| a * b).collect();
     let (result, result_change) = (gather.gained(setup, &filter), gather.gained(setup, &change));
     // The white noise and the phase damping are parabolas in α, which three points give.

@@ -1,5 +1,6 @@
 //! The logarithm method (Fu): the filter is `e^U`, and the unknowns are the lags of `u`, with `u[0] = 0`.
 
+use fearless_simd::Level;
 use num_complex::Complex32;
 
 use super::sparseness::Sparseness;
@@ -34,9 +35,9 @@ pub fn start(setup: &Setup, gather: &Gather, symmetric: usize) -> Vec<f32> {
     (setup.first_lag()..).zip(cepstrum).map(lag).collect()
 }
 
-pub fn exponential(setup: &Setup, lags: &[f32]) -> Spectrum {
+pub fn exponential(level: Level, setup: &Setup, lags: &[f32]) -> Spectrum {
     let mut spectrum = setup.spectrum(lags);
-    exponentiate(setup.transforms.level, &mut spectrum);
+    exponentiate(level, &mut spectrum);
     spectrum
 }
 
@@ -49,7 +50,12 @@ pub struct Logarithm<'a> {
 
 impl<'a> Logarithm<'a> {
     pub fn new(setup: &'a Setup, gather: &'a Gather, lags: &[f32]) -> Self {
-        Self::with(setup, gather, lags, Sparseness::measure(setup, gather, &exponential(setup, lags)))
+        Self::with(
+            setup,
+            gather,
+            lags,
+            Sparseness::measure(setup, gather, &exponential(gather.level, setup, lags)),
+        )
     }
 
     pub fn with(setup: &'a Setup, gather: &'a Gather, lags: &[f32], sparseness: Sparseness) -> Self {
@@ -86,7 +92,7 @@ impl<'a> Logarithm<'a> {
 
 impl Objective for Logarithm<'_> {
     fn evaluate(&mut self, lags: &[f32], gradient: &mut [f32]) -> f64 {
-        let filter = exponential(self.setup, lags);
+        let filter = exponential(self.gather.level, self.setup, lags);
         let (penalty, by_filter) = self.sparseness.evaluate(self.setup, self.gather, &filter);
         self.chain(&by_filter, &filter, gradient);
         penalty + self.damp_phase(lags, gradient)

@@ -20,12 +20,9 @@ mod time_domain;
 
 use std::ops::Range;
 
-use fearless_simd::Level;
-
 use crate::dsp::tools::fourier::{Fourier, PairFourier, Spectrum, Taps};
 use crate::dsp::tools::lane_fourier::LaneFourier;
 use crate::dsp::tools::quasi_newton::{History, Limits};
-use crate::dsp::tools::simd::chosen_level;
 pub use estimator::{Estimator, Inverter};
 pub use gain::fitted_power;
 pub use gather::Gather;
@@ -60,19 +57,12 @@ pub struct Transforms {
     pub real: Fourier,
     lanes: LaneFourier,
     pairs: PairFourier,
-    level: Level,
 }
 
 impl Transforms {
     pub fn new(samples: usize, reach: usize) -> Self {
         let real = Fourier::at_least((samples + reach / 2).max(2 * reach + 2));
-        Self {
-            reach,
-            lanes: LaneFourier::new(real.size),
-            pairs: PairFourier::new(real.size),
-            real,
-            level: chosen_level(),
-        }
+        Self { reach, lanes: LaneFourier::new(real.size), pairs: PairFourier::new(real.size), real }
     }
 }
 

@@ -58,7 +58,7 @@ fn fit_noise<'a>(
     model: NoiseModel,
     unknowns: &mut Vec<f32>,
 ) -> Joint<'a> {
-    let sparseness = Sparseness::measure(setup, gather, &exponential(setup, unknowns));
+    let sparseness = Sparseness::measure(setup, gather, &exponential(gather.level, setup, unknowns));
     gather.load_with_gain(setup, traces, gather.gain_power);
     let mut joint = Joint::new(Logarithm::with(setup, gather, unknowns, sparseness), traces, model, unknowns);
     joint.filter_is_free = false;
@@ -124,7 +124,7 @@ impl<'a> Joint<'a> {
         unknowns: &mut Vec<f32>,
     ) -> Self {
         let Logarithm { setup, gather, .. } = logarithm;
-        let (filter, size) = (exponential(setup, unknowns), setup.transforms.lanes.size);
+        let (filter, size) = (exponential(gather.level, setup, unknowns), setup.transforms.lanes.size);
         let folded = |bin: usize| bin.min(size - bin);
         let bins = model.bins(size);
         let gains = gather.blocks().iter().flat_map(|block| &block.gains).flat_map(|row| row.0);
@@ -238,7 +238,7 @@ impl Objective for Joint<'_> {
         let (Logarithm { setup, gather, sparseness, .. }, width) = (&self.logarithm, LANES * self.bins.len());
         let ((lags, noise), (by_lags, by_noise)) =
             (unknowns.split_at(setup.lags()), gradient.split_at_mut(setup.lags()));
-        let (fourier, filter) = (&setup.transforms.lanes, exponential(setup, lags));
+        let (fourier, filter) = (&setup.transforms.lanes, exponential(gather.level, setup, lags));
         let circle = whole_circle(fourier, &filter);
 
         let blocks = noise.par_chunks(width).zip(by_noise.par_chunks_mut(width)).enumerate();

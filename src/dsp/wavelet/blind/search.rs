@@ -18,11 +18,12 @@ pub struct Search {
 /// The measure is blind to time and polarity, so the search ends by lining up with a guide: the logarithm method's
 /// filter, or else the whitening filter that leaves the spike on the pulse's middle lobe.
 pub fn by_parsimony(setup: &Setup, gather: &Gather, estimator: Estimator, search: Search) -> Solution {
-    let whitening = |symmetric_lags| exponential(setup, &logarithm::start(setup, gather, symmetric_lags));
+    let whitening =
+        |symmetric_lags| exponential(gather.level, setup, &logarithm::start(setup, gather, symmetric_lags));
     let (start, guide) = if search.from_minimum_phase {
         (whitening(0), whitening(setup.symmetric_lags))
     } else {
-        let answer = exponential(setup, &logarithm::solve(setup, gather).0);
+        let answer = exponential(gather.level, setup, &logarithm::solve(setup, gather).0);
         (answer.clone(), answer)
     };
     let (mut parsimony, mut wavelet) =

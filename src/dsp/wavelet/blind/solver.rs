@@ -24,5 +24,5 @@ pub fn by_logarithm(setup: &Setup, gather: &mut Gather, traces: &[Trace], solver
         }
     };
     lags.truncate(setup.lags());
-    Solution { noise, ..setup.solution(&exponential(setup, &lags), history) }
+    Solution { noise, ..setup.solution(&exponential(gather.level, setup, &lags), history) }
 }

@@ -173,7 +173,7 @@ fn the_gradient_through_each_estimator_matches_finite_differences() {
         levels().into_iter().flat_map(|level| ESTIMATORS.map(|estimator| (level, estimator)))
     {
         let gather = loaded(level, &setup);
-        let guide = exponential(&setup, &start(&setup, &gather, 6));
+        let guide = exponential(gather.level, &setup, &start(&setup, &gather, 6));
         for frees_phase in [false, true] {
             let (mut parsimony, mut wavelet) =
                 parsimony::Parsimony::new(&setup, &gather, estimator, &guide, frees_phase);

@@ -34,7 +34,7 @@ pub fn in_time_domain(setup: &Setup, gather: &Gather, slalom: bool) -> Solution 
 
 impl<'a> Factors<'a> {
     pub fn new(setup: &'a Setup, gather: &'a Gather) -> Self {
-        let preconditioner = exponential(setup, &start(setup, gather, 0));
+        let preconditioner = exponential(gather.level, setup, &start(setup, gather, 0));
         Self {
             setup,
             gather,
