@@ -1,6 +1,6 @@
 //! One step's parsed parameters, as its module reads them.
 
-use super::{Param, Spec, Value};
+use super::{Need, Param, Spec, Value};
 use crate::error::Error;
 
 /// What is wrong with a step, and the parameter to point at.
@@ -70,6 +70,7 @@ impl Settings {
 
     /// A parameter whose default the module works out, so that `check` can show it.
     pub fn get_or<T: Clone>(&mut self, param: &Param<T>, derived: Value) -> Result<T, Mistake> {
+        debug_assert!(matches!(param.spec.need, Need::Derived(_)));
         if let Some(entry) = self.entry(&param.spec) {
             entry.value.get_or_insert(derived);
         }

@@ -161,11 +161,12 @@ fn what_was_typed_comes_back_as_text() {
 #[test]
 fn a_damaged_flow_is_planned_or_refused() {
     let (mut random, whole) = (fastrand::Rng::with_seed(1), include_bytes!("../../flows/marine.toml"));
-    let mut planned = 0;
+    let (bench, mut planned) = (Bench::new(), 0);
     for _ in 0..300 {
         let mut bytes = whole.to_vec();
         (0..random.usize(1..4)).for_each(|_| bytes[whole.len() - 1 - random.usize(..400)] = random.u8(..));
-        match segyflow::Flow::from_text("damaged.toml", String::from_utf8_lossy(&bytes)).check() {
+        bench.write("damaged.toml", &bytes);
+        match segyflow::Flow::new(bench.path("damaged.toml")).check() {
             Ok(()) => planned += 1,
             Err(error) => assert!(!error.to_string().is_empty()),
         }
